@@ -1,0 +1,1 @@
+//! SIMD filters on column data.

@@ -1,0 +1,1 @@
+//! Connections and statements: the engine as a library.

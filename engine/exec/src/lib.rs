@@ -1,0 +1,1 @@
+//! Turns plans into pipelines and runs them on all cores.

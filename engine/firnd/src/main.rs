@@ -1,0 +1,3 @@
+//! The Firn database server.
+
+fn main() {}

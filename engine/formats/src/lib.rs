@@ -1,0 +1,1 @@
+//! Readers for the CSV and text formats of COPY.

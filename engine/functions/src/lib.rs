@@ -1,0 +1,1 @@
+//! Casts, operators and scalar functions: their signatures and what they compute.

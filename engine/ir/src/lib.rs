@@ -1,0 +1,1 @@
+//! A small typed IR, its interpreter and its LLVM back end.

@@ -1,0 +1,3 @@
+//! Parses, binds and optimizes SQL: text in, plan out.
+
+pub mod plan;

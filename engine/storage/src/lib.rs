@@ -1,0 +1,1 @@
+//! Blocks, indexes, the catalog, transactions and the memory budget.

@@ -1,0 +1,3 @@
+//! Runs benchmarks on Firn and its peers, checks the answers and plots the result.
+
+fn main() {}
