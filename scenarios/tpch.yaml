@@ -1,0 +1,10 @@
+# TPC-H at scale 1 on Firn and all three peers. PostgreSQL takes most of the time.
+name: tpch
+repetitions: 10
+targets:
+  - {engine: firn}
+  - {engine: hyper}
+  - {engine: duckdb}
+  - {engine: postgres}
+workloads:
+  - tpch: {scale: 1}
