@@ -1,0 +1,93 @@
+//! PostgreSQL's text form of each type.
+
+use std::num::IntErrorKind;
+
+use crate::{Error, Interval, Numeric, Result, SqlState, Type, Value, datetime, float, string};
+
+impl<'a> Value<'a> {
+    pub fn parse_text(ty: Type, text: &'a str) -> Result<Self> {
+        string::check_text(text)?;
+        Ok(match ty {
+            Type::Boolean => Self::Boolean(parse_boolean(text)?),
+            Type::SmallInt | Type::Integer | Type::BigInt => {
+                Self::Integer(parse_integer(ty, text)?)
+            }
+            Type::Real => Self::Real(float::parse(ty, text)?),
+            Type::Double => Self::Double(float::parse(ty, text)?),
+            Type::Decimal { .. } | Type::Numeric => {
+                Self::Numeric(text.parse::<Numeric>()?.fit(ty)?)
+            }
+            Type::Char(_) | Type::Varchar(_) | Type::Text | Type::Unknown => {
+                Self::fit_string(ty, text.into(), false)?
+            }
+            Type::Date => Self::Date(datetime::parse_date(text)?),
+            Type::Timestamp => Self::Timestamp(datetime::parse_timestamp(text)?),
+            Type::Interval => Self::Interval(text.parse::<Interval>()?),
+        })
+    }
+
+    /// Appends the text form. NULL has none.
+    pub fn write_text(&self, ty: Type, out: &mut Vec<u8>) {
+        match self {
+            Self::Null => {}
+            Self::Boolean(value) => out.push(if *value { b't' } else { b'f' }),
+            Self::Integer(value) => write_integer(*value, out),
+            Self::Real(value) => float::write(*value, out),
+            Self::Double(value) => float::write(*value, out),
+            Self::Numeric(value) => value.write_text(out),
+            Self::Text(text) => string::write_padded(text, ty, out),
+            Self::Date(days) => datetime::write_date(*days, out),
+            Self::Timestamp(microseconds) => datetime::write_timestamp(*microseconds, out),
+            Self::Interval(value) => value.write_text(out),
+        }
+    }
+
+    /// The text form as a string: empty for NULL.
+    pub fn to_text(&self, ty: Type) -> String {
+        let mut bytes = Vec::new();
+        self.write_text(ty, &mut bytes);
+        String::from_utf8(bytes).expect("text forms are UTF-8")
+    }
+}
+
+/// Strips what C's `isspace` accepts.
+pub(crate) fn trim(text: &str) -> &str {
+    text.trim_matches([' ', '\t', '\n', '\r', '\x0b', '\x0c'])
+}
+
+#[inline]
+pub(crate) fn write_integer(value: impl itoa::Integer, out: &mut Vec<u8>) {
+    out.extend_from_slice(itoa::Buffer::new().format(value).as_bytes());
+}
+
+#[inline]
+pub(crate) fn write_zero_padded(value: u64, width: usize, out: &mut Vec<u8>) {
+    let mut buffer = itoa::Buffer::new();
+    let digits = buffer.format(value).as_bytes();
+    out.resize(out.len() + width.saturating_sub(digits.len()), b'0');
+    out.extend_from_slice(digits);
+}
+
+fn parse_boolean(text: &str) -> Result<bool> {
+    let word = trim(text);
+    let abbreviates = |full: &&str| {
+        full.get(..word.len()).is_some_and(|prefix| prefix.eq_ignore_ascii_case(word))
+    };
+    let can_be_true = ["true", "yes", "on", "1"].iter().any(abbreviates);
+    let can_be_false = ["false", "no", "off", "0"].iter().any(abbreviates);
+    if can_be_true == can_be_false {
+        return Err(Error::invalid_syntax(Type::Boolean, text));
+    }
+    Ok(can_be_true)
+}
+
+fn parse_integer(ty: Type, text: &str) -> Result<i64> {
+    match trim(text).parse::<i64>().map_err(|error| *error.kind()) {
+        Ok(value) if ty.holds_integer(value) => Ok(value),
+        Ok(_) | Err(IntErrorKind::PosOverflow | IntErrorKind::NegOverflow) => Err(Error::new(
+            SqlState::NUMERIC_VALUE_OUT_OF_RANGE,
+            format!("value \"{text}\" is out of range for type {ty}"),
+        )),
+        Err(_) => Err(Error::invalid_syntax(ty, text)),
+    }
+}
