@@ -65,7 +65,9 @@ impl CopyOptions {
         let csv = self.format == CopyFormat::Csv;
         let null = self.null.as_bytes();
 
-        for (name, byte) in [("delimiter", self.delimiter), ("quote", self.quote), ("escape", self.escape)] {
+        for (name, byte) in
+            [("delimiter", self.delimiter), ("quote", self.quote), ("escape", self.escape)]
+        {
             if !byte.is_ascii() || byte == 0 {
                 return unsupported(&format!("COPY {name} must be a single one-byte character"));
             }
@@ -78,7 +80,10 @@ impl CopyOptions {
         }
         // After a backslash these mean something else, so they could not be escaped.
         if !csv && matches!(self.delimiter, b'\\' | b'.' | b'a'..=b'z' | b'0'..=b'9') {
-            return invalid(&format!("COPY delimiter cannot be \"{}\"", char::from(self.delimiter)));
+            return invalid(&format!(
+                "COPY delimiter cannot be \"{}\"",
+                char::from(self.delimiter)
+            ));
         }
         if csv && self.delimiter == self.quote {
             return invalid("COPY delimiter and quote must be different");
