@@ -1,1 +1,27 @@
 //! Blocks, indexes, the catalog, transactions and the memory budget.
+//!
+//! A [`Store`] is a series of immutable versions, each a [`Catalog`] and the contents of its tables.
+//! A [`Transaction`] reads one version; a writer derives the next from it, sharing all that it leaves
+//! alone, and publishes it on commit.
+
+mod block;
+mod catalog;
+mod index;
+mod memory;
+mod statistics;
+mod store;
+mod table;
+mod transaction;
+mod workers;
+
+pub use block::{BLOCK_ROWS, BlockBuilder, ColumnData, ColumnSummary, RowId};
+pub use catalog::{
+    Catalog, ColumnDefinition, Database, Index, IndexDefinition, IndexKind, Relation, Role, Schema,
+    Table, TableDefinition, View, ViewDefinition,
+};
+pub use memory::{Arena, Buffer, MemoryBudget};
+pub use statistics::{ColumnStatistics, TableStatistics};
+pub use store::Store;
+pub use table::{BlockSnapshot, TableSnapshot};
+pub use transaction::Transaction;
+pub use workers::{Cancel, Serial, Workers};

@@ -1,0 +1,31 @@
+//! What is known about a column without reading it.
+
+/// Never too narrow, but possibly wider than the rows need.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct ColumnSummary {
+    pub has_nulls: bool,
+    /// For booleans and integer layouts the least and greatest value; for views the least and greatest
+    /// length. `None` for other layouts, and where there is no value.
+    pub bounds: Option<(i128, i128)>,
+}
+
+/// A [`ColumnSummary`] that counts its NULLs.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Tally {
+    pub nulls: u64,
+    pub bounds: Option<(i128, i128)>,
+}
+
+impl Tally {
+    pub fn add(&mut self, other: Tally) {
+        self.nulls += other.nulls;
+        self.bounds = match (self.bounds, other.bounds) {
+            (Some(ours), Some(theirs)) => Some((ours.0.min(theirs.0), ours.1.max(theirs.1))),
+            (ours, theirs) => ours.or(theirs),
+        };
+    }
+
+    pub fn summary(self) -> ColumnSummary {
+        ColumnSummary { has_nulls: self.nulls > 0, bounds: self.bounds }
+    }
+}

@@ -1,0 +1,15 @@
+//! Every large allocation: charged to one budget, and pooled.
+//!
+//! The first touch of fresh memory is many times slower than any later one, above all under a
+//! hypervisor. So freed buffers stay mapped and are handed out again, and fresh memory comes in huge
+//! pages.
+
+mod arena;
+mod budget;
+mod buffer;
+mod pool;
+mod system;
+
+pub use arena::Arena;
+pub use budget::MemoryBudget;
+pub use buffer::Buffer;
