@@ -152,10 +152,10 @@ impl Kernels {
 
 /// The words that still have a row, each with its group.
 #[inline(always)]
-pub(crate) fn live_groups<'a, G>(
-    mask: &'a mut [u64],
+pub(crate) fn live_groups<G>(
+    mask: &mut [u64],
     groups: impl IntoIterator<Item = G, IntoIter: ExactSizeIterator>,
-) -> impl Iterator<Item = (&'a mut u64, G)> {
+) -> impl Iterator<Item = (&mut u64, G)> {
     let groups = groups.into_iter();
     assert_eq!(mask.len(), groups.len());
     mask.iter_mut().zip(groups).filter(|(word, _)| **word != 0)

@@ -204,7 +204,7 @@ fn bloom_filters_keep_every_key_and_few_others() {
             let members = Vec::from_iter(members);
             let filter = KeyFilter::new(i64::MIN, i64::MAX, members.len());
             std::thread::scope(|scope| {
-                members.chunks(2000).for_each(|keys| drop(scope.spawn(|| filter.insert(keys))))
+                members.chunks(2000).for_each(|keys| drop(scope.spawn(|| filter.insert(keys))));
             });
             assert!(!filter.is_exact());
             assert_eq!(passing(kernels, &filter, &members), members.len());
@@ -218,7 +218,7 @@ fn a_filter_with_empty_bounds_passes_nothing() {
     let filter = KeyFilter::new(i64::MAX, i64::MIN, 0);
     filter.insert(&[0]);
     for_each_level(1, |kernels, _| {
-        assert_eq!(passing(kernels, &filter, &[i64::MIN, 0, i64::MAX]), 0)
+        assert_eq!(passing(kernels, &filter, &[i64::MIN, 0, i64::MAX]), 0);
     });
 }
 
@@ -249,7 +249,7 @@ fn substring_search_keeps_every_match_and_drops_most_others() {
                 literal,
                 &mut positions,
                 &mut SubstringScratch::default(),
-            )
+            );
         };
         for (row, text) in strings.iter().enumerate() {
             let contains = text.windows(length).any(|window| window == literal);

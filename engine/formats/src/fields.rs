@@ -93,7 +93,7 @@ impl<'a> FieldSplitter<'a> {
                     self.fields[index] = Field::Unescaped(start..self.unescaped.len());
                 }
                 Some(text) if text == null && force_null.contains(&index) => {
-                    self.fields[index] = Field::Null
+                    self.fields[index] = Field::Null;
                 }
                 _ => {}
             }
