@@ -7,6 +7,7 @@ mod arithmetic;
 mod coefficient;
 mod encoding;
 mod text;
+mod transcendental;
 
 use std::cmp::Ordering;
 

@@ -1,0 +1,19 @@
+//! The scalar functions, one family a file.
+
+pub(crate) mod bits;
+pub(crate) mod comparison;
+pub(crate) mod extract;
+pub(crate) mod math;
+pub(crate) mod quoting;
+pub(crate) mod rounding;
+pub(crate) mod strings;
+pub(crate) mod system;
+pub(crate) mod time;
+pub(crate) mod time_format;
+mod time_pattern;
+
+use firn_types::{Error, SqlState};
+
+fn invalid_argument(message: impl Into<String>) -> Error {
+    Error::new(SqlState::INVALID_PARAMETER_VALUE, message)
+}
