@@ -16,17 +16,35 @@ pub struct Plan {
 pub enum Operator {
     Scan(Scan),
     /// No rows make an empty relation, and one row of no columns is `SELECT` without `FROM`.
-    Values { columns: Vec<ColumnId>, rows: Vec<Vec<Expr>> },
+    Values {
+        columns: Vec<ColumnId>,
+        rows: Vec<Vec<Expr>>,
+    },
     /// Reads `Query::shared[shared]`. Each pair is a column of that plan and the name it has here.
-    SharedScan { shared: SharedId, columns: Vec<(ColumnId, ColumnId)> },
+    SharedScan {
+        shared: SharedId,
+        columns: Vec<(ColumnId, ColumnId)>,
+    },
     /// Repeats each input row once for each value from `start` to `stop`: `generate_series`.
     /// The bounds have the column's type (an integer, a fixed-scale numeric or a timestamp), as
     /// has the step, except that a timestamp steps by an interval.
-    Series { input: Box<Plan>, column: ColumnId, start: Expr, stop: Expr, step: Expr },
+    Series {
+        input: Box<Plan>,
+        column: ColumnId,
+        start: Expr,
+        stop: Expr,
+        step: Expr,
+    },
     /// Keeps the rows for which all conditions are true.
-    Filter { input: Box<Plan>, conditions: Vec<Expr> },
+    Filter {
+        input: Box<Plan>,
+        conditions: Vec<Expr>,
+    },
     /// Adds columns. Each expression may read the columns defined before it.
-    Map { input: Box<Plan>, columns: Vec<(ColumnId, Expr)> },
+    Map {
+        input: Box<Plan>,
+        columns: Vec<(ColumnId, Expr)>,
+    },
     Join(Join),
     /// Offers only the columns that it defines. Without keys it yields exactly one row.
     Aggregate {
@@ -35,14 +53,25 @@ pub enum Operator {
         aggregates: Vec<(ColumnId, AggregateCall)>,
     },
     /// `Filter`, `Map` and `Limit` above a sort keep its order; other operators need not.
-    Sort { input: Box<Plan>, keys: Vec<SortKey> },
+    Sort {
+        input: Box<Plan>,
+        keys: Vec<SortKey>,
+    },
     /// `limit` and `offset` are bigints that read no column; NULL means none. With `partition`,
     /// they apply to each group of rows that agree on those columns, which is what a correlated
     /// `LIMIT` becomes. A limit directly above a sort runs as a top-N.
-    Limit { input: Box<Plan>, limit: Option<Expr>, offset: Option<Expr>, partition: Vec<ColumnId> },
+    Limit {
+        input: Box<Plan>,
+        limit: Option<Expr>,
+        offset: Option<Expr>,
+        partition: Vec<ColumnId>,
+    },
     /// Each input lists the columns that become `columns`, and has their exact types. The other
     /// set operations are bound to an aggregation of this one.
-    UnionAll { columns: Vec<ColumnId>, inputs: Vec<(Plan, Vec<ColumnId>)> },
+    UnionAll {
+        columns: Vec<ColumnId>,
+        inputs: Vec<(Plan, Vec<ColumnId>)>,
+    },
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -54,8 +83,9 @@ pub struct Scan {
     pub columns: Vec<(usize, ColumnId)>,
     /// Conditions on this scan's columns alone, the most selective first.
     pub conditions: Vec<Expr>,
-    /// A unique index, and for each of its columns a value of that column's type that reads no
-    /// column. The scan then visits only the row with that key. `conditions` still apply.
+    /// A unique index, and for each of its columns a value that reads no column and is comparable
+    /// with it, or any integer for an integer. The scan then visits only the row with that key.
+    /// `conditions` still apply.
     pub lookup: Option<(Oid, Vec<Expr>)>,
 }
 
@@ -104,7 +134,10 @@ pub enum JoinKind {
     /// matches, or without a test whether it has a match. When there are no keys or conditions,
     /// the right input is built and `test` is `left expression = right expression`, the executor
     /// hashes on that, so `NOT IN` over nullable columns is not quadratic.
-    Mark { column: ColumnId, test: Option<Expr> },
+    Mark {
+        column: ColumnId,
+        test: Option<Expr>,
+    },
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -183,8 +216,9 @@ macro_rules! expressions {
                 keys.chain(conditions).chain(test).collect()
             }
             Operator::Aggregate { keys, aggregates, .. } => {
-                let arguments =
-                    aggregates.into_iter().flat_map(|(_, AggregateCall { arguments, .. })| arguments);
+                let arguments = aggregates
+                    .into_iter()
+                    .flat_map(|(_, AggregateCall { arguments, .. })| arguments);
                 keys.into_iter().map(|(_, expr)| expr).chain(arguments).collect()
             }
             Operator::Limit { limit, offset, .. } => limit.into_iter().chain(offset).collect(),
@@ -222,7 +256,9 @@ impl Plan {
     pub fn defined_columns(&self) -> Vec<ColumnId> {
         match &self.operator {
             Operator::Scan(scan) => scan.columns.iter().map(|&(_, column)| column).collect(),
-            Operator::Values { columns, .. } | Operator::UnionAll { columns, .. } => columns.clone(),
+            Operator::Values { columns, .. } | Operator::UnionAll { columns, .. } => {
+                columns.clone()
+            }
             Operator::SharedScan { columns, .. } => columns.iter().map(|&(_, own)| own).collect(),
             Operator::Series { column, .. }
             | Operator::Join(Join { kind: JoinKind::Mark { column, .. }, .. }) => vec![*column],

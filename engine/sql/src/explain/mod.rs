@@ -1,0 +1,175 @@
+//! Prints a plan as an indented tree, in the manner of PostgreSQL's `EXPLAIN`.
+//!
+//! ```text
+//! Hash Join  (rows=120)
+//!   Keys: (item.shop = shop.id)
+//!   Build: right
+//!   ->  Scan on item  (rows=6000)
+//!   ->  Scan on shop  (rows=2)
+//!         Filter: (shop.city = 'Bern')
+//! ```
+
+mod expr;
+
+use firn_storage::Catalog;
+
+use self::expr::Names;
+use crate::plan::{ColumnId, Expr, Join, JoinKind, Operator, Plan, Query, Scan, Side, SortKey};
+
+const ARROW: &str = "->  ";
+
+/// The lines of the plan. `actual_rows` tells how many rows an operator yielded, if that is known.
+pub fn explain(
+    query: &Query,
+    catalog: &Catalog,
+    actual_rows: &dyn Fn(&Plan) -> Option<u64>,
+) -> Vec<String> {
+    let mut printer = Printer { names: Names::new(query), catalog, actual_rows, lines: Vec::new() };
+    printer.print(&query.root, 0, "");
+    for (index, plan) in query.shared.iter().enumerate() {
+        printer.lines.push(format!("Shared Plan {}", index + 1));
+        printer.print(plan, 2, ARROW);
+    }
+    printer.lines
+}
+
+/// Labels and texts. Those without a text are not printed.
+type Details = Vec<(&'static str, String)>;
+
+struct Printer<'a> {
+    names: Names<'a>,
+    catalog: &'a Catalog,
+    actual_rows: &'a dyn Fn(&Plan) -> Option<u64>,
+    lines: Vec<String>,
+}
+
+impl Printer<'_> {
+    fn print(&mut self, plan: &Plan, indent: usize, arrow: &str) {
+        let (title, details) = self.describe(plan);
+        let estimate = plan.estimated_rows;
+        let actual = (self.actual_rows)(plan).map(|rows| format!(" (actual rows={rows})"));
+        let actual = actual.unwrap_or_default();
+        self.lines.push(format!("{:indent$}{arrow}{title}  (rows={estimate:.0}){actual}", ""));
+
+        let indent = indent + arrow.len() + 2;
+        for (label, text) in details.into_iter().filter(|(_, text)| !text.is_empty()) {
+            self.lines.push(format!("{:indent$}{label}: {text}", ""));
+        }
+        plan.inputs().into_iter().for_each(|input| self.print(input, indent, ARROW));
+    }
+
+    fn describe(&self, plan: &Plan) -> (String, Details) {
+        let names = &self.names;
+        let optional = |expr: &Option<Expr>| names.list(expr);
+        let (title, details) = match &plan.operator {
+            Operator::Scan(scan) => return self.describe_scan(scan),
+            Operator::Join(join) => return self.describe_join(join),
+            Operator::SharedScan { shared, .. } => {
+                return (format!("Scan on Shared Plan {}", shared.0 + 1), Details::new());
+            }
+            Operator::Values { rows, .. } if rows.is_empty() => ("No Rows", Details::new()),
+            Operator::Values { columns, .. } => {
+                ("Values", vec![("Columns", self.columns(columns))])
+            }
+            Operator::Series { column, start, stop, step, .. } => {
+                let series = format!("generate_series({})", names.list([start, stop, step]));
+                ("Series", vec![("Compute", names.definition(*column, &series))])
+            }
+            Operator::Filter { conditions, .. } => {
+                ("Filter", vec![("Condition", names.conjunction(conditions))])
+            }
+            Operator::Map { columns, .. } => ("Map", vec![("Compute", self.definitions(columns))]),
+            Operator::Aggregate { keys, aggregates, .. } => {
+                let calls =
+                    aggregates.iter().map(|(id, call)| names.definition(*id, &names.call(call)));
+                let details =
+                    vec![("Group Key", self.definitions(keys)), ("Compute", commas(calls))];
+                (if keys.is_empty() { "Aggregate" } else { "Hash Aggregate" }, details)
+            }
+            Operator::Sort { keys, .. } => {
+                ("Sort", vec![("Sort Key", commas(keys.iter().map(|key| self.sort_key(key))))])
+            }
+            Operator::Limit { limit, offset, partition, .. } => {
+                let partition = ("For Each", self.columns(partition));
+                ("Limit", vec![("Count", optional(limit)), ("Offset", optional(offset)), partition])
+            }
+            Operator::UnionAll { columns, .. } => {
+                ("Union All", vec![("Columns", self.columns(columns))])
+            }
+        };
+        (title.to_owned(), details)
+    }
+
+    fn describe_scan(&self, scan: &Scan) -> (String, Details) {
+        let target = match self.catalog.table(scan.table) {
+            Ok(table) if table.name != scan.alias => format!("{} {}", table.name, scan.alias),
+            _ => scan.alias.clone(),
+        };
+        let filter = ("Filter", self.names.conjunction(&scan.conditions));
+        let Some((index, key)) = &scan.lookup else {
+            return (format!("Scan on {target}"), vec![filter]);
+        };
+        let index = self.catalog.index(*index).map_or("an index", |index| &index.name);
+        (
+            format!("Index Lookup using {index} on {target}"),
+            vec![("Key", self.names.list(key)), filter],
+        )
+    }
+
+    fn describe_join(&self, join: &Join) -> (String, Details) {
+        let names = &self.names;
+        let (kind, mark) = match &join.kind {
+            JoinKind::Inner => ("", None),
+            JoinKind::Left => (" Left", None),
+            JoinKind::Full => (" Full", None),
+            JoinKind::Semi => (" Semi", None),
+            JoinKind::Anti => (" Anti", None),
+            JoinKind::Single => (" Single", None),
+            JoinKind::Mark { column, test } => (" Mark", Some((*column, test))),
+        };
+        let hashes_test = join.conditions.is_empty()
+            && join.build == Side::Right
+            && matches!(mark, Some((_, Some(test))) if test.as_equality().is_some());
+        let method = if join.keys.is_empty() && !hashes_test { "Nested Loop" } else { "Hash" };
+        let keys = join.keys.iter().map(|key| {
+            let operator = if key.nulls_equal { "IS NOT DISTINCT FROM" } else { "=" };
+            names.binary(&key.left, operator, &key.right)
+        });
+        let mark = mark.map(|(column, test)| match test {
+            Some(test) => names.definition(column, &format!("ANY {}", names.expr(test))),
+            None => names.definition(column, "EXISTS"),
+        });
+        let details = vec![
+            ("Keys", commas(keys)),
+            ("Join Filter", names.conjunction(&join.conditions)),
+            ("Compute", mark.unwrap_or_default()),
+            ("Build", if join.build == Side::Left { "left" } else { "right" }.to_owned()),
+        ];
+        (format!("{method}{kind} Join"), details)
+    }
+
+    fn sort_key(&self, key: &SortKey) -> String {
+        let order = match (key.descending, key.nulls_first) {
+            (false, false) => "",
+            (false, true) => " NULLS FIRST",
+            (true, true) => " DESC",
+            (true, false) => " DESC NULLS LAST",
+        };
+        format!("{}{order}", self.names.column(key.column))
+    }
+
+    fn columns(&self, columns: &[ColumnId]) -> String {
+        commas(columns.iter().map(|&column| self.names.column(column).to_owned()))
+    }
+
+    fn definitions(&self, definitions: &[(ColumnId, Expr)]) -> String {
+        let names = &self.names;
+        commas(
+            definitions.iter().map(|(column, expr)| names.definition(*column, &names.expr(expr))),
+        )
+    }
+}
+
+fn commas(items: impl Iterator<Item = String>) -> String {
+    items.collect::<Vec<_>>().join(", ")
+}

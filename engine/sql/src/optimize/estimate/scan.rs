@@ -1,0 +1,131 @@
+//! Estimates a scan by running its conditions on the table's sample, which sees skew, patterns and
+//! correlated columns alike.
+
+use firn_functions::Environment;
+use firn_storage::TableStatistics;
+use firn_types::{Result, Value};
+
+use super::{Estimator, ValueEstimate};
+use crate::evaluate;
+use crate::plan::{ColumnId, Expr, Scan};
+
+/// Fewer hits than this are mostly chance, so the guess counts too.
+const RELIABLE_HITS: usize = 4;
+/// Larger conditions, such as long lists, take longer to sample than a better estimate can save.
+const MAX_SAMPLED_SIZE: usize = 256;
+
+/// One condition's verdict on the sample.
+struct Trial {
+    selectivity: f64,
+    /// For each sampled row whether it passes; none if the condition could not be run.
+    passes: Option<Vec<bool>>,
+    /// The column that it reads, if it is only one.
+    column: Option<ColumnId>,
+}
+
+impl Estimator<'_> {
+    /// Returns the rows that `scan` yields, and the selectivity of each of its conditions.
+    pub fn scan(&mut self, scan: &Scan) -> Result<(f64, Vec<f64>)> {
+        let statistics = self.transaction.statistics(scan.table)?;
+        let table_rows = (statistics.rows as f64).max(1.0);
+        for &(position, column) in &scan.columns {
+            self.columns.insert(column, self.stored_column(scan, position, &statistics));
+        }
+        let trials: Vec<_> = scan
+            .conditions
+            .iter()
+            .map(|condition| self.try_out(condition, scan, &statistics))
+            .collect();
+        let rows = match scan.lookup {
+            Some(_) => 1.0,
+            None => (table_rows * joint_selectivity(trials.iter())).max(1.0),
+        };
+        for (_, column) in &scan.columns {
+            let own =
+                joint_selectivity(trials.iter().filter(|trial| trial.column == Some(*column)));
+            let mut estimate = self.column(*column);
+            estimate.domain = (estimate.domain * own).max(1.0);
+            estimate.distinct =
+                surviving_values(estimate.domain, (table_rows * own).max(rows), rows);
+            self.columns.insert(*column, estimate);
+        }
+        Ok((rows, trials.iter().map(|trial| trial.selectivity).collect()))
+    }
+
+    fn stored_column(
+        &self,
+        scan: &Scan,
+        position: usize,
+        statistics: &TableStatistics,
+    ) -> ValueEstimate {
+        let rows = (statistics.rows as f64).max(1.0);
+        let column = &statistics.columns[position];
+        let mut indexes = self.catalog().indexes_of(scan.table);
+        let is_key = indexes.any(|index| index.kind.is_unique() && index.columns == [position]);
+        ValueEstimate {
+            null_fraction: column.null_fraction,
+            source_rows: rows,
+            stored: Some((scan.table, position)),
+            ..ValueEstimate::computed(if is_key { rows } else { column.distinct.min(rows) })
+        }
+    }
+
+    fn try_out(&self, condition: &Expr, scan: &Scan, statistics: &TableStatistics) -> Trial {
+        let reads = condition.reads();
+        let read = scan.columns.iter().filter(|(_, column)| reads.contains(column));
+        let samples: Vec<_> = read.map(|&(at, column)| (column, statistics.sample(at))).collect();
+        let sample_rows = samples.first().map_or(0, |(_, sample)| sample.len());
+        let can_run = sample_rows > 0
+            && scan.lookup.is_none()
+            && condition.is_immutable()
+            && condition.size() <= MAX_SAMPLED_SIZE;
+
+        let environment = Environment::default();
+        let passes_in = |row: usize| {
+            let value = |wanted| {
+                let sample = samples.iter().find(|(column, _)| *column == wanted);
+                sample.map_or(Value::Null, |(_, sample)| sample[row].borrowed())
+            };
+            matches!(evaluate(condition, &value, &[], &environment), Ok(Value::Boolean(true)))
+        };
+        let passes: Option<Vec<_>> = can_run.then(|| (0..sample_rows).map(passes_in).collect());
+        let guess = self.selectivity(condition);
+        let selectivity = passes.as_ref().map_or(guess, |passes| {
+            observed(passes.iter().filter(|&&passes| passes).count(), sample_rows, guess)
+        });
+        Trial { selectivity, passes, column: (samples.len() == 1).then(|| samples[0].0) }
+    }
+}
+
+fn joint_selectivity<'a>(trials: impl Iterator<Item = &'a Trial>) -> f64 {
+    let (mut guessed, mut independent, mut verdicts) = (1.0, 1.0, Vec::new());
+    for trial in trials {
+        match &trial.passes {
+            Some(passes) => {
+                independent *= trial.selectivity;
+                verdicts.push(passes);
+            }
+            None => guessed *= trial.selectivity,
+        }
+    }
+    let [first, _, ..] = verdicts[..] else { return guessed * independent };
+    let hits = (0..first.len()).filter(|&row| verdicts.iter().all(|passes| passes[row])).count();
+    guessed * observed(hits, first.len(), independent)
+}
+
+/// The selectivity after `hits` among `sample_rows`, given a guess from before.
+fn observed(hits: usize, sample_rows: usize, guess: f64) -> f64 {
+    let share = |hits: f64| hits / sample_rows as f64;
+    match hits {
+        0 => guess.min(share(0.5)),
+        1..RELIABLE_HITS => {
+            guess.clamp(share(hits as f64 / 2.0), share(hits as f64 + 1.0)).min(1.0)
+        }
+        _ => share(hits as f64),
+    }
+}
+
+/// How many of `values`, spread evenly over `rows`, are left in `kept` rows drawn at random.
+fn surviving_values(values: f64, rows: f64, kept: f64) -> f64 {
+    (values * (1.0 - (1.0 - kept / rows).powf(rows / values))).max(1.0)
+}

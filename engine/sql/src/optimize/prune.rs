@@ -1,0 +1,73 @@
+//! Removes the columns, computed values and aggregates that nothing reads.
+
+use firn_types::Result;
+
+use super::Context;
+use super::tree::ColumnSet;
+use crate::plan::{ColumnId, JoinKind, Operator, Plan, Query};
+
+pub(super) fn rewrite(query: &mut Query, _: Context<'_>) -> Result<()> {
+    // One set serves the whole query, because every reader of a column is visited before its
+    // definition: operators before their inputs, and shared plans after all that read them.
+    let mut used: ColumnSet = query.output.iter().map(|output| output.column).collect();
+    prune(&mut query.root, &mut used);
+    query.shared.iter_mut().rev().for_each(|plan| prune(plan, &mut used));
+    Ok(())
+}
+
+fn prune(plan: &mut Plan, used: &mut ColumnSet) {
+    match &mut plan.operator {
+        Operator::Scan(scan) => {
+            used.extend(scan.conditions.iter().flat_map(|condition| condition.reads()));
+            scan.columns.retain(|(_, column)| used.contains(column));
+        }
+        Operator::Values { columns, rows } => {
+            rows.iter_mut().for_each(|row| retain_used(row, columns, used));
+            columns.retain(|column| used.contains(column));
+        }
+        Operator::UnionAll { columns, inputs } => {
+            inputs.iter_mut().for_each(|(_, sources)| retain_used(sources, columns, used));
+            columns.retain(|column| used.contains(column));
+        }
+        Operator::SharedScan { columns, .. } => {
+            columns.retain(|(_, own)| used.contains(own));
+            used.extend(columns.iter().map(|&(source, _)| source));
+        }
+        Operator::Map { input, columns } => {
+            for (column, expr) in columns.iter().rev() {
+                if used.contains(column) {
+                    used.extend(expr.reads());
+                }
+            }
+            columns.retain(|(column, _)| used.contains(column));
+            if columns.is_empty() {
+                *plan = input.take();
+                return prune(plan, used);
+            }
+        }
+        Operator::Aggregate { keys, aggregates, .. } => {
+            aggregates.retain(|(column, _)| used.contains(column));
+            if keys.is_empty() && aggregates.is_empty() {
+                plan.operator = Plan::single_row().operator;
+            }
+        }
+        Operator::Join(join) => {
+            if matches!(join.kind, JoinKind::Mark { column, .. } if !used.contains(&column)) {
+                *plan = join.left.take();
+                return prune(plan, used);
+            }
+        }
+        Operator::Series { .. }
+        | Operator::Filter { .. }
+        | Operator::Sort { .. }
+        | Operator::Limit { .. } => {}
+    }
+    used.extend(plan.reads());
+    plan.inputs_mut().into_iter().for_each(|input| prune(input, used));
+}
+
+/// Keeps the items that stand at the positions of the used `columns`.
+fn retain_used<T>(items: &mut Vec<T>, columns: &[ColumnId], used: &ColumnSet) {
+    let mut is_used = columns.iter().map(|column| used.contains(column));
+    items.retain(|_| is_used.next() == Some(true));
+}
