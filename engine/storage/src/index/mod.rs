@@ -5,6 +5,8 @@ mod key;
 mod load;
 mod node;
 mod router;
+#[cfg(test)]
+mod tests;
 mod tree;
 
 use std::sync::Arc;
