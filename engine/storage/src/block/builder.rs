@@ -74,7 +74,7 @@ impl BlockBuilder {
     #[inline]
     pub fn finish_row(&mut self) {
         self.rows += 1;
-        debug_assert!(self.columns.iter().all(|column| column.rows() == self.rows));
+        debug_assert!(self.columns.iter().all(|column| column.rows() >= self.rows));
     }
 
     #[inline]

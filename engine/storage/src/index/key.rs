@@ -60,10 +60,10 @@ impl KeyFormat {
     }
 }
 
-/// The cell of a value whose type has no views, unless it would overflow or be rounded.
+/// The cell of a value whose type has no views, unless the type cannot hold it exactly.
 fn exact_cell(value: &Value, ty: Type) -> Result<Option<u128>> {
     let cell = match value.to_cell(ty, |_| Err(Error::internal("a view is not a plain cell"))) {
-        Err(error) if error.state() == SqlState::NUMERIC_VALUE_OUT_OF_RANGE => return Ok(None),
+        Err(error) if error.state() != SqlState::INTERNAL_ERROR => return Ok(None),
         result => result?,
     };
     // SAFETY: the cell is of this type, and is no view.

@@ -106,7 +106,6 @@ fn parallel_loads_index_composite_keys_compactly_in_any_order() {
         insert(&mut transaction, table, keys.iter().map(|&(a, b)| pair(a, b))).unwrap();
 
         let index_bytes = store.budget().used_bytes() - 12 * keys.len();
-        println!("{} bytes a row", index_bytes as f64 / keys.len() as f64);
         assert!(index_bytes < 40 * keys.len(), "{index_bytes} bytes for {} rows", keys.len());
         for (number, &(a, b)) in keys.iter().enumerate().step_by(7) {
             let row = lookup(&transaction, table, &pair(a, b)).unwrap();
