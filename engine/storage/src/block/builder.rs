@@ -1,6 +1,6 @@
 //! Filling a new block.
 
-use firn_types::{Error, Layout, Result, StringView, Type, Value};
+use firn_types::{Error, Layout, Result, Type, Value};
 
 use super::{BLOCK_ROWS, Block, Column};
 use crate::{MemoryBudget, Table};
@@ -64,9 +64,7 @@ impl BlockBuilder {
         let column = &mut self.columns[column];
         let ty = column.ty();
         // SAFETY: the column is not shared.
-        let store =
-            |bytes: &[u8]| -> Result<StringView> { unsafe { column.store(bytes, &self.budget) } };
-        let cell = value.to_cell(ty, store)?;
+        let cell = value.to_cell(ty, |bytes| unsafe { column.store(bytes, &self.budget) })?;
         // SAFETY: the column is not shared, and a view is its own.
         unsafe { column.push(cell, &self.budget) }
     }

@@ -95,7 +95,7 @@ impl KeySource for RowKeys<'_> {
             }
             match column.layout() {
                 Layout::View if part.ty == Type::Numeric => {
-                    column.value(offset).write_sort_key(key)
+                    column.value(offset).write_sort_key(key);
                 }
                 Layout::View => write_text(column.bytes(offset), key),
                 layout => write_cell(column.cell(offset), part.ty, layout, key),

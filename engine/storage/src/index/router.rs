@@ -98,7 +98,7 @@ impl<'a> Router<'a> {
             match junction.routes[usize::from(key[depth])] {
                 Route::Partition(partition) => return Some(partition as usize),
                 Route::Junction(next) => {
-                    (junction, depth) = (&self.junctions[next as usize], depth + 1)
+                    (junction, depth) = (&self.junctions[next as usize], depth + 1);
                 }
             }
         }

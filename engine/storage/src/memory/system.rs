@@ -41,8 +41,9 @@ pub(super) fn map(bytes: usize) -> Option<Range<usize>> {
 /// # Safety
 /// `range` is whole pages that came from [`map`] and that nothing uses.
 pub(super) unsafe fn unmap(range: Range<usize>) -> bool {
-    // SAFETY: the caller's promise.
-    NonNull::new(ptr::with_exposed_provenance_mut(range.start)).is_some_and(|start| {
-        range.is_empty() || unsafe { mman::munmap(start, range.len()) }.is_ok()
-    })
+    match NonNull::new(ptr::with_exposed_provenance_mut(range.start)) {
+        // SAFETY: the caller's promise.
+        Some(start) if !range.is_empty() => unsafe { mman::munmap(start, range.len()) }.is_ok(),
+        _ => true,
+    }
 }

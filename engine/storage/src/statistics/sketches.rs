@@ -83,11 +83,11 @@ fn count(sketch: &mut HyperLogLog, column: &Column, rows: Range<usize>) {
         Layout::Bool => column.for_each_value(rows, |&slot: &u8| sketch.add(slot.into())),
         Layout::I16 => column.for_each_value(rows, |&slot: &i16| sketch.add(slot as u64)),
         Layout::I32 | Layout::F32 => {
-            column.for_each_value(rows, |&slot: &u32| sketch.add(slot.into()))
+            column.for_each_value(rows, |&slot: &u32| sketch.add(slot.into()));
         }
         Layout::I64 | Layout::F64 => column.for_each_value(rows, |&slot: &u64| sketch.add(slot)),
         Layout::I128 | Layout::Interval => {
-            column.for_each_value(rows, |&slot| sketch.add(fold(slot)))
+            column.for_each_value(rows, |&slot| sketch.add(fold(slot)));
         }
         Layout::View => column.for_each_value(rows, |view: &StringView| {
             if view.is_inline() {

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 
-use firn_types::{Result, Value};
+use firn_types::{Layout, Result, Value};
 
 use super::blocks::{Blocks, Lease};
 use crate::block::{Block, GROUP_ROWS};
@@ -85,6 +85,10 @@ impl BlockSnapshot {
 
     pub fn summary(&self, column: usize) -> ColumnSummary {
         self.block.columns()[column].tally().summary()
+    }
+
+    pub fn layout(&self, column: usize) -> Layout {
+        self.block.columns()[column].layout()
     }
 
     /// Valid as long as the snapshot. Slots and bits past [`Self::rows`] have arbitrary values.

@@ -103,7 +103,6 @@ fn random_commits_failures_and_rollbacks_match_a_list() {
 
 #[test]
 fn running_out_of_memory_at_any_point_changes_nothing() {
-    let mut failures = 0;
     for limit_kb in (100..1500).step_by(100) {
         let store = Store::new(MemoryBudget::new(Some(limit_kb << 10)));
         let table = create_numbered(&store);
@@ -113,10 +112,9 @@ fn running_out_of_memory_at_any_point_changes_nothing() {
         let Err(error) =
             insert(&mut transaction, table, (100..12_000).map(|number| numbered(number * 77)))
         else {
-            assert!(failures > 3);
+            assert!(limit_kb > 400, "too few limits made the load fail");
             return;
         };
-        failures += 1;
         assert_eq!(error.state(), SqlState::OUT_OF_MEMORY);
         assert_eq!(store.budget().used_bytes(), used);
         insert(&mut transaction, table, [numbered(7700)]).unwrap();
@@ -156,7 +154,7 @@ fn readers_see_whole_commits_beside_busy_writers() {
                 insert(&mut transaction, table, [vec![Value::Integer(-1), Value::Null]]).unwrap();
             } else {
                 (next..next + 2).for_each(|number| {
-                    assert!(insert(&mut transaction, table, [numbered(number)]).is_ok())
+                    assert!(insert(&mut transaction, table, [numbered(number)]).is_ok());
                 });
                 transaction.commit();
             }
