@@ -8,6 +8,7 @@ mod block;
 mod catalog;
 mod index;
 mod memory;
+pub mod scan;
 mod statistics;
 mod store;
 mod table;

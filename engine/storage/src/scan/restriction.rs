@@ -1,0 +1,118 @@
+//! What a scan can be asked to test, and the filters that each test becomes.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+
+use firn_codec::{KeyFilter, Orderings};
+use firn_types::{Layout, LikePattern};
+
+use super::filter::{Filter, float, integer, keys, null, text};
+use crate::TableSnapshot;
+
+#[derive(Clone, Debug)]
+pub struct Restriction {
+    pub column: usize,
+    pub test: Test,
+}
+
+/// A NULL fails every test but `IsNull`.
+#[derive(Clone, Debug)]
+pub enum Test {
+    IsNull,
+    NotNull,
+    /// For booleans and integer layouts. Inclusive; the bounds may lie outside the layout's range.
+    Range {
+        low: i128,
+        high: i128,
+    },
+    /// For booleans and integer layouts.
+    In {
+        values: Vec<i128>,
+        negated: bool,
+    },
+    /// For floats. Inclusive; NaN fails.
+    FloatRange {
+        low: f64,
+        high: f64,
+    },
+    /// Passes when the column compares to `other`, of the same integer layout, in a way that is allowed.
+    Column {
+        other: usize,
+        less: bool,
+        equal: bool,
+        greater: bool,
+    },
+    TextIn {
+        values: Vec<String>,
+        negated: bool,
+    },
+    Like {
+        pattern: LikePattern,
+        negated: bool,
+    },
+    /// For `I16`, `I32` and `I64`: the keys of a join's build side. Only a hint, which may pass any row.
+    Keys(Arc<KeyFilter>),
+}
+
+/// Calls `$make::<T>` with the type `T` that `$layout` stands for.
+macro_rules! for_layout {
+    ($layout:expr, $module:ident::$make:ident $arguments:tt, $($name:ident => $slot:ty),+) => {
+        match $layout {
+            $(Layout::$name => $module::$make::<$slot> $arguments,)+
+            other => panic!("the test {} does not suit the layout {other:?}", stringify!($make)),
+        }
+    };
+    ($layout:expr, $module:ident::$make:ident $arguments:tt) => {
+        for_layout!($layout, $module::$make $arguments, Bool => i8, I16 => i16, I32 => i32, I64 => i64, I128 => i128)
+    };
+}
+
+/// Filters that together pass the same rows, in whatever order they run. All but the NULL filters take a NULL for
+/// the zero in its slot, so each tested column that has NULLs gets one of those too.
+pub(super) fn into_filters(
+    restrictions: Vec<Restriction>,
+    snapshot: &TableSnapshot,
+) -> Vec<Box<dyn Filter>> {
+    let Some(block) = snapshot.blocks().first() else { return Vec::new() };
+    let mut filters = Vec::new();
+    let mut ranges = BTreeMap::new();
+    let mut not_null = BTreeSet::new();
+    for Restriction { column, test } in restrictions {
+        let layout = block.layout(column);
+        if !matches!(test, Test::IsNull) {
+            not_null.insert(column);
+        }
+        match test {
+            Test::IsNull => filters.push(null::is_null(column, true)),
+            Test::NotNull => {}
+            Test::Range { low, high } => {
+                let merged = ranges.entry(column).or_insert((low, high));
+                *merged = (low.max(merged.0), high.min(merged.1));
+            }
+            Test::In { values, negated } => {
+                filters.push(for_layout!(layout, integer::list(column, &values, negated)));
+            }
+            Test::FloatRange { low, high } => {
+                filters.push(
+                    for_layout!(layout, float::range(column, low, high), F32 => f32, F64 => f64),
+                );
+            }
+            Test::Column { other, less, equal, greater } => {
+                not_null.insert(other);
+                let allowed = Orderings { less, equal, greater };
+                filters.push(for_layout!(layout, integer::comparison(column, other, allowed)));
+            }
+            Test::TextIn { values, negated } => filters.extend(text::list(column, values, negated)),
+            Test::Like { pattern, negated } => filters.extend(text::like(column, pattern, negated)),
+            Test::Keys(filter) => {
+                filters.push(for_layout!(layout, keys::among(column, filter), I16 => i16, I32 => i32, I64 => i64));
+            }
+        }
+    }
+    for (column, (low, high)) in ranges {
+        filters.push(for_layout!(block.layout(column), integer::range(column, low, high)));
+    }
+    not_null.retain(|&column| snapshot.summary(column).has_nulls);
+    filters.extend(not_null.into_iter().map(|column| null::is_null(column, false)));
+    filters
+}
