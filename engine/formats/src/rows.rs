@@ -10,7 +10,7 @@
 use std::ops::Range;
 
 use firn_types::{Error, Result};
-use memchr::memchr3;
+use memchr::{memchr_iter, memchr2, memchr3};
 
 use crate::encoding::{SIGNATURE_BYTES, signature_length};
 use crate::{CopyFormat, CopyOptions, malformed};
@@ -119,6 +119,11 @@ impl RowCutter {
         while let Some((at, byte)) = input.find(from, [b'\n', b'\r', special])? {
             if byte != special {
                 return Ok(Cut::Row { content: start..at, next: self.skip_line_end(input, at)? });
+            } else if csv
+                && from == start
+                && let Some(end) = self.balanced_line_end(input, at)
+            {
+                return Ok(Cut::Row { content: start..end, next: self.skip_line_end(input, end)? });
             } else if csv {
                 from = self.skip_quoted(input, at + 1)?;
             } else if self.is_end_marker(input, at)? {
@@ -133,6 +138,15 @@ impl RowCutter {
     fn last_row(&mut self, content: Range<usize>) -> Cut {
         self.ended = true;
         if content.is_empty() { Cut::End } else { Cut::Row { next: content.end, content } }
+    }
+
+    /// The next line end, if the quotes from `from` up to it pair up. Spares a search for each quote.
+    fn balanced_line_end(&self, input: Input, from: usize) -> Option<usize> {
+        if self.escape != self.quote {
+            return None;
+        }
+        let end = from + memchr2(b'\n', b'\r', &input.bytes[from..])?;
+        memchr_iter(self.quote, &input.bytes[from..end]).count().is_multiple_of(2).then_some(end)
     }
 
     /// The place after the closing quote. A doubled quote closes and opens again, which comes to the same.
