@@ -1,0 +1,240 @@
+//! Turns a chunk of input into a block.
+
+use firn_formats::{CopyOptions, FieldSplitter, Header, valid_text};
+use firn_storage::{BlockBuilder, Cancel, MemoryBudget, Table};
+use firn_types::{Error, Result, SqlState, Type, Value, parse};
+
+use super::chunks::{Chunk, Row};
+use super::context;
+
+const ROWS_BETWEEN_CANCEL_CHECKS: usize = 1024;
+/// How much of each value a "Failing row" shows.
+const SHOWN_VALUE_BYTES: usize = 64;
+
+pub struct Converter<'a> {
+    table: &'a Table,
+    /// One for each field of a row.
+    targets: Vec<Target>,
+    /// The other columns, each with the value that it gets.
+    omitted: Vec<(usize, Value<'static>)>,
+    omits_required_value: bool,
+    options: &'a CopyOptions,
+    budget: &'a MemoryBudget,
+    cancel: &'a Cancel,
+}
+
+struct Target {
+    column: usize,
+    ty: Type,
+    not_null: bool,
+}
+
+impl<'a> Converter<'a> {
+    pub fn new(
+        table: &'a Table,
+        columns: &[usize],
+        defaults: &[(usize, Value<'static>)],
+        options: &'a CopyOptions,
+        budget: &'a MemoryBudget,
+        cancel: &'a Cancel,
+    ) -> Self {
+        let target = |&column: &usize| Target {
+            column,
+            ty: table.columns[column].ty,
+            not_null: table.columns[column].not_null,
+        };
+        let targets = columns.iter().map(target).collect();
+        let with_default = |column| {
+            defaults
+                .iter()
+                .find(|(other, _)| *other == column)
+                .cloned()
+                .unwrap_or((column, Value::Null))
+        };
+        let omitted: Vec<_> = (0..table.columns.len())
+            .filter(|column| !columns.contains(column))
+            .map(with_default)
+            .collect();
+        let omits_required_value = omitted
+            .iter()
+            .any(|(column, value)| value.is_null() && table.columns[*column].not_null);
+        Self { table, targets, omitted, omits_required_value, options, budget, cancel }
+    }
+
+    /// The chunk's rows as a block, or the error of its first bad line.
+    pub fn convert(&self, chunk: &Chunk) -> Result<BlockBuilder> {
+        let (text, encoding_error) = valid_text(chunk.bytes.as_slice());
+        let check_encoding = |row: &Row| match &encoding_error {
+            Some(error) if row.bytes.end > text.len() => {
+                Err(error.clone().with_context(context::line(&self.table.name, row.line)))
+            }
+            _ => Ok(()),
+        };
+        // An error that names no field quotes the whole row.
+        let locate = |error: Error, row: &Row| match error.context() {
+            Some(_) => error,
+            None => error.with_context(context::row(
+                &self.table.name,
+                row.line,
+                &text[row.bytes.clone()],
+            )),
+        };
+        let mut fields = FieldSplitter::new(self.options, self.targets.len(), text);
+
+        if let Some(header) = &chunk.header {
+            check_encoding(header)?;
+            if self.options.header == Header::Match {
+                self.match_header(header, &mut fields).map_err(|error| locate(error, header))?;
+            }
+        }
+        let mut block = BlockBuilder::new(self.table, self.budget, chunk.rows.len())?;
+        for rows in chunk.rows.chunks(ROWS_BETWEEN_CANCEL_CHECKS) {
+            self.cancel.check()?;
+            for row in rows {
+                check_encoding(row)?;
+                self.push_row(row, &mut fields, &mut block).map_err(|error| locate(error, row))?;
+            }
+        }
+        chunk.failure.clone().map_or(Ok(block), Err)
+    }
+
+    fn match_header(&self, header: &Row, fields: &mut FieldSplitter) -> Result<()> {
+        let (count, expected) = (fields.split(header.bytes.clone())?, self.targets.len());
+        if count != expected {
+            return Err(malformed(format!(
+                "wrong number of fields in header line: got {count}, expected {expected}"
+            )));
+        }
+        for (index, target) in self.targets.iter().enumerate() {
+            let expected = self.name(target);
+            let found = match fields.field(index) {
+                Some(name) if name == expected => continue,
+                Some(name) => format!("\"{name}\""),
+                None => format!("null value (\"{}\")", self.options.null),
+            };
+            let field = index + 1;
+            return Err(malformed(format!(
+                "column name mismatch in header line field {field}: got {found}, expected \"{expected}\""
+            )));
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn push_row(
+        &self,
+        row: &Row,
+        fields: &mut FieldSplitter,
+        block: &mut BlockBuilder,
+    ) -> Result<()> {
+        let count = fields.split(row.bytes.clone())?;
+        // An empty line is one empty field, unless the table has no columns.
+        if count > self.targets.len() && !row.bytes.is_empty() {
+            return Err(malformed("extra data after last expected column"));
+        }
+        fields.force_nulls();
+
+        let mut lacks_required_value = self.omits_required_value;
+        for (index, target) in self.targets.iter().take(count).enumerate() {
+            match fields.field(index) {
+                Some(field) => target.push(field, block).map_err(|error| {
+                    error.with_context(context::field(
+                        &self.table.name,
+                        row.line,
+                        self.name(target),
+                        field,
+                    ))
+                })?,
+                None => {
+                    lacks_required_value |= target.not_null;
+                    block.push_null(target.column)?;
+                }
+            }
+        }
+        if let Some(missing) = self.targets.get(count) {
+            return Err(malformed(format!("missing data for column \"{}\"", self.name(missing))));
+        }
+        if lacks_required_value {
+            self.check_not_null(fields)?;
+        }
+        for (column, value) in &self.omitted {
+            block.push_value(*column, value)?;
+        }
+        block.finish_row();
+        Ok(())
+    }
+
+    /// Reads the row again, as values in the table's order, to word the error.
+    #[cold]
+    fn check_not_null(&self, fields: &FieldSplitter) -> Result<()> {
+        let mut values: Vec<(usize, Value)> = self.omitted.clone();
+        for (index, target) in self.targets.iter().enumerate() {
+            let value = fields
+                .field(index)
+                .map_or(Ok(Value::Null), |field| Value::parse_text(target.ty, field))?;
+            values.push((target.column, value));
+        }
+        values.sort_by_key(|(column, _)| *column);
+        let mut row = self.table.columns.iter().zip(values.iter().map(|(_, value)| value));
+        let shown: Vec<_> = (row.clone())
+            .map(|(column, value)| match value {
+                Value::Null => "null".to_owned(),
+                _ => context::shortened(&value.to_text(column.ty), SHOWN_VALUE_BYTES),
+            })
+            .collect();
+        let Some((column, _)) = row.find(|(column, value)| column.not_null && value.is_null())
+        else {
+            return Ok(());
+        };
+        let message = format!(
+            "null value in column \"{}\" of relation \"{}\" violates not-null constraint",
+            column.name, self.table.name
+        );
+        Err(Error::new(SqlState::NOT_NULL_VIOLATION, message)
+            .with_detail(format!("Failing row contains ({}).", shown.join(", "))))
+    }
+
+    fn name(&self, target: &Target) -> &str {
+        &self.table.columns[target.column].name
+    }
+}
+
+impl Target {
+    /// Takes the plainest spellings straight to the block, and leaves the others, and all errors, to `parse_text`.
+    #[inline(always)]
+    fn push(&self, field: &str, block: &mut BlockBuilder) -> Result<()> {
+        let bytes = field.as_bytes();
+        let cell = match self.ty {
+            Type::SmallInt => {
+                parse::integer(bytes).filter(|&value| i16::try_from(value).is_ok()).map(i128::from)
+            }
+            Type::Integer => {
+                parse::integer(bytes).filter(|&value| i32::try_from(value).is_ok()).map(i128::from)
+            }
+            Type::BigInt => parse::integer(bytes).map(i128::from),
+            Type::Decimal { precision, scale } => parse::decimal(bytes, precision, scale),
+            Type::Date => parse::date(bytes).map(i128::from),
+            Type::Text | Type::Varchar(None) => return block.push_bytes(self.column, bytes),
+            Type::Varchar(Some(limit)) if bytes.len() <= limit as usize => {
+                return block.push_bytes(self.column, bytes);
+            }
+            Type::Char(limit) if bytes.len() <= limit as usize && bytes.last() != Some(&b' ') => {
+                return block.push_bytes(self.column, bytes);
+            }
+            _ => None,
+        };
+        match cell {
+            Some(cell) => block.push_cell(self.column, cell as u128),
+            None => self.push_parsed(field, block),
+        }
+    }
+
+    #[inline(never)]
+    fn push_parsed(&self, field: &str, block: &mut BlockBuilder) -> Result<()> {
+        block.push_value(self.column, &Value::parse_text(self.ty, field)?)
+    }
+}
+
+fn malformed(message: impl Into<String>) -> Error {
+    Error::new(SqlState::BAD_COPY_FILE_FORMAT, message)
+}

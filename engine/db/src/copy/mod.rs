@@ -1,0 +1,100 @@
+//! Parallel `COPY FROM`.
+//!
+//! The connection's thread reads the input and cuts it into chunks of exactly one block's rows. Workers turn each
+//! chunk into a block, one window of chunks while the next is being read:
+//!
+//! ```text
+//! connection   read 0 1 2 3 | read 4 5 6 7 | read 8      |
+//! worker a                  | convert 0  2 | convert 4 7 | convert 8 | append blocks 0 to 8
+//! worker b                  | convert 1  3 | convert 5 6 |           |
+//! ```
+//!
+//! So only two windows of input are in memory, blocks are full and in file order, and nothing reaches the table
+//! before every row has been accepted. An error in reading or cutting travels in the chunk that it ended, and
+//! workers report the error of the earliest chunk, which makes it that of the first bad line.
+
+mod chunks;
+mod context;
+mod convert;
+#[cfg(test)]
+mod tests;
+
+use std::io::Read;
+use std::{panic, thread};
+
+use firn_sql::CopyFrom;
+use firn_storage::{BlockBuilder, Cancel, MemoryBudget, Transaction, Workers};
+use firn_types::{Error, Result, SqlState, Value};
+use parking_lot::Mutex;
+
+use chunks::{Chunk, ChunkReader};
+use convert::Converter;
+
+/// Lets a worker that finishes early take another chunk.
+const WINDOW_CHUNKS_PER_WORKER: usize = 2;
+
+/// Appends all rows of `input` to the table or none, and returns their number. `defaults` holds the values of
+/// omitted columns; those without one are NULL.
+pub(crate) fn load(
+    transaction: &mut Transaction,
+    copy: &CopyFrom,
+    defaults: &[(usize, Value<'static>)],
+    input: &mut dyn Read,
+    workers: &dyn Workers,
+    budget: &MemoryBudget,
+    cancel: &Cancel,
+) -> Result<u64> {
+    copy.options.validate()?;
+    let table = transaction.catalog().table(copy.table)?.clone();
+    let converter = Converter::new(&table, &copy.columns, defaults, &copy.options, budget, cancel);
+    let mut reader = ChunkReader::new(input, &table.name, &copy.options, budget, cancel);
+    let window_chunks = WINDOW_CHUNKS_PER_WORKER * workers.count();
+
+    let mut blocks = Vec::new();
+    let mut window = reader.read_window(window_chunks)?;
+    while !reader.is_finished() {
+        let (converted, next) = in_parallel(
+            || convert_window(window, &converter, workers),
+            || reader.read_window(window_chunks),
+        )?;
+        blocks.extend(converted?);
+        window = next?;
+    }
+    blocks.extend(convert_window(window, &converter, workers)?);
+    transaction
+        .append(copy.table, blocks, workers)
+        .map_err(|error| error.with_context(context::table(&table.name)))
+}
+
+fn convert_window(
+    window: Vec<Chunk>,
+    converter: &Converter,
+    workers: &dyn Workers,
+) -> Result<Vec<BlockBuilder>> {
+    let blocks: Vec<_> = window.iter().map(|_| Mutex::new(None)).collect();
+    workers.run(window.len(), &|_, index| {
+        *blocks[index].lock() = Some(converter.convert(&window[index])?);
+        Ok(())
+    })?;
+    Ok(blocks.into_iter().filter_map(Mutex::into_inner).filter(|block| block.rows() > 0).collect())
+}
+
+/// Runs `here` on this thread, which the input is tied to, and `elsewhere` on another. No worker waits for a client.
+fn in_parallel<A: Send, B>(
+    elsewhere: impl FnOnce() -> A + Send,
+    here: impl FnOnce() -> B,
+) -> Result<(A, B)> {
+    thread::scope(|scope| {
+        let other = thread::Builder::new()
+            .name("copy".to_owned())
+            .spawn_scoped(scope, elsewhere)
+            .map_err(|error| {
+            Error::new(
+                SqlState::INSUFFICIENT_RESOURCES,
+                format!("could not start a thread for COPY: {error}"),
+            )
+        })?;
+        let ours = here();
+        Ok((other.join().unwrap_or_else(|payload| panic::resume_unwind(payload)), ours))
+    })
+}
