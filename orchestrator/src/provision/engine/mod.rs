@@ -1,0 +1,14 @@
+//! The engines, and how each is tuned.
+
+mod duckdb;
+mod firn;
+mod hyper;
+mod postgres;
+
+use super::Engine;
+
+pub const ENGINES: &[&Engine] =
+    &[&firn::ENGINE, &postgres::ENGINE, &duckdb::ENGINE, &hyper::ENGINE];
+
+/// The engine whose answers the others' are checked against.
+pub const REFERENCE_ENGINE: &Engine = &duckdb::ENGINE;

@@ -1,0 +1,109 @@
+//! PostgreSQL, in a throw-away cluster that is tuned for analytics.
+
+use std::collections::BTreeMap;
+use std::env;
+use std::os::unix::fs::chown;
+use std::os::unix::process::CommandExt;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use anyhow::{Context, Result};
+use nix::sys::signal::Signal;
+use nix::unistd::{Uid, User};
+
+use crate::client::postgres::Loading;
+use crate::provision::process::{Process, Scratch};
+use crate::provision::{Deployment, Engine, Keys, Resources, settings};
+use crate::results::total_memory_bytes;
+
+pub const ENGINE: Engine = Engine { name: "postgres", locate, start };
+
+const DEBIAN_PROGRAMS: &str = "/usr/lib/postgresql/15/bin";
+/// PostgreSQL's immediate shutdown, in which it still waits for its children.
+const STOP_SIGNAL: Signal = Signal::SIGQUIT;
+
+/// Finds the folder of PostgreSQL's server programs.
+fn locate() -> Result<PathBuf> {
+    let path = env::var_os("PATH").unwrap_or_default();
+    let mut folders = [PathBuf::from(DEBIAN_PROGRAMS)].into_iter().chain(env::split_paths(&path));
+    folders
+        .find(|folder| folder.join("initdb").is_file() && folder.join("postgres").is_file())
+        .with_context(|| {
+            format!("PostgreSQL is neither in {DEBIAN_PROGRAMS} nor on PATH (run ci/setup)")
+        })
+}
+
+fn start(programs: &Path, resources: &Resources) -> Result<Deployment> {
+    let scratch = Scratch::new()?;
+    let owner = unprivileged_user()?;
+    if let Some(user) = &owner {
+        chown(scratch.path(), Some(user.uid.as_raw()), Some(user.gid.as_raw()))?;
+    }
+    let program = |name: &str| {
+        let mut command = Command::new(programs.join(name));
+        command.args(["-D", "cluster"]).current_dir(scratch.path()).env("LC_ALL", "C");
+        if let Some(user) = &owner {
+            command.uid(user.uid.as_raw()).gid(user.gid.as_raw());
+        }
+        command
+    };
+
+    let mut initdb = program("initdb");
+    initdb.args(["--username=firn", "--auth=trust", "--encoding=UTF8", "--locale=C", "--no-sync"]);
+    Process::spawn(initdb, &scratch, STOP_SIGNAL)
+        .and_then(Process::finish)
+        .context("initdb failed")?;
+
+    let settings = tuning(resources)?;
+    let mut server = program("postgres");
+    server.args(["-h", "", "-k"]).arg(scratch.path());
+    server.args(settings.iter().map(|(name, value)| format!("--{name}={value}")));
+    let mut process = Process::spawn(server, &scratch, STOP_SIGNAL)?;
+
+    let mut config = postgres::Config::new();
+    config.host_path(scratch.path()).user("firn").dbname("postgres");
+    // The server's user may not be allowed to read our files.
+    let mut connection = process.connect(&config, Loading::ClientSendsFile)?;
+    let version = format!("PostgreSQL {}", connection.query_value("SHOW server_version")?);
+    Ok(Deployment { connection, server: Box::new(process), keys: Keys::Indexed, version, settings })
+}
+
+/// PostgreSQL refuses to run as root.
+fn unprivileged_user() -> Result<Option<User>> {
+    if !Uid::effective().is_root() {
+        return Ok(None);
+    }
+    let user =
+        ["postgres", "nobody"].into_iter().find_map(|name| User::from_name(name).ok().flatten());
+    user.context("PostgreSQL cannot run as root, and there is no user postgres or nobody").map(Some)
+}
+
+fn tuning(resources: &Resources) -> Result<BTreeMap<String, String>> {
+    let memory_bytes = resources.memory.map(|size| size.bytes).or_else(total_memory_bytes);
+    let mebibytes = memory_bytes.context("cannot tell how much memory this machine has")? >> 20;
+    let share = |divisor: u64, most: u64| format!("{}MB", (mebibytes / divisor).clamp(1, most));
+    // The leader of a parallel query works too.
+    let helpers = resources.threads - 1;
+    Ok(settings([
+        ("shared_buffers", share(4, u64::MAX)),
+        ("effective_cache_size", share(2, u64::MAX)),
+        ("work_mem", share(64, 1024)),
+        ("maintenance_work_mem", share(16, 2047)),
+        ("max_worker_processes", (helpers + 1).to_string()),
+        ("max_parallel_workers", helpers.to_string()),
+        ("max_parallel_workers_per_gather", helpers.to_string()),
+        ("max_parallel_maintenance_workers", helpers.to_string()),
+        ("random_page_cost", "1.1".to_owned()),
+        // Containers often have too small a /dev/shm for a parallel hash join.
+        ("dynamic_shared_memory_type", "sysv".to_owned()),
+        // Firn keeps nothing on disk in these runs, so PostgreSQL need not wait for one either.
+        ("fsync", "off".to_owned()),
+        ("full_page_writes", "off".to_owned()),
+        ("wal_level", "minimal".to_owned()),
+        ("max_wal_senders", "0".to_owned()),
+        ("max_wal_size", "4GB".to_owned()),
+        // Background work would land in another target's measurement.
+        ("autovacuum", "off".to_owned()),
+        ("checkpoint_timeout", "1d".to_owned()),
+    ]))
+}

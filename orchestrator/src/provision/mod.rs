@@ -1,0 +1,136 @@
+//! Starts targets and stops them again.
+//!
+//! An [`Engine`] knows how its program is started and tuned, and a [`Layer`] where it runs. A new
+//! one of either is a file, and a line in [`ENGINES`] or [`LAYERS`]. Whatever was started stops
+//! when its [`Deployment`] is dropped.
+
+mod engine;
+mod existing;
+mod memory;
+mod native;
+mod process;
+mod tools;
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+
+use anyhow::Result;
+use serde::{Serialize, Serializer};
+
+pub use self::engine::{ENGINES, REFERENCE_ENGINE};
+pub use self::existing::ServerUrl;
+pub use self::tools::{checkout, output_of};
+use crate::client::Connection;
+use crate::scenario::{Size, Target};
+
+/// The first is the default.
+pub const LAYERS: &[&Layer] = &[&native::LAYER];
+
+pub struct Engine {
+    pub name: &'static str,
+    /// Finds the engine's program on this machine, or says how to get it.
+    locate: fn() -> Result<PathBuf>,
+    /// Starts that program as a process of this machine.
+    start: fn(&Path, &Resources) -> Result<Deployment>,
+}
+
+pub struct Layer {
+    pub name: &'static str,
+    /// Fails if this machine cannot run the engine on the layer.
+    check: fn(&Engine) -> Result<()>,
+    deploy: fn(&Engine, &Resources) -> Result<Deployment>,
+}
+
+/// What an engine is given to work with.
+struct Resources<'a> {
+    threads: u32,
+    memory: Option<Size>,
+    /// The folder that holds the files to load.
+    data: &'a Path,
+}
+
+/// A running engine with an empty database.
+pub struct Deployment {
+    // Declared first, so that it closes before the server stops.
+    pub connection: Connection,
+    pub server: Box<dyn Server>,
+    pub keys: Keys,
+    pub version: String,
+    /// How the engine was tuned, for the report.
+    pub settings: BTreeMap<String, String>,
+}
+
+/// What lies behind a connection. Dropping it removes all that was made for it.
+pub trait Server {
+    fn peak_memory_bytes(&self) -> Option<u64>;
+
+    /// What the server can tell about its own death.
+    fn last_words(&mut self) -> Option<String>;
+}
+
+/// How an engine's manual would have it treat keys in an analytical schema.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Keys {
+    /// No keys.
+    Omitted,
+    /// Primary keys, declared with the table and checked while loading.
+    Enforced,
+    /// Primary and foreign keys that the optimizer trusts and nothing checks.
+    Assumed,
+    /// Primary keys and indexes on foreign keys, built after loading; then `VACUUM ANALYZE`.
+    Indexed,
+}
+
+pub fn check_available(target: &Target) -> Result<()> {
+    if target.url.is_some() { Ok(()) } else { (target.layer.check)(target.engine) }
+}
+
+pub fn deploy(target: &Target, default_threads: u32, data: &Path) -> Result<Deployment> {
+    let threads = target.cpus.unwrap_or(default_threads);
+    match &target.url {
+        Some(url) => existing::attach(url),
+        None => (target.layer.deploy)(
+            target.engine,
+            &Resources { threads, memory: target.memory, data },
+        ),
+    }
+}
+
+/// A native target with nothing but defaults.
+pub fn plain_target(engine: &'static Engine) -> Target {
+    Target {
+        name: engine.name.to_owned(),
+        engine,
+        layer: &native::LAYER,
+        cpus: None,
+        memory: None,
+        url: None,
+    }
+}
+
+fn settings<'a>(pairs: impl IntoIterator<Item = (&'a str, String)>) -> BTreeMap<String, String> {
+    pairs.into_iter().map(|(name, value)| (name.to_owned(), value)).collect()
+}
+
+impl Keys {
+    pub fn description(self) -> &'static str {
+        match self {
+            Self::Omitted => "none",
+            Self::Enforced => "primary, enforced",
+            Self::Assumed => "primary and foreign, assumed",
+            Self::Indexed => "primary, and indexes on foreign keys",
+        }
+    }
+}
+
+impl Serialize for Engine {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.serialize_str(self.name)
+    }
+}
+
+impl Serialize for Layer {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.serialize_str(self.name)
+    }
+}

@@ -1,0 +1,235 @@
+//! The figures of one workload on one network, for every target.
+
+use crate::results::{CaseChecks, Failure, Metric, Run, Sample, Series};
+use crate::stats::{self, Estimate};
+
+const BYTES_PER_MEBIBYTE: f64 = (1 << 20) as f64;
+
+pub struct Comparison<'a> {
+    pub workload: &'a str,
+    pub network: &'a str,
+    pub title: String,
+    pub notes: &'a [String],
+    pub cases: Vec<&'a str>,
+    pub entrants: Vec<Entrant<'a>>,
+    /// The entrant that ratios are about: Firn if it took part, or else the first.
+    subject: usize,
+    /// The cases that the geometric means are over.
+    pub common_cases: Vec<usize>,
+}
+
+/// Query times are in milliseconds.
+pub struct Entrant<'a> {
+    pub label: String,
+    is_firn: bool,
+    /// One for each of the comparison's cases.
+    pub cells: Vec<Cell<'a>>,
+    pub warm_mean: Option<Estimate>,
+    pub cold_mean: Option<f64>,
+    pub load_seconds: Option<f64>,
+    pub peak_mebibytes: Option<f64>,
+}
+
+/// A query that has failed on a target has no times there, not even those of right answers.
+pub struct Cell<'a> {
+    warm_samples: Vec<f64>,
+    pub warm: Option<Estimate>,
+    pub cold: Option<f64>,
+    pub checks: Option<&'a CaseChecks>,
+}
+
+impl<'a> Comparison<'a> {
+    pub fn all(run: &'a Run) -> Vec<Self> {
+        let checked = run.record.checks.cases.iter().map(|checks| &checks.series);
+        let series = distinct(run.samples.iter().map(|sample| &sample.series).chain(checked));
+        let groups = distinct(series.iter().map(|series| (&series.workload, &series.network)));
+        let compare = |(workload, network): (&'a String, &'a String)| {
+            let belongs =
+                |series: &&Series| series.workload == *workload && series.network == *network;
+            Self::new(
+                run,
+                workload,
+                network,
+                &Vec::from_iter(series.iter().copied().filter(belongs)),
+            )
+        };
+        groups.into_iter().map(compare).collect()
+    }
+
+    fn new(run: &'a Run, workload: &'a str, network: &'a str, members: &[&'a Series]) -> Self {
+        let checked = run.record.checks.cases.iter().map(|checks| (&checks.series, &checks.case));
+        let timed = run
+            .samples
+            .iter()
+            .filter(|sample| [Metric::COLD, Metric::WARM].contains(&&*sample.metric));
+        let mentions = checked.chain(timed.map(|sample| (&sample.series, &sample.case)));
+        let cases = distinct(
+            mentions.filter(|(series, _)| members.contains(series)).map(|(_, case)| case.as_str()),
+        );
+
+        let name_layers = members.iter().any(|series| series.layer != members[0].layer);
+        let mut entrants: Vec<Entrant> =
+            members.iter().map(|series| Entrant::new(run, series, &cases, name_layers)).collect();
+        let common_cases = cases_timed_by_all(&entrants, cases.len(), |cell| {
+            cell.warm.is_some() || cell.cold.is_some()
+        });
+        for entrant in &mut entrants {
+            entrant.take_means(&common_cases);
+        }
+
+        let facts = run.record.workloads.iter().find(|facts| facts.workload == workload);
+        let mut title = facts.map_or(workload, |facts| &facts.title).to_owned();
+        if network != "local" {
+            title += &format!(", network {network}");
+        }
+        let notes = facts.map_or(&[][..], |facts| &facts.notes);
+        let subject = entrants.iter().position(|entrant| entrant.is_firn).unwrap_or(0);
+        Self { workload, network, title, notes, cases, entrants, subject, common_cases }
+    }
+
+    pub fn subject(&self) -> &Entrant<'a> {
+        &self.entrants[self.subject]
+    }
+
+    /// Every entrant but the subject.
+    pub fn others(&self) -> impl Iterator<Item = &Entrant<'a>> {
+        self.entrants
+            .iter()
+            .enumerate()
+            .filter(|(index, _)| *index != self.subject)
+            .map(|(_, entrant)| entrant)
+    }
+
+    /// Another Firn is no peer, unless there is nothing else.
+    pub fn peers(&self) -> impl Iterator<Item = &Entrant<'a>> {
+        let only_firn = self.others().all(|entrant| entrant.is_firn);
+        self.others().filter(move |entrant| only_firn || !entrant.is_firn)
+    }
+
+    /// The subject's median over another's. Below 1, the subject is faster.
+    pub fn ratio(&self, other: &Entrant, case: usize) -> Option<f64> {
+        Some(self.subject().cells[case].warm?.value / other.cells[case].warm?.value)
+    }
+
+    pub fn mean_ratio(&self, other: &Entrant) -> Option<f64> {
+        Some(self.subject().warm_mean?.value / other.warm_mean?.value)
+    }
+
+    pub fn fastest_peer(&self, case: usize) -> Option<(&Entrant<'a>, f64)> {
+        let ratios = self.peers().filter_map(|peer| Some((peer, self.ratio(peer, case)?)));
+        ratios.max_by(|(_, a), (_, b)| a.total_cmp(b))
+    }
+
+    /// Against a peer that is, on each query, whichever is fastest there.
+    pub fn mean_ratio_to_fastest(&self) -> Option<f64> {
+        let ratios = self.common_cases.iter().map(|&case| Some(self.fastest_peer(case)?.1));
+        stats::geometric_mean(&ratios.collect::<Option<Vec<_>>>()?)
+    }
+
+    /// Each failure with its target and case.
+    pub fn failures(&self) -> impl Iterator<Item = (&str, &str, &Failure)> {
+        self.entrants.iter().flat_map(|entrant| {
+            let cells = self.cases.iter().zip(&entrant.cells);
+            cells.filter_map(|(case, cell)| Some((entrant.label.as_str(), *case, cell.failure()?)))
+        })
+    }
+}
+
+impl<'a> Entrant<'a> {
+    fn new(run: &'a Run, series: &Series, cases: &[&str], name_layer: bool) -> Self {
+        let mut samples: Vec<&Sample> =
+            run.samples.iter().filter(|sample| sample.series == *series).collect();
+        samples.sort_by_key(|sample| sample.repetition);
+        let find = |metric| samples.iter().find(|sample| sample.metric == metric);
+        let facts = run
+            .record
+            .targets
+            .iter()
+            .find(|it| it.target == series.target && it.layer == series.layer);
+        let checks = |case| {
+            run.record.checks.cases.iter().find(|it| it.series == *series && it.case == case)
+        };
+        Self {
+            label: if name_layer {
+                format!("{} ({})", series.target, series.layer)
+            } else {
+                series.target.clone()
+            },
+            is_firn: facts.map_or(&series.target, |facts| &facts.engine) == "firn",
+            cells: cases.iter().map(|&case| Cell::new(&samples, case, checks(case))).collect(),
+            warm_mean: None,
+            cold_mean: None,
+            load_seconds: find(Metric::LOAD)
+                .and_then(|sample| sample.milliseconds())
+                .map(|time| time / 1e3),
+            peak_mebibytes: find(Metric::PEAK_MEMORY)
+                .map(|sample| sample.value / BYTES_PER_MEBIBYTE),
+        }
+    }
+
+    /// A mean is over all of `cases` or is not given, so that any two can be compared.
+    fn take_means(&mut self, cases: &[usize]) {
+        let cells = || cases.iter().map(|&case| &self.cells[case]);
+        let cold: Option<Vec<f64>> = cells().map(|cell| cell.cold).collect();
+        self.warm_mean = stats::geometric_mean_of_medians(&Vec::from_iter(
+            cells().map(|cell| &cell.warm_samples[..]),
+        ));
+        self.cold_mean = cold.and_then(|times| stats::geometric_mean(&times));
+    }
+
+    /// Adds up one count of the checks over all cases.
+    pub fn answers(&self, count: fn(&CaseChecks) -> u64) -> u64 {
+        self.cells.iter().filter_map(|cell| cell.checks).map(count).fold(0, u64::saturating_add)
+    }
+}
+
+impl<'a> Cell<'a> {
+    fn new(samples: &[&Sample], case: &str, checks: Option<&'a CaseChecks>) -> Self {
+        let has_failed = checks.is_some_and(|checks| checks.failure.is_some());
+        let times = |metric: &str| -> Vec<f64> {
+            let wanted = samples
+                .iter()
+                .filter(|sample| !has_failed && sample.case == case && sample.metric == metric);
+            wanted.filter_map(|sample| sample.milliseconds()).collect()
+        };
+        let warm_samples = times(Metric::WARM);
+        Self {
+            warm: stats::median(&warm_samples),
+            warm_samples,
+            cold: times(Metric::COLD).first().copied(),
+            checks,
+        }
+    }
+
+    pub fn failure(&self) -> Option<&'a Failure> {
+        self.checks?.failure.as_ref()
+    }
+
+    pub fn is_unchecked(&self) -> bool {
+        self.checks.is_none_or(|checks| checks.unchecked > 0)
+    }
+}
+
+/// An entrant with no time at all does not count, or it would leave nothing to compare.
+fn cases_timed_by_all(
+    entrants: &[Entrant],
+    cases: usize,
+    is_timed: fn(&Cell) -> bool,
+) -> Vec<usize> {
+    let counted: Vec<&Entrant> =
+        entrants.iter().filter(|entrant| entrant.cells.iter().any(is_timed)).collect();
+    (0..cases)
+        .filter(|&case| counted.iter().all(|entrant| is_timed(&entrant.cells[case])))
+        .collect()
+}
+
+/// In order of first appearance.
+fn distinct<T: PartialEq>(items: impl Iterator<Item = T>) -> Vec<T> {
+    let mut seen = Vec::new();
+    for item in items {
+        if !seen.contains(&item) {
+            seen.push(item);
+        }
+    }
+    seen
+}

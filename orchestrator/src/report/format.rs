@@ -1,0 +1,38 @@
+//! How figures are written.
+
+use crate::stats::Estimate;
+
+/// Three significant digits, or all those before the point.
+pub fn figure(value: f64) -> String {
+    let decimals = [99.95, 9.995, 0.9995].iter().take_while(|&&bound| value < bound).count();
+    format!("{value:.decimals$}")
+}
+
+pub fn interval(estimate: Estimate) -> Option<String> {
+    (estimate.low < estimate.high)
+        .then(|| format!("{}–{}", figure(estimate.low), figure(estimate.high)))
+}
+
+pub fn ratio(value: f64) -> String {
+    if value < 0.0995 { format!("{value:.3}×") } else { format!("{value:.2}×") }
+}
+
+pub fn counted(count: u64, one: &str, many: &str) -> String {
+    format!("{count} {}", if count == 1 { one } else { many })
+}
+
+/// Keeps text from a data file from steering a terminal or breaking an SVG file.
+pub fn printable(text: &str) -> String {
+    text.replace(|c: char| c.is_control() && c != '\n' && c != '\t', "\u{FFFD}")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn figures_keep_three_digits_across_a_rounding_boundary() {
+        let written = [0.1234, 0.9999, 1.234, 9.999, 99.96, 12345.6].map(figure);
+        assert_eq!(written, ["0.123", "1.00", "1.23", "10.0", "100", "12346"]);
+    }
+}

@@ -1,0 +1,174 @@
+//! The tables that the terminal and the page both show.
+
+use super::comparison::{Cell, Comparison, Entrant};
+use super::format::{figure, interval, ratio};
+use crate::stats::Estimate;
+
+/// The first column names the row; the others hold figures.
+pub struct Table {
+    pub header: Vec<String>,
+    pub rows: Vec<Vec<Entry>>,
+    pub footer: Option<Vec<Entry>>,
+}
+
+#[derive(Default)]
+pub struct Entry {
+    pub text: String,
+    /// Shown smaller, after the text.
+    pub aside: String,
+    pub tone: Tone,
+}
+
+#[derive(Clone, Copy, Default, PartialEq)]
+pub enum Tone {
+    #[default]
+    Plain,
+    Best,
+    Failed,
+}
+
+impl Entry {
+    fn text(text: impl ToString) -> Self {
+        Self { text: text.to_string(), ..Self::default() }
+    }
+
+    fn optional(value: Option<f64>, write: fn(f64) -> String) -> Self {
+        Self::text(value.map_or_else(|| "–".to_owned(), write))
+    }
+
+    fn estimate(estimate: Option<Estimate>) -> Self {
+        let aside = estimate.and_then(interval).unwrap_or_default();
+        Self { aside, ..Self::optional(estimate.map(|estimate| estimate.value), figure) }
+    }
+
+    fn time(cell: &Cell, time: Option<Estimate>) -> Self {
+        if let Some(failure) = cell.failure() {
+            return Self { tone: Tone::Failed, ..Self::text(failure.kind) };
+        }
+        let mut entry = Self::estimate(time);
+        if time.is_some() && cell.is_unchecked() {
+            entry.aside = format!("{} unchecked", entry.aside).trim_start().to_owned();
+        }
+        entry
+    }
+}
+
+/// Medians with their intervals, then the subject's ratio to each other target.
+pub fn warm(comparison: &Comparison) -> Table {
+    let mut table = times(comparison, |cell| cell.warm, |entrant| entrant.warm_mean);
+    let subject = &comparison.subject().label;
+    let mut add_ratios = |name: &str, by_case: &dyn Fn(usize) -> Option<f64>, mean: Option<f64>| {
+        table.header.push(format!("{subject} ÷ {name}"));
+        for (case, row) in table.rows.iter_mut().enumerate() {
+            row.push(Entry::optional(by_case(case), ratio));
+        }
+        table.footer.get_or_insert_default().push(Entry::optional(mean, ratio));
+    };
+    for other in comparison.others() {
+        add_ratios(
+            &other.label,
+            &|case| comparison.ratio(other, case),
+            comparison.mean_ratio(other),
+        );
+    }
+    if comparison.peers().count() > 1 {
+        add_ratios(
+            "fastest",
+            &|case| Some(comparison.fastest_peer(case)?.1),
+            comparison.mean_ratio_to_fastest(),
+        );
+    }
+    table
+}
+
+pub fn cold(comparison: &Comparison) -> Table {
+    times(
+        comparison,
+        |cell| cell.cold.map(Estimate::single),
+        |entrant| entrant.cold_mean.map(Estimate::single),
+    )
+}
+
+fn times(
+    comparison: &Comparison,
+    time: fn(&Cell) -> Option<Estimate>,
+    mean: fn(&Entrant) -> Option<Estimate>,
+) -> Table {
+    let entrants = &comparison.entrants;
+    let row = |name: &str, entry: &dyn Fn(&Entrant) -> (Entry, Option<Estimate>)| {
+        let (mut entries, times): (Vec<Entry>, Vec<_>) = entrants.iter().map(entry).unzip();
+        let timed = times
+            .iter()
+            .enumerate()
+            .filter_map(|(index, time)| Some((index, time.as_ref()?.value)));
+        if let Some((best, _)) =
+            timed.min_by(|(_, a), (_, b)| a.total_cmp(b)).filter(|_| entrants.len() > 1)
+        {
+            entries[best].tone = Tone::Best;
+        }
+        entries.insert(0, Entry::text(name));
+        entries
+    };
+    let case_row = |(case, name): (usize, &&str)| {
+        row(name, &|entrant| {
+            let cell = &entrant.cells[case];
+            (Entry::time(cell, time(cell)), time(cell))
+        })
+    };
+    Table {
+        header: ["query".to_owned()]
+            .into_iter()
+            .chain(entrants.iter().map(|entrant| entrant.label.clone()))
+            .collect(),
+        rows: comparison.cases.iter().enumerate().map(case_row).collect(),
+        footer: Some(row("geomean", &|entrant| (Entry::estimate(mean(entrant)), mean(entrant)))),
+    }
+}
+
+pub fn overview(comparison: &Comparison) -> Table {
+    let row = |entrant: &Entrant| {
+        vec![
+            Entry::text(&entrant.label),
+            Entry::optional(entrant.warm_mean.map(|mean| mean.value), figure),
+            Entry::optional(entrant.cold_mean, figure),
+            Entry::optional(entrant.load_seconds, figure),
+            Entry::optional(entrant.peak_mebibytes, figure),
+        ]
+    };
+    let header = ["target", "warm (ms)", "cold (ms)", "load (s)", "peak memory (MiB)"];
+    Table {
+        header: header.map(str::to_owned).into(),
+        rows: comparison.entrants.iter().map(row).collect(),
+        footer: None,
+    }
+}
+
+pub fn answers(comparison: &Comparison) -> Table {
+    let row = |entrant: &Entrant| {
+        let failed = entrant.answers(|checks| checks.failure.is_some().into());
+        vec![
+            Entry::text(&entrant.label),
+            Entry::text(entrant.answers(|checks| checks.matched_official)),
+            Entry::text(entrant.answers(|checks| checks.matched_reference)),
+            Entry::text(entrant.answers(|checks| checks.served_as_reference)),
+            Entry::text(entrant.answers(|checks| checks.unchecked)),
+            Entry {
+                tone: if failed > 0 { Tone::Failed } else { Tone::Plain },
+                ..Entry::text(failed)
+            },
+        ]
+    };
+    let header = [
+        "target",
+        "match the official",
+        "match DuckDB's",
+        "are the reference",
+        "unchecked",
+        "failed",
+    ];
+    Table {
+        header: header.map(str::to_owned).into(),
+        rows: comparison.entrants.iter().map(row).collect(),
+        footer: None,
+    }
+}

@@ -1,0 +1,95 @@
+//! Writes a run folder as the run goes, so that whatever ends it, the samples so far are kept.
+
+use std::fs::{self, File, TryLockError};
+use std::io::Write;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, bail};
+
+use super::record::now;
+use super::{
+    Metric, RECORD_FILE, RunRecord, SAMPLES_FILE, Sample, Series, Status, TargetFacts, Verdict,
+    WorkloadFacts,
+};
+use crate::exit::BadInput;
+
+pub struct Recorder {
+    folder: PathBuf,
+    record: RunRecord,
+    /// Locked, which keeps a second run out of the folder.
+    samples: File,
+}
+
+impl Recorder {
+    pub fn create(folder: &Path, record: RunRecord) -> Result<Self> {
+        let unusable = |why: String| {
+            BadInput(format!("cannot use {} as the run folder: {why}", folder.display()))
+        };
+        let samples = fs::create_dir_all(folder)
+            .and_then(|()| {
+                File::options().create(true).append(true).open(folder.join(SAMPLES_FILE))
+            })
+            .map_err(|error| unusable(error.to_string()))?;
+        if matches!(samples.try_lock(), Err(TryLockError::WouldBlock)) {
+            bail!(unusable("another run is writing to it".to_owned()));
+        }
+        if samples.metadata()?.len() > 0 {
+            bail!(unusable(
+                "it holds the samples of an earlier run; remove it or choose another".to_owned()
+            ));
+        }
+        let recorder = Self { folder: folder.to_owned(), record, samples };
+        recorder.save()?;
+        Ok(recorder)
+    }
+
+    pub fn describe_workload(&mut self, facts: WorkloadFacts) {
+        self.record.workloads.push(facts);
+    }
+
+    /// A target starts anew for each workload, and is described once.
+    pub fn describe_target(&mut self, facts: TargetFacts) {
+        let targets = &mut self.record.targets;
+        if !targets.iter().any(|known| known.target == facts.target && known.layer == facts.layer) {
+            targets.push(facts);
+        }
+    }
+
+    pub fn sample(
+        &mut self,
+        series: &Series,
+        case: &str,
+        metric: Metric,
+        repetition: u32,
+    ) -> Result<()> {
+        let line = serde_json::to_string(&Sample::new(series, case, metric, repetition))? + "\n";
+        self.samples
+            .write_all(line.as_bytes())
+            .with_context(|| format!("cannot write {}", self.folder.join(SAMPLES_FILE).display()))
+    }
+
+    pub fn check(&mut self, series: &Series, case: &str, verdict: Verdict) {
+        self.record.checks.add(series, case, verdict);
+    }
+
+    pub fn save(&self) -> Result<()> {
+        write_atomically(
+            &self.folder.join(RECORD_FILE),
+            &(serde_json::to_string_pretty(&self.record)? + "\n"),
+        )
+    }
+
+    pub fn finish(mut self, status: Status, failure: Option<String>) -> Result<()> {
+        self.record.status = status;
+        self.record.failure = failure;
+        self.record.finished = Some(now());
+        self.save()
+    }
+}
+
+pub fn write_atomically(path: &Path, text: &str) -> Result<()> {
+    let partial = path.with_added_extension("partial");
+    fs::write(&partial, text)
+        .and_then(|()| fs::rename(&partial, path))
+        .with_context(|| format!("cannot write {}", path.display()))
+}

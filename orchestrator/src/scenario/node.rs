@@ -1,0 +1,231 @@
+//! Reads typed values out of a YAML document, and words what is wrong with them.
+
+use std::fmt::Display;
+use std::ops::RangeInclusive;
+use std::str::FromStr;
+
+use serde_yaml::Value;
+
+use super::locate::Step;
+
+#[derive(Debug)]
+pub struct Mistake {
+    pub(super) path: Vec<Step>,
+    pub(super) message: String,
+}
+
+/// A value that knows where in the document it is.
+pub struct Node<'a> {
+    value: &'a Value,
+    path: Vec<Step>,
+}
+
+/// A mapping all of whose keys are known.
+pub struct Fields<'a>(&'a Node<'a>);
+
+impl<'a> Node<'a> {
+    pub(super) fn root(value: &'a Value) -> Self {
+        Self { value, path: Vec::new() }
+    }
+
+    fn child(&self, step: Step, value: &'a Value) -> Self {
+        Self { value, path: self.path.iter().cloned().chain([step]).collect() }
+    }
+
+    pub fn mistake(&self, message: impl Display) -> Mistake {
+        Mistake { path: self.path.clone(), message: message.to_string() }
+    }
+
+    /// What a message calls this node.
+    fn title(&self) -> String {
+        match self.path.as_slice() {
+            [.., Step::Key(key)] => format!("`{key}`"),
+            [.., Step::Key(key), Step::Index(_)] => format!("each item of `{key}`"),
+            _ => "a scenario".to_owned(),
+        }
+    }
+
+    pub fn expected(&self, what: impl Display) -> Mistake {
+        let found = match (self.value, self.scalar()) {
+            (_, Some(text)) => quoted(&text),
+            (Value::Null, _) => "nothing".to_owned(),
+            (Value::Sequence(items), _) if items.is_empty() => "an empty list".to_owned(),
+            (Value::Sequence(_), _) => "a list".to_owned(),
+            (Value::Tagged(tagged), _) => format!("a value tagged {}", tagged.tag),
+            _ => "a mapping".to_owned(),
+        };
+        self.mistake(format_args!("{} must be {what}; found {found}", self.title()))
+    }
+
+    fn scalar(&self) -> Option<String> {
+        match self.value {
+            Value::String(text) => Some(text.trim().to_owned()),
+            Value::Number(number) => Some(number.to_string()),
+            Value::Bool(truth) => Some(truth.to_string()),
+            _ => None,
+        }
+    }
+
+    pub fn text(&self) -> Result<String, Mistake> {
+        self.scalar().ok_or_else(|| self.expected("text"))
+    }
+
+    pub fn name(&self) -> Result<String, Mistake> {
+        let is_name = |text: &String| !text.is_empty() && !text.contains(char::is_control);
+        self.scalar().filter(is_name).ok_or_else(|| self.expected("one line of text"))
+    }
+
+    pub fn integer<T>(&self, range: RangeInclusive<T>) -> Result<T, Mistake>
+    where
+        T: FromStr + PartialOrd + Display,
+    {
+        self.number_in("a whole number", range)
+    }
+
+    pub fn number(&self, range: RangeInclusive<f64>) -> Result<f64, Mistake> {
+        self.number_in("a number", range)
+    }
+
+    fn number_in<T>(&self, what: &str, range: RangeInclusive<T>) -> Result<T, Mistake>
+    where
+        T: FromStr + PartialOrd + Display,
+    {
+        let number = self.scalar().and_then(|text| text.parse().ok());
+        number.filter(|number| range.contains(number)).ok_or_else(|| {
+            self.expected(format_args!("{what} from {} to {}", range.start(), range.end()))
+        })
+    }
+
+    /// Reads a type whose parse error says what it should look like.
+    pub fn parsed<T: FromStr<Err = &'static str>>(&self) -> Result<T, Mistake> {
+        self.scalar().unwrap_or_default().parse().map_err(|what| self.expected(what))
+    }
+
+    pub fn choice<'c, T>(
+        &self,
+        what: &str,
+        choices: &'c [T],
+        name_of: impl Fn(&T) -> &str,
+    ) -> Result<&'c T, Mistake> {
+        choose(what, &self.text()?, choices, name_of).map_err(|message| self.mistake(message))
+    }
+
+    /// Reads `choice: options`, or a bare `choice`, which has no options.
+    pub fn variant<'c, T>(
+        &self,
+        what: &str,
+        choices: &'c [T],
+        name_of: impl Fn(&T) -> &str,
+    ) -> Result<(&'c T, Self), Mistake> {
+        let (name, options) = match (self.entries().as_slice(), self.scalar()) {
+            ([(name, options)], _) => (name.clone(), options.value),
+            ([], Some(name)) => (name, &Value::Null),
+            ([(first, _), (second, extra), ..], _) => {
+                let (first, second) = (quoted(first), quoted(second));
+                return Err(extra.mistake(format_args!(
+                    "{second} stands beside {first}; indent it further if it is an option, \
+                     or start it with `- ` if it is another {what}"
+                )));
+            }
+            _ => return Err(self.expected(format_args!("a {what} with its options"))),
+        };
+        let options = self.child(Step::Key(name.clone()), options);
+        let choice =
+            choose(what, &name, choices, name_of).map_err(|message| options.mistake(message))?;
+        Ok((choice, options))
+    }
+
+    pub fn items(&self) -> Result<Vec<Self>, Mistake> {
+        let items = self.value.as_sequence().filter(|items| !items.is_empty());
+        let items = items.ok_or_else(|| self.expected("a list of at least one item"))?;
+        Ok(items.iter().enumerate().map(|(at, item)| self.child(Step::Index(at), item)).collect())
+    }
+
+    pub fn distinct_items<T: PartialEq + Display>(
+        &self,
+        read: impl Fn(&Self) -> Result<T, Mistake>,
+    ) -> Result<Vec<T>, Mistake> {
+        let mut values = Vec::new();
+        for item in self.items()? {
+            let value = read(&item)?;
+            if values.contains(&value) {
+                return Err(item.mistake(format_args!("`{value}` is listed twice")));
+            }
+            values.push(value);
+        }
+        Ok(values)
+    }
+
+    fn entries(&self) -> Vec<(String, Self)> {
+        let entry = |(key, value)| {
+            let key = Node::root(key).scalar().unwrap_or_default();
+            (key.clone(), self.child(Step::Key(key), value))
+        };
+        self.value.as_mapping().into_iter().flatten().map(entry).collect()
+    }
+
+    pub fn fields(&self, keys: &[&str]) -> Result<Fields<'_>, Mistake> {
+        if !self.value.is_mapping() && !self.value.is_null() {
+            return Err(
+                self.expected(format_args!("a mapping with keys among {}", keys.join(", ")))
+            );
+        }
+        for (key, node) in self.entries() {
+            choose("key", &key, keys, |key| key).map_err(|message| node.mistake(message))?;
+        }
+        Ok(Fields(self))
+    }
+}
+
+impl Fields<'_> {
+    /// A key with an empty value counts as absent.
+    pub fn optional<'f, T>(
+        &'f self,
+        key: &str,
+        read: impl FnOnce(&Node<'f>) -> Result<T, Mistake>,
+    ) -> Result<Option<T>, Mistake> {
+        let entry =
+            self.0.entries().into_iter().find(|(name, node)| name == key && !node.value.is_null());
+        entry.map(|(_, node)| read(&node)).transpose()
+    }
+
+    pub fn required<'f, T>(
+        &'f self,
+        key: &str,
+        read: impl FnOnce(&Node<'f>) -> Result<T, Mistake>,
+    ) -> Result<T, Mistake> {
+        self.optional(key, read)?
+            .ok_or_else(|| self.0.mistake(format_args!("{} needs `{key}`", self.0.title())))
+    }
+}
+
+fn choose<'c, T>(
+    what: &str,
+    given: &str,
+    choices: &'c [T],
+    name_of: impl Fn(&T) -> &str,
+) -> Result<&'c T, String> {
+    choices.iter().find(|choice| name_of(choice) == given).ok_or_else(|| {
+        let names: Vec<&str> = choices.iter().map(name_of).collect();
+        let likeness = |name: &str| strsim::jaro_winkler(&given.to_lowercase(), name);
+        let nearest = names.iter().max_by(|a, b| likeness(a).total_cmp(&likeness(b)));
+        let hint = match (names.as_slice(), nearest) {
+            ([_, _, ..], Some(nearest)) => {
+                format!("the nearest is `{nearest}` (valid: {})", names.join(", "))
+            }
+            _ => format!("the only one is `{}`", names.concat()),
+        };
+        format!("unknown {what} {}; {hint}", quoted(given))
+    })
+}
+
+/// Quotes the user's text in a message, which may end up in a shared log. A connection string
+/// in the wrong place is cut short of its password.
+fn quoted(text: &str) -> String {
+    let secret_from =
+        ["://", "password"].iter().filter_map(|mark| Some(text.find(mark)? + mark.len())).min();
+    match secret_from.filter(|&from| from < text.len()) {
+        Some(from) => format!("`{}...`", text[..from].escape_debug()),
+        None => format!("`{}`", text.escape_debug()),
+    }
+}

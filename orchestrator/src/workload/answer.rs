@@ -1,0 +1,182 @@
+//! Compares an answer with the expected one, allowing only what SQL leaves open.
+//!
+//! Take `ORDER BY n DESC LIMIT 3`, where the answer without the limit is
+//!
+//! ```text
+//! 9 a | 7 b, 7 c, 7 d | 5 e
+//! ```
+//!
+//! Rows with equal sort keys form a *tie*, and may come in any order. The limit cuts the second
+//! tie, so any two of its three rows will do: `9 a, 7 d, 7 b` is right, and `9 a, 7 b, 7 b` is not.
+
+use std::collections::VecDeque;
+
+use crate::client::Row;
+
+/// Hyper cuts a decimal quotient off after six places.
+const QUOTIENT_ABSOLUTE_ERROR: f64 = 1e-6;
+/// DuckDB divides in double precision.
+const QUOTIENT_RELATIVE_ERROR: f64 = 1e-12;
+
+/// How two values of an output column are compared.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Column {
+    /// Byte for byte; dates too.
+    Text,
+    /// `char(n)`, which engines print with or without trailing blanks.
+    Padded,
+    /// An integer or exact decimal. Only zeros at the end of the fraction may differ.
+    Exact,
+    /// An average or ratio, whose precision each engine chooses.
+    Quotient,
+}
+
+/// What a query says about its answer.
+#[derive(Clone, Copy)]
+pub struct Shape {
+    pub columns: &'static [Column],
+    /// Positions of the ORDER BY columns.
+    pub sort_keys: &'static [usize],
+    pub limit: Option<usize>,
+}
+
+/// Tells whether an actual value (the second argument) stands for an expected one.
+pub type Agrees = fn(Column, &str, &str) -> bool;
+
+/// The rule between two engines.
+pub fn engines_agree(column: Column, actual: &str, expected: &str) -> bool {
+    match column {
+        Column::Text => actual == expected,
+        Column::Padded => actual.trim_end_matches(' ') == expected.trim_end_matches(' '),
+        Column::Exact => without_trailing_zeros(actual) == without_trailing_zeros(expected),
+        Column::Quotient => {
+            within(actual, expected, QUOTIENT_ABSOLUTE_ERROR, QUOTIENT_RELATIVE_ERROR)
+        }
+    }
+}
+
+fn without_trailing_zeros(number: &str) -> &str {
+    if number.contains('.') { number.trim_end_matches('0').trim_end_matches('.') } else { number }
+}
+
+pub fn within(actual: &str, expected: &str, absolute: f64, relative: f64) -> bool {
+    let (Ok(actual), Ok(expected)) = (actual.parse::<f64>(), expected.parse::<f64>()) else {
+        return false;
+    };
+    (actual - expected).abs() <= absolute + relative * expected.abs()
+}
+
+/// `expected` may go on past the limit. The error says where the first difference is.
+pub fn compare(
+    actual: &[Row],
+    expected: &[Row],
+    shape: Shape,
+    agrees: Agrees,
+) -> Result<(), String> {
+    let width = shape.columns.len();
+    if let Some(row) = actual.iter().chain(expected).find(|row| row.len() != width) {
+        return Err(format!("{} columns instead of {width}", row.len()));
+    }
+    let count = expected.len().min(shape.limit.unwrap_or(usize::MAX));
+    if actual.len() != count {
+        return Err(format!("{} rows instead of {count}", actual.len()));
+    }
+
+    let matches = |actual: &Row, expected: &Row| {
+        shape.columns.iter().zip(actual.iter().zip(expected)).all(
+            |(&column, values)| match values {
+                (Some(actual), Some(expected)) => agrees(column, actual, expected),
+                (actual, expected) => actual == expected,
+            },
+        )
+    };
+    let mut actual = actual.iter().zip(1..);
+    for tie in expected.chunk_by(|a, b| shape.sort_keys.iter().all(|&key| a[key] == b[key])) {
+        let mut unmatched: VecDeque<&Row> = tie.iter().collect();
+        for (row, number) in actual.by_ref().take(tie.len()) {
+            let Some(position) = unmatched.iter().position(|expected| matches(row, expected))
+            else {
+                return Err(format!(
+                    "row {number} is {} instead of {}",
+                    show(row),
+                    show(unmatched[0])
+                ));
+            };
+            unmatched.remove(position);
+        }
+    }
+    Ok(())
+}
+
+fn show(row: &Row) -> String {
+    let values: Vec<&str> = row.iter().map(|value| value.as_deref().unwrap_or("NULL")).collect();
+    format!("({})", values.join("|"))
+}
+
+#[cfg(test)]
+pub mod tests {
+    use super::Column::{Exact, Padded, Quotient, Text};
+    use super::*;
+
+    /// Rows apart by `;`, values by `|`.
+    pub fn rows(text: &str) -> Vec<Row> {
+        let value = |value: &str| (value != "NULL").then(|| value.to_owned());
+        text.split_terminator(';').map(|row| row.split('|').map(value).collect()).collect()
+    }
+
+    #[test]
+    fn values_may_differ_only_in_form() {
+        for (column, actual, expected, right) in [
+            (Exact, "12.50", "12.5", true),
+            (Exact, "100.00", "100", true),
+            (Exact, "100", "1", false),
+            (Exact, "0.00", "0", true),
+            (Exact, "-1", "1", false),
+            (Exact, "55909065222.827692", "55909065222.827693", false),
+            (Quotient, "0.049985", "0.04998529583839761", true),
+            (Quotient, "0.049984", "0.04998529583839761", false),
+            (Quotient, "348406.054285714286", "348406.0542857143", true),
+            (Quotient, "348406.05", "348406.0542857143", false),
+            (Quotient, "NaN", "1", false),
+            (Quotient, "one", "1", false),
+            (Padded, "MAIL      ", "MAIL", true),
+            (Padded, " MAIL", "MAIL", false),
+            (Text, "final ", "final", false),
+            (Text, "10", "10.0", false),
+        ] {
+            assert_eq!(
+                engines_agree(column, actual, expected),
+                right,
+                "{actual} against {expected}"
+            );
+        }
+    }
+
+    #[test]
+    fn rows_may_move_only_within_a_tie() {
+        let shape = Shape { columns: &[Exact, Text], sort_keys: &[0], limit: Some(3) };
+        let expected = rows("9|a;7|b;7|c;7|d;5|e");
+        let check = |actual| compare(&rows(actual), &expected, shape, engines_agree);
+        assert_eq!(check("9|a;7|b;7|c"), Ok(()));
+        assert_eq!(check("9|a;7|d;7|b"), Ok(()));
+        assert_eq!(check("9|a;7|b;7|b").unwrap_err(), "row 3 is (7|b) instead of (7|c)");
+        assert_eq!(check("9|a;7|b;7|x").unwrap_err(), "row 3 is (7|x) instead of (7|c)");
+        assert_eq!(check("7|b;9|a;7|c").unwrap_err(), "row 1 is (7|b) instead of (9|a)");
+        assert_eq!(check("9|a;7|b;5|e").unwrap_err(), "row 3 is (5|e) instead of (7|c)");
+        assert_eq!(check("9|a;7|b").unwrap_err(), "2 rows instead of 3");
+        assert_eq!(check("9|a;7|b;7|c;7|d").unwrap_err(), "4 rows instead of 3");
+        assert_eq!(check("9;7;7").unwrap_err(), "1 columns instead of 2");
+        assert_eq!(check("").unwrap_err(), "0 rows instead of 3");
+    }
+
+    #[test]
+    fn null_equals_only_null() {
+        let shape = Shape { columns: &[Exact], sort_keys: &[], limit: None };
+        let agree = |actual, expected| {
+            compare(&rows(actual), &rows(expected), shape, engines_agree).is_ok()
+        };
+        assert!(agree("NULL", "NULL"));
+        assert!(!agree("0", "NULL"));
+        assert!(!agree("NULL", "0"));
+    }
+}

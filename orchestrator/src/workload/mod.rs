@@ -1,0 +1,66 @@
+//! Workloads: what is loaded, asked, timed and checked.
+//!
+//! A new workload is a module that implements [`Workload`], and a line in [`KINDS`].
+
+mod answer;
+mod cache;
+mod query_suite;
+mod schema;
+mod tpch;
+
+use std::path::{Path, PathBuf};
+
+use anyhow::{Result, anyhow};
+
+use crate::client;
+use crate::provision::{Deployment, Engine};
+use crate::results::{Recorder, Series};
+use crate::scenario::{Mistake, Node, Scenario};
+
+pub const KINDS: &[Kind] = &[tpch::KIND];
+
+pub struct Kind {
+    /// The workload's word in a scenario.
+    pub name: &'static str,
+    pub read: fn(options: &Node) -> Result<Box<dyn Workload>, Mistake>,
+}
+
+pub trait Workload {
+    /// Its options as a scenario would give them, with every default filled in.
+    fn options(&self) -> serde_json::Value;
+
+    fn title(&self) -> String;
+
+    /// What a reader of the report should know about the method.
+    fn notes(&self) -> Vec<String>;
+
+    /// Makes the files to load, before any server starts, and gives their folder.
+    fn prepare(&self) -> Result<PathBuf>;
+
+    fn run(&self, trial: &mut Trial) -> Result<()>;
+}
+
+/// One workload on one network, with every target up and empty.
+pub struct Trial<'a> {
+    pub name: &'a str,
+    pub scenario: &'a Scenario,
+    pub data: &'a Path,
+    pub contenders: Vec<Contender>,
+    pub recorder: &'a mut Recorder,
+}
+
+pub struct Contender {
+    pub series: Series,
+    pub engine: &'static Engine,
+    pub deployment: Deployment,
+}
+
+impl Contender {
+    /// Words an error that ends the run, with what the server said if it died.
+    fn failure(&mut self, doing: &str, error: client::Error) -> anyhow::Error {
+        let is_lost = matches!(error, client::Error::Lost(_));
+        let last_words = is_lost.then(|| self.deployment.server.last_words()).flatten();
+        let last_words = last_words.map(|words| format!("; {words}")).unwrap_or_default();
+        anyhow!("{}, {doing}: {error}{last_words}", self.series.target)
+    }
+}

@@ -1,0 +1,234 @@
+//! Loads, times and checks a set of read-only queries on every target of a trial.
+//!
+//! Each query runs on all targets before the next one starts, and the targets take turns to go
+//! first, so that drift hits all alike. A query that fails on a target is not tried there again.
+
+use std::collections::HashSet;
+
+use anyhow::{Context, Result};
+
+use super::answer::{self, Shape};
+use super::schema::{self, Table};
+use super::{Contender, Trial};
+use crate::client::{Answer, Error, Row};
+use crate::console::{self, Stage};
+use crate::provision::{self, Deployment, REFERENCE_ENGINE};
+use crate::results::{Failure, FailureKind, Metric, Verdict};
+
+pub struct Query {
+    pub case: String,
+    /// The text without its LIMIT, which is in `shape`.
+    pub unlimited_sql: String,
+    pub shape: Shape,
+}
+
+impl Query {
+    pub fn sql(&self) -> String {
+        match self.shape.limit {
+            Some(limit) => format!("{}\nlimit {limit}", self.unlimited_sql),
+            None => self.unlimited_sql.clone(),
+        }
+    }
+}
+
+/// Where the expected answers come from.
+enum Reference {
+    Contender(usize),
+    /// The reference engine is not a target, so it runs on the side, untimed.
+    Aside(Deployment),
+    Missing,
+}
+
+pub struct QuerySuite<'t, 'a> {
+    trial: &'t mut Trial<'a>,
+    reference: Reference,
+    /// Pairs of a contender and a case that has failed on it.
+    failed: HashSet<(usize, String)>,
+}
+
+impl<'t, 'a> QuerySuite<'t, 'a> {
+    pub fn load(trial: &'t mut Trial<'a>, tables: &[Table]) -> Result<Self> {
+        for contender in &mut trial.contenders {
+            let stage = Stage::begin(
+                format!("{}: loading {}", trial.name, contender.series.target),
+                tables.len(),
+            );
+            let time = schema::load(&mut contender.deployment, tables, trial.data, |table| {
+                show_table(&stage, table)
+            })
+            .map_err(|error| contender.failure("loading", error))?;
+            trial.recorder.sample(&contender.series, "load", Metric::Load(time), 0)?;
+            stage.finish();
+        }
+        let is_reference = |contender: &Contender| contender.engine.name == REFERENCE_ENGINE.name;
+        let reference = match trial.contenders.iter().position(is_reference) {
+            Some(index) => Reference::Contender(index),
+            None => {
+                start_reference(trial, tables).context("cannot prepare the expected answers")?
+            }
+        };
+        Ok(Self { trial, reference, failed: HashSet::new() })
+    }
+
+    /// Runs the queries once on every target. Repetition 0 is the cold one.
+    pub fn time(&mut self, queries: &[Query], repetition: u32, stage: &Stage) -> Result<()> {
+        let count = self.trial.contenders.len();
+        for (position, query) in queries.iter().enumerate() {
+            let mut answers: Vec<Option<Answer>> = (0..count).map(|_| None).collect();
+            for turn in 0..count {
+                let index = (turn + position + repetition as usize) % count;
+                answers[index] = self.ask(index, query, stage)?;
+            }
+            let expected = match self.reference {
+                Reference::Contender(index) => {
+                    answers[index].as_ref().map(|answer| answer.rows.clone())
+                }
+                _ => self.ask_reference(&query.sql(), stage)?,
+            };
+            for (index, answer) in answers.into_iter().enumerate() {
+                let Some(Answer { rows, elapsed }) = answer else { continue };
+                let verdict = self.judge(index, query, &rows, expected.as_deref(), stage)?;
+                if !matches!(verdict, Verdict::Failed(_)) {
+                    let metric =
+                        if repetition == 0 { Metric::Cold(elapsed) } else { Metric::Warm(elapsed) };
+                    let series = &self.trial.contenders[index].series;
+                    self.trial.recorder.sample(series, &query.case, metric, repetition)?;
+                }
+                self.record(index, query, verdict, stage);
+            }
+            stage.advance();
+        }
+        self.trial.recorder.save()
+    }
+
+    /// Runs a query untimed on every target, and holds each answer to a published one.
+    pub fn validate(
+        &mut self,
+        query: &Query,
+        check: impl Fn(&[Row]) -> Result<(), String>,
+        stage: &Stage,
+    ) -> Result<()> {
+        for index in 0..self.trial.contenders.len() {
+            if let Some(answer) = self.ask(index, query, stage)? {
+                let verdict = match check(&answer.rows) {
+                    Ok(()) => Verdict::MatchesOfficial,
+                    Err(difference) => {
+                        wrong(query, format!("against the official answer, {difference}"))
+                    }
+                };
+                self.record(index, query, verdict, stage);
+            }
+        }
+        stage.advance();
+        Ok(())
+    }
+
+    /// Gives `None` if the query has failed on this contender, now or earlier.
+    fn ask(&mut self, index: usize, query: &Query, stage: &Stage) -> Result<Option<Answer>> {
+        if self.failed.contains(&(index, query.case.clone())) {
+            return Ok(None);
+        }
+        let contender = &mut self.trial.contenders[index];
+        stage.show(format!("{} on {}", query.case, contender.series.target));
+        let (kind, detail) = match contender
+            .deployment
+            .connection
+            .query(&query.sql(), Some(self.trial.scenario.timeout))
+        {
+            Ok(answer) => return Ok(Some(answer)),
+            Err(Error::Statement(message)) => (FailureKind::Error, message),
+            Err(error @ Error::TimedOut(_)) => (FailureKind::Timeout, error.to_string()),
+            Err(error) => return Err(contender.failure(&query.case, error)),
+        };
+        self.record(
+            index,
+            query,
+            Verdict::Failed(Failure { kind, detail, sql: query.sql() }),
+            stage,
+        );
+        Ok(None)
+    }
+
+    fn ask_reference(&mut self, sql: &str, stage: &Stage) -> Result<Option<Vec<Row>>> {
+        let deployment = match &mut self.reference {
+            Reference::Contender(index) => &mut self.trial.contenders[*index].deployment,
+            Reference::Aside(deployment) => deployment,
+            Reference::Missing => return Ok(None),
+        };
+        match deployment.connection.query(sql, None) {
+            Ok(answer) => Ok(Some(answer.rows)),
+            Err(Error::Statement(message)) => {
+                stage.warn(format_args!(
+                    "{} has no expected answer: {message}",
+                    REFERENCE_ENGINE.name
+                ));
+                Ok(None)
+            }
+            Err(error) => Err(error).context("cannot get the expected answer"),
+        }
+    }
+
+    fn judge(
+        &mut self,
+        index: usize,
+        query: &Query,
+        rows: &[Row],
+        expected: Option<&[Row]>,
+        stage: &Stage,
+    ) -> Result<Verdict> {
+        if matches!(self.reference, Reference::Contender(reference) if reference == index) {
+            return Ok(Verdict::IsReference);
+        }
+        let Some(expected) = expected else { return Ok(Verdict::Unchecked) };
+        let compare =
+            |expected: &[Row]| answer::compare(rows, expected, query.shape, answer::engines_agree);
+        let mut result = compare(expected);
+        // The limit may have cut a tie, and the two engines may have kept different parts of it.
+        if result.is_err()
+            && query.shape.limit == Some(expected.len())
+            && let Some(unlimited) = self.ask_reference(&query.unlimited_sql, stage)?
+        {
+            result = compare(&unlimited);
+        }
+        Ok(match result {
+            Ok(()) => Verdict::MatchesReference,
+            Err(difference) => {
+                wrong(query, format!("against {}, {difference}", REFERENCE_ENGINE.name))
+            }
+        })
+    }
+
+    fn record(&mut self, index: usize, query: &Query, verdict: Verdict, stage: &Stage) {
+        let series = &self.trial.contenders[index].series;
+        if let Verdict::Failed(failure) = &verdict {
+            stage.warn(format_args!("{} on {}: {failure}", query.case, series.target));
+            self.failed.insert((index, query.case.clone()));
+        }
+        self.trial.recorder.check(series, &query.case, verdict);
+    }
+}
+
+fn wrong(query: &Query, detail: String) -> Verdict {
+    Verdict::Failed(Failure { kind: FailureKind::Wrong, detail, sql: query.sql() })
+}
+
+fn show_table(stage: &Stage, table: &str) {
+    stage.show(table.to_owned());
+    stage.advance();
+}
+
+fn start_reference(trial: &Trial, tables: &[Table]) -> Result<Reference> {
+    let target = provision::plain_target(REFERENCE_ENGINE);
+    if let Err(error) = provision::check_available(&target) {
+        console::warn(format_args!("timed answers will be unchecked: {error:#}"));
+        return Ok(Reference::Missing);
+    }
+    let stage = Stage::begin(
+        format!("{}: loading {} to check answers", trial.name, target.name),
+        tables.len(),
+    );
+    let mut deployment = provision::deploy(&target, trial.scenario.threads, trial.data)?;
+    schema::load(&mut deployment, tables, trial.data, |table| show_table(&stage, table))?;
+    stage.finish();
+    Ok(Reference::Aside(deployment))
+}
