@@ -37,6 +37,9 @@ struct Search {
 /// Never occurs in UTF-8.
 const ANY_CHARACTER: u8 = 0xFF;
 
+/// Bounds the memory of a compiled pattern, since each segment has a searcher.
+const MAX_SEGMENTS: usize = 10_000;
+
 impl LikePattern {
     pub fn new(pattern: &str, escape: Option<char>) -> Result<Self> {
         let mut closed = Vec::new();
@@ -48,6 +51,10 @@ impl LikePattern {
                     let message = "LIKE pattern must not end with escape character";
                     Error::new(SqlState::INVALID_ESCAPE_SEQUENCE, message)
                 })?,
+                '%' if closed.len() == MAX_SEGMENTS => {
+                    let message = "LIKE pattern is too complex";
+                    return Err(Error::new(SqlState::STATEMENT_TOO_COMPLEX, message));
+                }
                 '%' => {
                     if closed.is_empty() || !open.is_empty() {
                         closed.push(std::mem::take(&mut open));

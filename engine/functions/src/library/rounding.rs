@@ -78,6 +78,9 @@ fn width_bucket<'a>(call: &Call<'_, 'a>) -> Result<Value<'a>> {
     } else if let (Value::Double(operand), Value::Double(first), Value::Double(last)) =
         (operand, first, last)
     {
+        // Scaling by a power of two is exact, and keeps the product of huge bounds finite.
+        let shrink = if first.abs().max(last.abs()) > 1e290 { 2f64.powi(-40) } else { 1.0 };
+        let [operand, first, last] = [operand, first, last].map(|value| value * shrink);
         ((*count as f64 * (operand - first) / (last - first)) as i64).min(count - 1)
     } else {
         let (operand, first, last) = (call.numeric(0)?, call.numeric(1)?, call.numeric(2)?);

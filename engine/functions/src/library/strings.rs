@@ -10,6 +10,7 @@ use md5::{Digest, Md5};
 
 use super::invalid_argument;
 use crate::call::Call;
+use crate::cast::checked_integer;
 use crate::definition::Definition;
 use crate::signature::{Overload, Signature, known_or_text};
 use crate::{CastContext, cast};
@@ -160,6 +161,7 @@ pub(crate) const OVERLAY: Definition = Definition::new(
             return Err(negative_length());
         }
         let count = call.optional(3, Call::integer)?.unwrap_or_else(|| length(replacement));
+        checked_integer((kept + 1 + count).into(), Integer)?;
         join([split(text, kept).0, replacement, split(text, kept + count).1], "")
     },
 );

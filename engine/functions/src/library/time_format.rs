@@ -232,7 +232,7 @@ impl Reader<'_> {
             Number::Date(DateField::Quarter) | Number::Weekday => {}
             Number::Hour => self.hour = value.into(),
             Number::Hour12 => {
-                (self.hour, self.afternoon) = (value.into(), self.afternoon.or(Some(false)))
+                (self.hour, self.afternoon) = (value.into(), self.afternoon.or(Some(false)));
             }
             Number::Minute => self.minute = value.into(),
             Number::Second => self.second = value.into(),

@@ -3,7 +3,7 @@
 //! `FMMonth DDth, YYYY` is a month's name without padding, a blank, a two-digit day with its
 //! ordinal suffix, a comma, a blank and a four-digit year.
 
-use firn_types::{Error, Result};
+use firn_types::{Error, Result, SqlState};
 
 use crate::DateField;
 
@@ -114,7 +114,13 @@ const KEYWORDS: &[(&str, Kind)] = &[
 
 const UNSUPPORTED_KEYWORDS: [&str; 4] = ["Y,YYY", "IDDD", "RM", "FX"];
 
+/// A parsed template is many times larger than its text.
+const MAX_TEMPLATE_BYTES: usize = 65_536;
+
 pub(super) fn parse(mut template: &str) -> Result<Vec<Piece<'_>>> {
+    if template.len() > MAX_TEMPLATE_BYTES {
+        return Err(Error::new(SqlState::PROGRAM_LIMIT_EXCEEDED, "template is too long"));
+    }
     let mut pieces = Vec::new();
     let mut quoted = false;
     loop {
