@@ -104,6 +104,13 @@ impl Error {
         self
     }
 
+    /// For an error in a text that the client did not send, such as a view's.
+    #[must_use]
+    pub fn without_position(mut self) -> Self {
+        self.0.position = None;
+        self
+    }
+
     pub fn state(&self) -> SqlState {
         self.0.state
     }

@@ -34,7 +34,10 @@ pub enum ExprKind {
     /// The operands have the types that `firn_functions::resolve_arithmetic` asks for.
     Arithmetic(ArithmeticOp, Box<Expr>, Box<Expr>),
     /// Evaluated lazily. Every result has the type of the whole.
-    Case { branches: Vec<(Expr, Expr)>, otherwise: Box<Expr> },
+    Case {
+        branches: Vec<(Expr, Expr)>,
+        otherwise: Box<Expr>,
+    },
     /// Evaluated lazily. Every item has the type of the whole.
     Coalesce(Vec<Expr>),
     Call(Function, Vec<Expr>),

@@ -1,0 +1,177 @@
+//! Resolves names and types, and turns syntax into plans.
+//!
+//! ```sql
+//! SELECT k, avg(x) FROM t WHERE x > 1 GROUP BY k
+//! ```
+//!
+//! is bound clause by clause. `FROM` makes a scan that defines the columns #0 and #1, and a
+//! [`scope`] in which they are called `k` and `x`. The select list is bound over those, and each
+//! aggregate is set aside as it is met, which leaves `#0` and `#2 / #3`. Then [`grouping`] replaces
+//! what equals a key by that key's column, and checks that no column of the scan is left:
+//!
+//! ```text
+//! Map #5 = #2 / #3                                     output: k = #4, avg = #5
+//!   Aggregate keys: #4 = #0; #2 = sum(#1), #3 = count(#1)
+//!     Filter #1 > 1
+//!       Scan t: #0, #1
+//! ```
+
+mod aggregate;
+mod build;
+mod call;
+mod coerce;
+mod comparison;
+mod conditional;
+mod copy;
+mod data_type;
+mod definition;
+mod describe;
+mod expression;
+mod from;
+mod grouping;
+mod insert;
+mod join;
+mod limits;
+mod literal;
+mod operator;
+mod query;
+mod relation;
+mod reuse;
+mod scope;
+mod select;
+mod series;
+mod set_operation;
+mod subquery;
+mod with;
+
+use firn_storage::Catalog;
+use firn_types::{Error, Oid, Result, SqlState, Type};
+use rustc_hash::FxHashSet;
+
+use crate::parse::syntax::Syntax;
+use crate::parse::{ParsedStatement, TokenNumber};
+use crate::plan::{ColumnId, Columns, Expr, OutputColumn, Plan, Query};
+use crate::statement::{Bound, Statement};
+use limits::Limits;
+use scope::Level;
+use with::CommonTable;
+
+/// Resolves `statement` against `catalog`. The type of a parameter that `declared_parameters`
+/// leaves open is inferred from its first use.
+pub fn bind(
+    statement: &ParsedStatement,
+    catalog: &Catalog,
+    declared_parameters: &[Option<Type>],
+) -> Result<Bound> {
+    let mut binder = Binder::new(catalog);
+    binder.parameters = declared_parameters.iter().map(|ty| ty.unwrap_or(Type::Unknown)).collect();
+    let bound = binder.statement(statement.syntax());
+    let statement = bound.map_err(|error| statement.source().locate(error))?;
+    if let Some(index) = binder.parameters.iter().position(|&ty| ty == Type::Unknown) {
+        let message = format!("could not determine data type of parameter ${}", index + 1);
+        return Err(Error::new(SqlState::INDETERMINATE_DATATYPE, message));
+    }
+    Ok(Bound { statement, parameters: binder.parameters })
+}
+
+struct Binder<'a> {
+    catalog: &'a Catalog,
+    columns: Columns,
+    shared: Vec<Plan>,
+    /// `Unknown` until a use decides.
+    parameters: Vec<Type>,
+    /// Off for text that is stored: views and defaults.
+    allows_parameters: bool,
+    /// The queries around the expression that is being bound, the innermost last.
+    levels: Vec<Level>,
+    /// The `WITH` queries in scope, the innermost last.
+    common_tables: Vec<CommonTable>,
+    /// Ticks at each column reference and aggregate, to tell which lie within an expression.
+    clock: u64,
+    /// The column references outside aggregates, for the position of a grouping error.
+    references: Vec<(ColumnId, TokenNumber)>,
+    /// The result columns of the subqueries that [`reuse`] made.
+    bindings: FxHashSet<ColumnId>,
+    /// The relations that the statement's own text names.
+    dependencies: Vec<Oid>,
+    /// The column name of the scalar subquery that was bound last, which an output may take.
+    last_subquery_name: String,
+    limits: Limits,
+}
+
+/// A bound query, not yet given a place in the one around it.
+struct Subplan {
+    plan: Plan,
+    outputs: Vec<Output>,
+}
+
+#[derive(Clone)]
+struct Output {
+    name: String,
+    /// In a [`Subplan`], a column of the plan, or an untyped literal or parameter, whose type
+    /// `UNION` or `INSERT` may yet decide.
+    expr: Expr,
+    token: TokenNumber,
+}
+
+impl<'a> Binder<'a> {
+    fn new(catalog: &'a Catalog) -> Self {
+        Self {
+            catalog,
+            columns: Columns::default(),
+            shared: Vec::new(),
+            parameters: Vec::new(),
+            allows_parameters: true,
+            levels: Vec::new(),
+            common_tables: Vec::new(),
+            clock: 0,
+            references: Vec::new(),
+            bindings: FxHashSet::default(),
+            dependencies: Vec::new(),
+            last_subquery_name: String::new(),
+            limits: Limits::default(),
+        }
+    }
+
+    fn statement(&mut self, syntax: &Syntax) -> Result<Statement> {
+        match syntax {
+            Syntax::Query(query) => {
+                let subplan = self.query(query)?;
+                self.finish(subplan).map(Statement::Query)
+            }
+            Syntax::Insert(insert) => self.insert(insert),
+            Syntax::CopyFrom(copy) => self.copy_from(copy).map(Statement::CopyFrom),
+            Syntax::CreateTable(table) => self.create_table(table),
+            Syntax::CreateView(view) => self.create_view(view),
+            Syntax::CreateIndex(index) => self.create_index(index),
+            Syntax::Drop { kind, names, if_exists, cascade } => {
+                self.drop_relations(*kind, names, *if_exists, *cascade)
+            }
+            Syntax::Analyze(tables) => self.analyze(tables),
+            Syntax::Explain { statement, analyze } => {
+                let statement = Box::new(self.statement(statement)?);
+                Ok(Statement::Explain { statement, analyze: *analyze })
+            }
+            Syntax::Complete(statement) => Ok((**statement).clone()),
+        }
+    }
+
+    fn finish(&mut self, subplan: Subplan) -> Result<Query> {
+        let (root, fields) = self.materialize(subplan)?;
+        let output = |field: scope::Field| OutputColumn { name: field.name, column: field.column };
+        Ok(Query {
+            root,
+            output: fields.into_iter().map(output).collect(),
+            columns: std::mem::take(&mut self.columns),
+            shared: std::mem::take(&mut self.shared),
+        })
+    }
+}
+
+/// Fails with the name of the first feature that is used.
+fn refuse(features: &[(bool, &str)]) -> Result<()> {
+    match features.iter().find(|(used, _)| *used) {
+        Some((_, name)) => Err(Error::unsupported(*name)),
+        None => Ok(()),
+    }
+}

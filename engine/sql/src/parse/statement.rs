@@ -1,0 +1,110 @@
+//! Tells statements apart, and reads `INSERT` and `EXPLAIN`.
+
+use firn_types::{Error, Result, SqlState};
+use sqlparser::tokenizer::Token;
+
+use super::At;
+use super::reader::Reader;
+use super::syntax::{Insert, Syntax};
+
+/// The first words of the statements that PostgreSQL has and Firn has not.
+const UNSUPPORTED: &str = "alter call checkpoint close cluster comment declare delete discard do \
+    execute fetch grant import listen load lock merge move notify prepare reassign refresh reindex \
+    release revoke savepoint security truncate unlisten update";
+
+impl Reader<'_> {
+    pub fn statement(&mut self) -> Result<Syntax> {
+        if self.accept("explain") {
+            self.explain()
+        } else if self.accept("copy") {
+            self.copy().map(Syntax::CopyFrom)
+        } else if self.accept("create") {
+            self.create()
+        } else if self.accept("drop") {
+            self.drop_relations()
+        } else if self.accept_any(&["analyze", "analyse", "vacuum"]) {
+            self.analyze()
+        } else if let Some(statement) = self.utility()? {
+            Ok(Syntax::Complete(Box::new(statement)))
+        } else {
+            self.plannable()
+        }
+    }
+
+    fn plannable(&mut self) -> Result<Syntax> {
+        if self.accept("insert") {
+            self.insert().map(Syntax::Insert)
+        } else if self.sees_query(0) {
+            self.query().map(Syntax::Query)
+        } else if UNSUPPORTED.split(' ').any(|word| word == self.peek_word(0)) {
+            Err(self.unsupported(self.peek_word(0).to_uppercase()))
+        } else {
+            Err(self.syntax_error())
+        }
+    }
+
+    fn sees_query(&self, ahead: usize) -> bool {
+        *self.peek(ahead) == Token::LParen
+            || matches!(self.peek_word(ahead), "select" | "with" | "table")
+            || (self.peek_word(ahead) == "values" && *self.peek(ahead + 1) == Token::LParen)
+    }
+
+    fn insert(&mut self) -> Result<Insert> {
+        self.expect("into")?;
+        let table = self.name()?;
+        // Only `ON CONFLICT` and `RETURNING` could use the alias.
+        if self.accept("as") {
+            self.identifier()?;
+        }
+        let columns = if self.sees_query(1) { Vec::new() } else { self.optional_columns()? };
+        self.refuse("INSERT with", &["overriding"])?;
+        let all_defaults = columns.is_empty() && self.accept("default values");
+        let source = if all_defaults { None } else { Some(self.query()?) };
+        self.refuse("INSERT with", &["on conflict", "returning"])?;
+        Ok(Insert { table, columns, source })
+    }
+
+    fn explain(&mut self) -> Result<Syntax> {
+        let mut analyze = false;
+        if *self.peek(0) == Token::LParen && !self.sees_query(1) {
+            for option in self.parenthesized(Self::option)? {
+                // Plans are shown in one way, which an option may ask for but cannot change.
+                let as_shown = match option.name.as_str() {
+                    "analyze" | "analyse" => {
+                        analyze = option.boolean()?;
+                        true
+                    }
+                    "format" => option.text()? == "text",
+                    "costs" | "timing" | "summary" => option.boolean()?,
+                    "verbose" | "buffers" | "settings" | "wal" => !option.boolean()?,
+                    name => {
+                        let message = format!("unrecognized EXPLAIN option \"{name}\"");
+                        return Err(Error::new(SqlState::SYNTAX_ERROR, message).at(option.token));
+                    }
+                };
+                if !as_shown {
+                    let written = format!("{} {}", option.name, option.text().unwrap_or("on"));
+                    let what = format!("EXPLAIN option {}", written.to_uppercase());
+                    return Err(Error::unsupported(what).at(option.token));
+                }
+            }
+        } else {
+            analyze = self.accept_any(&["analyze", "analyse"]);
+            self.refuse("EXPLAIN", &["verbose"])?;
+        }
+        self.refuse("EXPLAIN", &["create"])?;
+        Ok(Syntax::Explain { statement: Box::new(self.plannable()?), analyze })
+    }
+
+    /// `ANALYZE` and `VACUUM`. No option of theirs changes what they do here, which is nothing.
+    fn analyze(&mut self) -> Result<Syntax> {
+        if *self.peek(0) == Token::LParen {
+            self.parenthesized(Self::option)?;
+        }
+        while self.accept_any(&["full", "freeze", "verbose", "analyze", "analyse"]) {}
+        if self.at_statement_end() {
+            return Ok(Syntax::Analyze(Vec::new()));
+        }
+        self.list(|reader| Ok((reader.name()?, reader.optional_columns()?))).map(Syntax::Analyze)
+    }
+}

@@ -1,0 +1,133 @@
+//! Bound statements: every name is resolved and every type is known.
+
+use firn_formats::CopyOptions;
+use firn_storage::{IndexDefinition, TableDefinition, ViewDefinition};
+use firn_types::{Oid, Type};
+
+use crate::plan::Query;
+
+/// A statement and the types of its parameters, declared or inferred.
+#[derive(Clone, Debug)]
+pub struct Bound {
+    pub statement: Statement,
+    pub parameters: Vec<Type>,
+}
+
+#[derive(Clone, Debug)]
+pub enum Statement {
+    Query(Query),
+    /// `source` has one output for each table column, of that column's type, defaults filled in.
+    Insert {
+        table: Oid,
+        source: Query,
+    },
+    CopyFrom(CopyFrom),
+    CreateTable {
+        definition: TableDefinition,
+        if_not_exists: bool,
+    },
+    CreateView {
+        definition: ViewDefinition,
+        replace: bool,
+    },
+    CreateIndex {
+        table: Oid,
+        definition: IndexDefinition,
+        if_not_exists: bool,
+    },
+    /// `missing` names the relations that `IF EXISTS` passed over.
+    Drop {
+        kind: RelationKind,
+        relations: Vec<Oid>,
+        missing: Vec<String>,
+        cascade: bool,
+    },
+    Begin(TransactionModes),
+    SetTransaction(TransactionModes),
+    Commit,
+    Rollback,
+    /// `name` is in lower case. `DEFAULT` and `RESET` have no value.
+    Set {
+        name: String,
+        value: Option<String>,
+        local: bool,
+    },
+    ResetAll,
+    /// `SHOW ALL` has no name.
+    Show {
+        name: Option<String>,
+    },
+    /// `DEALLOCATE ALL` has no name.
+    Deallocate {
+        name: Option<String>,
+    },
+    /// `ANALYZE` or `VACUUM`. Statistics are always current, so there is nothing to do.
+    Analyze,
+    /// `statement` is a query or an insert.
+    Explain {
+        statement: Box<Statement>,
+        analyze: bool,
+    },
+}
+
+#[derive(Clone, Debug)]
+pub struct CopyFrom {
+    pub table: Oid,
+    /// The table columns that the fields of a line go to.
+    pub columns: Vec<usize>,
+    /// The omitted columns that have a default, and a query for one row of those defaults.
+    pub defaults: Option<(Vec<usize>, Query)>,
+    pub source: CopySource,
+    pub options: CopyOptions,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum CopySource {
+    Stdin,
+    File(String),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum RelationKind {
+    Table,
+    View,
+    Index,
+}
+
+impl RelationKind {
+    /// The kind as messages name it.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Table => "table",
+            Self::View => "view",
+            Self::Index => "index",
+        }
+    }
+}
+
+/// What a statement leaves out stays as it is.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct TransactionModes {
+    pub isolation: Option<Isolation>,
+    pub read_only: Option<bool>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Isolation {
+    ReadUncommitted,
+    ReadCommitted,
+    RepeatableRead,
+    Serializable,
+}
+
+impl Isolation {
+    /// The level as `SHOW transaction_isolation` prints it.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::ReadUncommitted => "read uncommitted",
+            Self::ReadCommitted => "read committed",
+            Self::RepeatableRead => "repeatable read",
+            Self::Serializable => "serializable",
+        }
+    }
+}
