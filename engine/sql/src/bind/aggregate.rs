@@ -65,6 +65,12 @@ impl Aggregate {
         })
     }
 
+    /// Whether this is one of PostgreSQL's other aggregates.
+    pub fn is_missing(name: &str) -> bool {
+        matches!(name, "bit_and" | "bit_or" | "bit_xor" | "corr" | "covar_pop" | "covar_samp")
+            || name.starts_with("regr_")
+    }
+
     /// The type that the first argument is converted to, if the arguments fit.
     fn input_type(self, arguments: &[Type]) -> Option<Type> {
         let is_text = |ty: Type| ty.is_string() || ty == Type::Unknown;

@@ -25,6 +25,8 @@ impl Binder<'_> {
             (call.parameters != FunctionArguments::None, "a second argument list"),
             (name == "row", "a row value outside a comparison"),
             (name == "grouping", "GROUPING"),
+            (matches!(name, "current_timestamp" | "localtimestamp"), "a timestamp's precision"),
+            (Aggregate::is_missing(name), &format!("the aggregate {name}")),
         ])?;
         let star = matches!(list.args[..], [FunctionArg::Unnamed(FunctionArgExpr::Wildcard)]);
         let arguments = if star { Vec::new() } else { positional(&list.args)? };
@@ -128,6 +130,7 @@ pub(super) fn undefined_function(name: &str, arguments: &[Type]) -> Error {
     let arguments: Vec<_> = arguments.iter().map(|&ty| ty.name()).collect();
     let message = format!("function {name}({}) does not exist", arguments.join(", "));
     Error::new(SqlState::UNDEFINED_FUNCTION, message).with_hint(
-        "No function matches the given name and argument types. You might need to add explicit type casts.",
+        "No function matches the given name and argument types. \
+         You might need to add explicit type casts.",
     )
 }

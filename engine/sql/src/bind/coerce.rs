@@ -84,6 +84,8 @@ pub(super) fn result_type<'e>(
     values: impl IntoIterator<Item = (&'e Expr, TokenNumber)>,
     scales: Scales,
 ) -> Result<Type> {
+    let values: Vec<_> = values.into_iter().collect();
+    let beside_decimal = values.iter().any(|(value, _)| is_decimal(value.ty));
     let mut result = None;
     let mut untyped = false;
     for (value, token) in values {
@@ -91,13 +93,13 @@ pub(super) fn result_type<'e>(
             untyped |= build::literal_of(value) != Some(&Value::Null);
             continue;
         }
-        let earlier = result.unwrap_or(value.ty);
-        let ty = match (earlier, build::literal_of(value)) {
-            (Type::Decimal { .. }, Some(&Value::Integer(integer))) => {
+        let ty = match build::literal_of(value) {
+            Some(&Value::Integer(integer)) if beside_decimal => {
                 super::literal::narrowest(Numeric::from_scaled(integer.into(), 0)).ty
             }
             _ => value.ty,
         };
+        let earlier = result.unwrap_or(ty);
         result = Some(covering(earlier, ty, scales).ok_or_else(|| {
             let (earlier, later) = (earlier.name(), value.ty.name());
             let message = format!("{construct} types {earlier} and {later} cannot be matched");

@@ -43,9 +43,7 @@ impl Binder<'_> {
                 name,
                 args: FunctionArguments::List(list),
                 ..
-            }) if matches!(&name.0[..], [name] if name.as_ident().is_some_and(|it| it.value == "row"))
-                && !list.args.is_empty() =>
-            {
+            }) if name.to_string() == "row" && !list.args.is_empty() => {
                 call::positional(&list.args)?
             }
             _ => vec![expr],
@@ -156,7 +154,7 @@ impl Binder<'_> {
             match build::literal_of(operand) {
                 _ if !trims || is_char(operand) => {}
                 Some(Value::Text(text)) => {
-                    *operand = build::text(text.trim_end_matches(' '), Type::Text)
+                    *operand = build::text(text.trim_end_matches(' '), Type::Text);
                 }
                 _ => {
                     let untrimmed = std::mem::replace(operand, build::null(Type::Text));

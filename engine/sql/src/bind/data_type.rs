@@ -145,7 +145,7 @@ pub(super) fn interval_literal(operand: &Expr, data_type: &DataType) -> Result<O
     match last {
         "year" => {
             (interval.months, interval.days, interval.microseconds) =
-                (interval.months / 12 * 12, 0, 0)
+                (interval.months / 12 * 12, 0, 0);
         }
         "month" => (interval.days, interval.microseconds) = (0, 0),
         "day" => interval.microseconds = 0,

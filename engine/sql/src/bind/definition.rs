@@ -7,8 +7,9 @@ use firn_types::{Error, Result, SqlState};
 use rustc_hash::FxHashSet;
 use sqlparser::ast::Ident;
 
+use super::describe::first_token;
 use super::scope::Field;
-use super::{Binder, data_type, relation};
+use super::{Binder, data_type, refuse, relation};
 use crate::parse::At;
 use crate::parse::syntax::{CreateIndex, CreateTable, CreateView, Key, Name};
 use crate::statement::{RelationKind, Statement};
@@ -30,7 +31,12 @@ impl Binder<'_> {
                 default: column.default.as_ref().map(|(_, text)| text.clone()),
             };
             if let Some((default, _)) = &column.default {
-                self.default_expression(default, &definition)?;
+                self.default_expression(default, &definition).map_err(|error| {
+                    match error.state() {
+                        SqlState::DATATYPE_MISMATCH => error,
+                        _ => error.at(first_token(default)),
+                    }
+                })?;
             }
             columns.push(definition);
         }
@@ -96,6 +102,14 @@ impl Binder<'_> {
     /// What reads a view relies on its columns, so a replacement may only add to them.
     fn check_replacement(&mut self, old: &View, new: &[Field]) -> Result<()> {
         let invalid = |message| Err(Error::new(SqlState::INVALID_TABLE_DEFINITION, message));
+        let is_reader = |relation: &Relation| match relation {
+            Relation::View(view) => view.depends_on.contains(&old.oid),
+            _ => false,
+        };
+        // Those views are bound from their text, where a `*` would come to mean more columns.
+        let widens_others =
+            new.len() > old.column_names.len() && self.catalog.relations().any(is_reader);
+        refuse(&[(widens_others, "adding columns to a view that another view reads")])?;
         let (_, old) = self.expand_view(old)?;
         if new.len() < old.len() {
             return invalid("cannot drop columns from view".to_owned());

@@ -138,9 +138,10 @@ impl Binder<'_> {
         });
         let name = qualified.unwrap_or_else(|| self.columns[column].name.clone());
         let reference =
-            self.references.iter().find(|&&(read, token)| read == column && token >= start);
+            self.references.iter().filter(|&&(read, token)| read == column && token >= start).min();
         let message = format!(
-            "column \"{name}\" must appear in the GROUP BY clause or be used in an aggregate function"
+            "column \"{name}\" must appear in the GROUP BY clause or be used in an \
+             aggregate function"
         );
         Error::new(SqlState::GROUPING_ERROR, message)
             .at(reference.map_or(start, |&(_, token)| token))

@@ -51,11 +51,11 @@ impl Binder<'_> {
         }
         match build::literal_of(operand) {
             Some(Value::Integer(value)) => {
-                *operand = narrowest(Numeric::from_scaled((*value).into(), 0))
+                *operand = narrowest(Numeric::from_scaled((*value).into(), 0));
             }
             Some(Value::Numeric(value)) => *operand = narrowest(value.clone()),
             Some(Value::Null) if operand.ty == Type::Numeric => {
-                operand.ty = Type::Decimal { precision: 1, scale: 0 };
+                operand.ty = Type::Decimal { precision: 1, scale: 0 }
             }
             _ => {}
         }
@@ -70,7 +70,7 @@ pub(super) fn signed_number(mut expr: &ast::Expr) -> Option<String> {
         match expr {
             ast::Expr::Nested(inner) => expr = inner,
             ast::Expr::UnaryOp { op: UnaryOperator::Minus, expr: inner } => {
-                (expr, negative) = (inner, !negative)
+                (expr, negative) = (inner, !negative);
             }
             ast::Expr::Value(ast::ValueWithSpan {
                 value: ast::Value::Number(digits, _), ..

@@ -105,7 +105,7 @@ impl Binder<'_> {
         while let Some(operand) = pending.pop() {
             match super::describe::unparenthesized(operand) {
                 ast::Expr::BinaryOp { left, op: inner, right } if inner == op => {
-                    pending.extend([&**right, left])
+                    pending.extend([&**right, left]);
                 }
                 _ => operands.push(self.condition(operand, &name)?),
             }
@@ -133,7 +133,7 @@ impl Binder<'_> {
         };
         self.coerce_in_place(&mut left, signature.arguments[0])?;
         self.coerce_in_place(&mut right, signature.arguments[1])?;
-        // Folded here so that a comparison sees `date '2000-01-01' + interval '1' day` as a literal.
+        // Folded so that a comparison sees `date '2000-01-01' + interval '1' day` as a literal.
         if let (Some(a), Some(b)) = (build::literal_of(&left), build::literal_of(&right))
             && !a.is_null()
             && !b.is_null()
@@ -224,6 +224,7 @@ pub(super) fn undefined_operator(left: Option<Type>, symbol: &str, right: Type) 
     let left = left.map(|left| format!("{} ", left.name())).unwrap_or_default();
     let message = format!("operator does not exist: {left}{symbol} {}", right.name());
     Error::new(SqlState::UNDEFINED_FUNCTION, message).with_hint(
-        "No operator matches the given name and argument types. You might need to add explicit type casts.",
+        "No operator matches the given name and argument types. \
+         You might need to add explicit type casts.",
     )
 }

@@ -15,8 +15,10 @@ impl<'a> Binder<'a> {
 
     pub(super) fn relation(&self, name: &Name) -> Result<&'a Relation> {
         self.find_relation(name).ok_or_else(|| {
-            let system =
-                matches!(name.schema.as_deref(), Some("pg_catalog" | "information_schema"));
+            let system = match name.schema.as_deref() {
+                Some(schema) => matches!(schema, "pg_catalog" | "information_schema"),
+                None => name.name.starts_with("pg_"),
+            };
             if system {
                 return Error::unsupported(format!("the system relation \"{name}\""));
             }

@@ -100,7 +100,7 @@ impl Binder<'_> {
     fn varies(&self, expr: &Expr) -> bool {
         contains(expr, |expr| match &expr.kind {
             ExprKind::Subquery(subquery) => {
-                matches!(subquery.kind, SubqueryKind::Scalar(result) if self.bindings.contains(&result))
+                matches!(subquery.kind, SubqueryKind::Scalar(it) if self.bindings.contains(&it))
                     && subquery.plan.expressions().into_iter().any(|named| self.varies(named))
             }
             _ => is_volatile_call(expr),
@@ -129,5 +129,5 @@ pub(super) fn is_volatile(expr: &Expr) -> bool {
 }
 
 fn is_volatile_call(expr: &Expr) -> bool {
-    matches!(expr.kind, ExprKind::Call(function, _) if function.volatility() == Volatility::Volatile)
+    matches!(expr.kind, ExprKind::Call(called, _) if called.volatility() == Volatility::Volatile)
 }

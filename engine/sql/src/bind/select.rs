@@ -78,7 +78,7 @@ impl Binder<'_> {
             match item {
                 SelectItem::UnnamedExpr(expr) => outputs.push(self.output(expr, None)?),
                 SelectItem::ExprWithAlias { expr, alias } => {
-                    outputs.push(self.output(expr, Some(alias))?)
+                    outputs.push(self.output(expr, Some(alias))?);
                 }
                 SelectItem::Wildcard(options) => {
                     let token = options.wildcard_token.0.span.into();
@@ -138,6 +138,9 @@ impl Binder<'_> {
         outputs: &mut Vec<Output>,
         visible: usize,
     ) -> Result<Vec<usize>> {
+        if keys.is_empty() {
+            return Err(Error::new(SqlState::SYNTAX_ERROR, "DISTINCT ON needs an expression"));
+        }
         let resolve = |key| self.key_output(key, "DISTINCT ON", outputs, visible);
         let resolved = keys.iter().map(resolve).collect::<Result<Vec<_>>>()?;
         let leading = ordering.iter().take_while(|key| resolved.contains(&key.output)).count();

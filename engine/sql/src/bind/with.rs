@@ -111,7 +111,7 @@ fn visit_columns(plan: &mut Plan, nodes: &mut usize, visit: &mut impl FnMut(&mut
         Operator::Scan(scan) => scan.columns.iter_mut().for_each(|(_, own)| visit(own, true)),
         Operator::Values { columns, .. } => columns.iter_mut().for_each(|own| visit(own, true)),
         Operator::SharedScan { columns, .. } => {
-            columns.iter_mut().for_each(|(_, own)| visit(own, true))
+            columns.iter_mut().for_each(|(_, own)| visit(own, true));
         }
         Operator::Series { column, .. } => visit(column, true),
         Operator::Map { columns, .. } => columns.iter_mut().for_each(|(own, _)| visit(own, true)),
@@ -120,7 +120,7 @@ fn visit_columns(plan: &mut Plan, nodes: &mut usize, visit: &mut impl FnMut(&mut
             aggregates.iter_mut().for_each(|(own, _)| visit(own, true));
         }
         Operator::Sort { keys, .. } => {
-            keys.iter_mut().for_each(|key| visit(&mut key.column, false))
+            keys.iter_mut().for_each(|key| visit(&mut key.column, false));
         }
         Operator::Limit { partition, .. } => partition.iter_mut().for_each(|key| visit(key, false)),
         Operator::UnionAll { columns, inputs } => {

@@ -4,14 +4,14 @@ use std::any::TypeId;
 use std::cell::{Cell, RefCell};
 
 use firn_types::Error;
-use sqlparser::ast::{BinaryOperator, DataType, Expr, UnaryOperator};
+use sqlparser::ast::{BinaryOperator, CastKind, DataType, Expr, UnaryOperator};
 use sqlparser::dialect::{Dialect, PostgreSqlDialect, Precedence};
 use sqlparser::keywords::Keyword;
 use sqlparser::parser::{Parser, ParserError};
 use sqlparser::tokenizer::{Token, Word};
 
 use super::keywords::{self, Class};
-use super::{At, TokenNumber, type_name};
+use super::{At, MAX_DEPTH, TokenNumber, type_name};
 
 type Parsed<T> = Result<T, ParserError>;
 
@@ -58,12 +58,16 @@ impl Postgres {
                 Some(Ok(Expr::Identifier(word.into_ident(span))))
             }
             Some(Class::Reserved) => match word.keyword {
-                // `sqlparser` would retry a malformed `CASE` as a column of that name.
-                CASE => {
+                // Where these fail, `sqlparser` would retry them as names and hide the cause.
+                keyword @ (CASE | CAST | NOT) => {
                     parser.advance_token();
-                    Some(parser.parse_case_expr())
+                    Some(match keyword {
+                        CASE => parser.parse_case_expr(),
+                        CAST => parser.parse_cast_expr(CastKind::Cast),
+                        _ => parser.parse_not(),
+                    })
                 }
-                ARRAY | CAST | FALSE | NOT | NULL | TRUE => None,
+                ARRAY | FALSE | NULL | TRUE => None,
                 _ => Some(unexpected(parser)),
             },
             Some(Class::FunctionName) if !called => Some(unexpected(parser)),
@@ -85,10 +89,40 @@ pub(super) fn unexpected<T>(parser: &Parser) -> Parsed<T> {
 }
 
 fn keyword_at(parser: &Parser, ahead: usize) -> Keyword {
-    match &parser.peek_nth_token_ref(ahead).token {
+    match &parser.token_at(parser.index() + ahead).token {
         Token::Word(word) => word.keyword,
         _ => Keyword::NoKeyword,
     }
+}
+
+/// Whether a parenthesis has just opened a subquery that `sqlparser` would take for an expression:
+/// `(VALUES (1))`, `(TABLE t)` or `((SELECT 1) UNION SELECT 2)`.
+fn starts_subquery(parser: &Parser) -> bool {
+    use Keyword::{
+        EXCEPT, FETCH, INTERSECT, LIMIT, OFFSET, ORDER, SELECT, TABLE, UNION, VALUES, WITH,
+    };
+    if parser.index() == 0 || parser.get_current_token().token != Token::LParen {
+        return false;
+    }
+    let token = |ahead| &parser.token_at(parser.index() + ahead).token;
+    let opened = (0..MAX_DEPTH).take_while(|&ahead| *token(ahead) == Token::LParen).count();
+    match keyword_at(parser, opened) {
+        VALUES if *token(opened + 1) != Token::LParen => return false,
+        VALUES | TABLE if opened == 0 => return true,
+        SELECT | WITH | VALUES | TABLE if opened > 0 => {}
+        _ => return false,
+    }
+    let (mut ahead, mut depth) = (opened, opened);
+    while depth > 0 {
+        match token(ahead) {
+            Token::LParen => depth += 1,
+            Token::RParen => depth -= 1,
+            Token::EOF => return false,
+            _ => {}
+        }
+        ahead += 1;
+    }
+    matches!(keyword_at(parser, ahead), UNION | INTERSECT | EXCEPT | ORDER | LIMIT | OFFSET | FETCH)
 }
 
 /// The precedence of the infix or postfix operator that comes next, if one does.
@@ -216,6 +250,9 @@ impl Dialect for Postgres {
 
     fn parse_prefix(&self, parser: &mut Parser) -> Option<Parsed<Expr>> {
         self.reach(parser);
+        if starts_subquery(parser) {
+            return Some(parser.parse_query().map(Expr::Subquery));
+        }
         let op = match &parser.peek_token_ref().token {
             Token::Word(word) => return self.prefix_word(parser, word.clone()),
             Token::Number(..) | Token::SingleQuotedString(_) | Token::Placeholder(_) => {

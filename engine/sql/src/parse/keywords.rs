@@ -24,7 +24,8 @@ const RESERVED: &str = "all analyse analyze and any array as asc asymmetric both
     to trailing true union unique using variadic when where window with";
 
 const FUNCTION_NAMES: &str = "authorization binary collation concurrently cross freeze full ilike \
-    inner is isnull join left like natural notnull outer overlaps right similar tablesample verbose";
+    inner is isnull join left like natural notnull outer overlaps right similar tablesample \
+    verbose";
 
 const VALUES: &str = "current_catalog current_date current_role current_schema current_time \
     current_timestamp current_user default localtime localtimestamp session_user user";
@@ -35,8 +36,9 @@ const UNRESERVED: &str = "at between by cube current delete escape exists extrac
     set sets share skip substring ties time trim unbounded unknown update values within zone";
 
 /// Words that need `AS` before them to label a column.
-const NEED_AS: &str = "char character day filter hour minute month over precision second varying \
-    within without year";
+const NEED_AS: &str = "array as char character create day except fetch filter for from grant group \
+    having hour intersect into isnull limit minute month notnull offset on order over overlaps \
+    precision returning second to union varying where window with within without year";
 
 static CLASSES: LazyLock<FxHashMap<&str, Class>> = LazyLock::new(|| {
     let lists = [
@@ -62,5 +64,5 @@ pub(super) fn is_name(word: &Word) -> bool {
 
 /// Whether the word may label a column without `AS`.
 pub(super) fn is_bare_label(word: &Word) -> bool {
-    word.quote_style.is_some() || (is_name(word) && !NEED_AS.split(' ').any(|it| it == word.value))
+    word.quote_style.is_some() || !NEED_AS.split(' ').any(|it| it == word.value)
 }
