@@ -40,7 +40,7 @@ impl<'a> Dependencies<'a> {
     }
 
     /// Adds what follows when only the rows that satisfy `conditions` are left.
-    pub fn assume(&mut self, conditions: &[Expr]) {
+    fn assume(&mut self, conditions: &[Expr]) {
         for (left, right, _) in conditions.iter().filter_map(Expr::as_match) {
             self.equate(left, right);
         }
@@ -203,6 +203,13 @@ impl<'a> Dependencies<'a> {
     fn add(&mut self, given: Vec<Attribute>, follows: Vec<Attribute>) {
         self.rules.push(Rule { given, follows });
     }
+}
+
+/// Whether no left row of `join` can have two matches.
+pub(super) fn matches_at_most_once(join: &Join, catalog: &Catalog) -> bool {
+    let mut right = Dependencies::of(&join.right, catalog);
+    right.assume(&join.conditions);
+    right.is_unique(join.left.offered_columns())
 }
 
 fn attributes(columns: impl IntoIterator<Item = ColumnId>) -> Vec<Attribute> {

@@ -99,7 +99,7 @@ impl Candidate {
 
         let mut arguments = call.arguments.iter();
         if reads_only(call, &self.columns) {
-            // Arguments are now computed for the rows that the join drops too, and no longer for padding.
+            // An argument will be computed for rows that the join drops, and not for padding.
             let is_safe = |argument: &Expr| {
                 !argument.may_fail() && (!self.is_padded || argument.is_null_with(&self.columns))
             };

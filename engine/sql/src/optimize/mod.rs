@@ -21,6 +21,8 @@ mod region;
 mod shared_plans;
 mod simplify;
 mod single_joins;
+#[cfg(test)]
+mod tests;
 mod tree;
 mod unnest;
 mod validate;

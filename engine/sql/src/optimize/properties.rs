@@ -1,6 +1,6 @@
 //! What can be told about an expression without running it.
 
-use firn_functions::{Function, Volatility};
+use firn_functions::{ArithmeticOp, Function, Volatility};
 use firn_storage::Catalog;
 use firn_types::Value;
 
@@ -10,8 +10,9 @@ use crate::plan::{AggregateFunction, ColumnId, Expr, ExprKind, JoinKind, Operato
 impl Expr {
     /// Whether two evaluations may differ, so that it must be neither moved nor copied.
     pub(super) fn is_volatile(&self) -> bool {
-        self.contains(&|expr| {
-            matches!(expr.kind, ExprKind::Call(function, _) if function.volatility() == Volatility::Volatile)
+        self.contains(&|expr| match expr.kind {
+            ExprKind::Call(function, _) => function.volatility() == Volatility::Volatile,
+            _ => false,
         })
     }
 
@@ -35,6 +36,20 @@ impl Expr {
             ExprKind::Call(Function::Like | Function::ILike, _) => false,
             ExprKind::Cast(..) | ExprKind::Arithmetic(..) | ExprKind::Call(..) => {
                 !expr.is_constant()
+            }
+            _ => false,
+        })
+    }
+
+    /// Whether it fails on everyday values, as a division or a cast from text does, and not only by
+    /// overflow. Queries count on it not being evaluated for rows that they have ruled out.
+    pub(super) fn is_partial(&self) -> bool {
+        self.contains(&|expr| match &expr.kind {
+            ExprKind::Arithmetic(ArithmeticOp::Divide | ArithmeticOp::Modulo, _, divisor) => {
+                !divisor.is_constant()
+            }
+            ExprKind::Cast(input, _) => {
+                input.ty.is_string() && !expr.ty.is_string() && !input.is_constant()
             }
             _ => false,
         })
@@ -104,6 +119,14 @@ impl Expr {
             | ExprKind::Not(_)
             | ExprKind::Arithmetic(..) => self.operands().into_iter().all(never_null),
         }
+    }
+}
+
+impl Plan {
+    /// Whether any of its operators has a partial expression.
+    pub(super) fn is_partial(&self) -> bool {
+        self.expressions().into_iter().any(Expr::is_partial)
+            || self.inputs().into_iter().any(Self::is_partial)
     }
 }
 

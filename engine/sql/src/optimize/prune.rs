@@ -1,21 +1,24 @@
-//! Removes the columns, computed values and aggregates that nothing reads.
+//! Removes the columns, computed values, aggregates and joins that nothing reads.
 
+use firn_storage::Catalog;
 use firn_types::Result;
 
 use super::Context;
+use super::dependencies::matches_at_most_once;
 use super::tree::ColumnSet;
-use crate::plan::{ColumnId, JoinKind, Operator, Plan, Query};
+use crate::plan::{ColumnId, Join, JoinKind, Operator, Plan, Query};
 
-pub(super) fn rewrite(query: &mut Query, _: Context<'_>) -> Result<()> {
+pub(super) fn rewrite(query: &mut Query, context: Context<'_>) -> Result<()> {
+    let catalog = context.transaction.catalog();
     // One set serves the whole query, because every reader of a column is visited before its
     // definition: operators before their inputs, and shared plans after all that read them.
     let mut used: ColumnSet = query.output.iter().map(|output| output.column).collect();
-    prune(&mut query.root, &mut used);
-    query.shared.iter_mut().rev().for_each(|plan| prune(plan, &mut used));
+    prune(&mut query.root, &mut used, catalog);
+    query.shared.iter_mut().rev().for_each(|plan| prune(plan, &mut used, catalog));
     Ok(())
 }
 
-fn prune(plan: &mut Plan, used: &mut ColumnSet) {
+fn prune(plan: &mut Plan, used: &mut ColumnSet, catalog: &Catalog) {
     match &mut plan.operator {
         Operator::Scan(scan) => {
             used.extend(scan.conditions.iter().flat_map(|condition| condition.reads()));
@@ -42,7 +45,7 @@ fn prune(plan: &mut Plan, used: &mut ColumnSet) {
             columns.retain(|(column, _)| used.contains(column));
             if columns.is_empty() {
                 *plan = input.take();
-                return prune(plan, used);
+                return prune(plan, used, catalog);
             }
         }
         Operator::Aggregate { keys, aggregates, .. } => {
@@ -52,9 +55,9 @@ fn prune(plan: &mut Plan, used: &mut ColumnSet) {
             }
         }
         Operator::Join(join) => {
-            if matches!(join.kind, JoinKind::Mark { column, .. } if !used.contains(&column)) {
+            if only_adds_unused_columns(join, used, catalog) {
                 *plan = join.left.take();
-                return prune(plan, used);
+                return prune(plan, used, catalog);
             }
         }
         Operator::Series { .. }
@@ -63,7 +66,17 @@ fn prune(plan: &mut Plan, used: &mut ColumnSet) {
         | Operator::Limit { .. } => {}
     }
     used.extend(plan.reads());
-    plan.inputs_mut().into_iter().for_each(|input| prune(input, used));
+    plan.inputs_mut().into_iter().for_each(|input| prune(input, used, catalog));
+}
+
+fn only_adds_unused_columns(join: &Join, used: &ColumnSet, catalog: &Catalog) -> bool {
+    let is_right_unused = || !join.right.offered_columns().iter().any(|id| used.contains(id));
+    match join.kind {
+        JoinKind::Mark { column, .. } => !used.contains(&column),
+        JoinKind::Single => is_right_unused(),
+        JoinKind::Left => is_right_unused() && matches_at_most_once(join, catalog),
+        JoinKind::Inner | JoinKind::Full | JoinKind::Semi | JoinKind::Anti => false,
+    }
 }
 
 /// Keeps the items that stand at the positions of the used `columns`.

@@ -1,5 +1,5 @@
 //! Moves each condition as far down as it can go, into the scans where possible. On the way it
-//! derives further conditions, and turns outer joins whose padding would be dropped into inner ones.
+//! derives further conditions, and turns outer joins that keep no padding into inner ones.
 
 use firn_types::{Result, Value};
 use rustc_hash::FxHashMap;
@@ -90,7 +90,7 @@ fn push(plan: &mut Plan, mut conditions: Vec<Expr>) {
     *plan = plan.take().filtered(staying);
 }
 
-/// Splits conditions into those that can be stated without `definitions` and `opaque`, and the rest.
+/// The conditions that can be stated without `definitions` and `opaque`, and the rest.
 fn inline(
     conditions: Vec<Expr>,
     definitions: &[(ColumnId, Expr)],

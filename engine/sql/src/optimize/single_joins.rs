@@ -4,7 +4,7 @@
 use firn_types::Result;
 
 use super::Context;
-use super::dependencies::Dependencies;
+use super::dependencies::matches_at_most_once;
 use crate::plan::{JoinKind, Operator, Query};
 
 pub(super) fn rewrite(query: &mut Query, context: Context<'_>) -> Result<()> {
@@ -12,12 +12,9 @@ pub(super) fn rewrite(query: &mut Query, context: Context<'_>) -> Result<()> {
         plan.rewrite_upwards(&mut |plan| {
             if let Operator::Join(join) = &mut plan.operator
                 && join.kind == JoinKind::Single
+                && matches_at_most_once(join, context.transaction.catalog())
             {
-                let mut right = Dependencies::of(&join.right, context.transaction.catalog());
-                right.assume(&join.conditions);
-                if right.is_unique(join.left.offered_columns()) {
-                    join.kind = JoinKind::Left;
-                }
+                join.kind = JoinKind::Left;
             }
         });
     }

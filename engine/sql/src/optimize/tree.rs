@@ -74,7 +74,8 @@ impl Plan {
     }
 
     pub(super) fn is_single_row(&self) -> bool {
-        matches!(&self.operator, Operator::Values { columns, rows } if columns.is_empty() && rows.len() == 1)
+        matches!(&self.operator, Operator::Values { columns, rows }
+            if columns.is_empty() && rows.len() == 1)
     }
 
     pub(super) fn offered_set(&self) -> ColumnSet {

@@ -1,13 +1,13 @@
 //! Estimates a scan by running its conditions on the table's sample, which sees skew, patterns and
 //! correlated columns alike.
 
-use firn_functions::Environment;
+use firn_functions::{Environment, Function};
 use firn_storage::TableStatistics;
-use firn_types::{Result, Value};
+use firn_types::{LikePattern, Result, Value};
 
 use super::{Estimator, ValueEstimate};
 use crate::evaluate;
-use crate::plan::{ColumnId, Expr, Scan};
+use crate::plan::{ColumnId, Expr, ExprKind, Scan};
 
 /// Fewer hits than this are mostly chance, so the guess counts too.
 const RELIABLE_HITS: usize = 4;
@@ -81,7 +81,12 @@ impl Estimator<'_> {
             && condition.size() <= MAX_SAMPLED_SIZE;
 
         let environment = Environment::default();
+        let like = as_like(condition);
         let passes_in = |row: usize| {
+            if let Some((pattern, wanted)) = &like {
+                let is_wanted = |text: &str| pattern.matches(text.as_bytes()) == *wanted;
+                return matches!(&samples[0].1[row], Value::Text(text) if is_wanted(text));
+            }
             let value = |wanted| {
                 let sample = samples.iter().find(|(column, _)| *column == wanted);
                 sample.map_or(Value::Null, |(_, sample)| sample[row].borrowed())
@@ -94,6 +99,22 @@ impl Estimator<'_> {
             observed(passes.iter().filter(|&&passes| passes).count(), sample_rows, guess)
         });
         Trial { selectivity, passes, column: (samples.len() == 1).then(|| samples[0].0) }
+    }
+}
+
+/// The pattern of `column [NOT] LIKE literal`, and whether it must match. Evaluating the condition
+/// would compile the pattern anew for each row.
+fn as_like(condition: &Expr) -> Option<(LikePattern, bool)> {
+    match &condition.kind {
+        ExprKind::Not(input) => as_like(input).map(|(pattern, wanted)| (pattern, !wanted)),
+        ExprKind::Call(Function::Like, arguments) => {
+            let [text, pattern] = &arguments[..] else { return None };
+            let (_, Value::Text(pattern)) = (text.as_column()?, pattern.as_literal()?) else {
+                return None;
+            };
+            Some((LikePattern::new(pattern, Some('\\')).ok()?, true))
+        }
+        _ => None,
     }
 }
 

@@ -103,7 +103,8 @@ impl<'a> Table<'a> {
         }
         let within = |set| key.members.iter().filter(move |member| contains(set, member.reads));
         let spared = |member| self.filtered_work(probed, member).unwrap_or(-1.0);
-        let probe = within(probed).max_by(|a, b| spared(a).total_cmp(&spared(b)))?;
+        let probes = within(probed).map(|member| (member, spared(member)));
+        let (probe, _) = probes.max_by(|(_, a), (_, b)| a.total_cmp(b))?;
         let build =
             within(built).min_by(|a, b| a.estimate.distinct.total_cmp(&b.estimate.distinct))?;
         Some((probe, build))
@@ -132,12 +133,11 @@ impl<'a> Table<'a> {
             }
         }
         step.build_work = build_rows * BUILD;
-        step.probe_work = if is_hashed {
-            probe_rows * (step.passing * PROBE + KEY_FILTER).min(PROBE)
-        } else {
-            probe_rows * build_rows * PROBE
-        };
-        (step, step.build_work + step.probe_work - spared)
+        step.probe_work = probe_rows * PROBE * if is_hashed { step.passing } else { build_rows };
+        // No later filter spares this: one or the other must see every row. A scan drops a filter
+        // that costs more than it saves.
+        let filter_work = probe_rows * KEY_FILTER.min((1.0 - step.passing) * PROBE);
+        (step, step.build_work + step.probe_work + filter_work - spared)
     }
 
     /// The work in joining `set` that shrinks in proportion when `member`'s scan is filtered.

@@ -43,6 +43,11 @@ struct ExactSearch<'a> {
 
 impl ExactSearch<'_> {
     fn run(&mut self) -> Result<(), OverBudget> {
+        // Every subset of an input's neighbours would be visited.
+        if self.graph.vertices.iter().any(|vertex| vertex.neighbours.count_ones() > BUDGET.ilog2())
+        {
+            return Err(OverBudget);
+        }
         for index in (0..self.graph.vertices.len()).rev() {
             self.visit(1 << index, None)?;
             self.grow(1 << index, up_to(index), None)?;
@@ -83,7 +88,7 @@ impl ExactSearch<'_> {
     }
 }
 
-/// Keeps making the join that yields the fewest rows. Cross products come when nothing else is left.
+/// Keeps making the join that yields the fewest rows. Cross products come last.
 fn join_greedily(graph: &Graph, table: &mut Table<'_>, mut trees: Vec<InputSet>) {
     let mut known_rows = FxHashMap::default();
     loop {

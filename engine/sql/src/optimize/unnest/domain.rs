@@ -17,6 +17,8 @@ struct Domain {
     /// The distinct values, and their column for each of `outer`.
     values: Shared,
     value_columns: Vec<ColumnId>,
+    /// Whether the plan might fail for a value outside the domain.
+    must_be_exact: bool,
 }
 
 /// For each outer column of the domain, the column of a decorrelated plan that stands for it.
@@ -56,7 +58,8 @@ impl Unnester<'_> {
         let value_columns = self.group_by(&sources, &mut keys);
         let values = scan.filtered(needed).aggregated(keys, Vec::new());
         let values = Shared::new(values, self.shared, self.columns);
-        Domain { outer_set: outer.iter().copied().collect(), outer, values, value_columns }
+        let (outer_set, must_be_exact) = (outer.iter().copied().collect(), join.right.is_partial());
+        Domain { outer, outer_set, values, value_columns, must_be_exact }
     }
 
     fn push_domain(&mut self, plan: &mut Plan, domain: &Domain) -> Bindings {
@@ -148,7 +151,7 @@ impl Unnester<'_> {
         conditions: &[Expr],
         domain: &Domain,
     ) -> Option<Bindings> {
-        if input.reads_any(&domain.outer_set) {
+        if domain.must_be_exact || input.reads_any(&domain.outer_set) {
             return None;
         }
         let inner = input.offered_set();

@@ -84,7 +84,9 @@ impl Unnester<'_> {
             if join.kind == JoinKind::Inner && is_row_by_row(&join.right) {
                 return self.join_below_top_operator(join);
             }
-            if pull_up::suffices(&join.right, &outer) {
+            if is_guarded(&join) {
+                self.join_on_domain(&mut join, &outer);
+            } else if pull_up::suffices(&join.right, &outer) {
                 join.conditions.extend(pull_up::pull_up(&mut join.right, &outer, self.columns));
             } else if join.kind == JoinKind::Inner
                 && pull_up::suffices_for_total(&join.right, &outer)
@@ -138,6 +140,11 @@ impl Unnester<'_> {
         }
         definitions
     }
+}
+
+/// Whether the right input might fail for the left rows that a `CASE` keeps away from it.
+fn is_guarded(join: &Join) -> bool {
+    join.kind == JoinKind::Single && !join.conditions.is_empty() && join.right.is_partial()
 }
 
 fn is_row_by_row(plan: &Plan) -> bool {

@@ -11,7 +11,7 @@ pub(super) fn suffices(plan: &Plan, outer: &ColumnSet) -> bool {
 /// Likewise for an aggregation without keys, whose caller must make up for the missing groups.
 pub(super) fn suffices_for_total(plan: &Plan, outer: &ColumnSet) -> bool {
     let Operator::Aggregate { input, keys, .. } = &plan.operator else { return false };
-    keys.is_empty() && !is_correlated(plan, outer) && can_pull(input, outer, true)
+    keys.is_empty() && !is_obstacle(plan, outer) && can_pull(input, outer, true)
 }
 
 /// Only equalities can pass an aggregation: they become keys.
@@ -28,7 +28,7 @@ fn can_pull(plan: &Plan, outer: &ColumnSet, under_aggregate: bool) -> bool {
         Operator::Join(join) if join.kind == JoinKind::Inner => {
             can_leave(&join.conditions) && below(&join.left) && below(&join.right)
         }
-        _ if is_correlated(plan, outer) => false,
+        _ if is_obstacle(plan, outer) => false,
         Operator::Join(join) if join.kind != JoinKind::Full => {
             !join.right.reads_any(outer) && below(&join.left)
         }
@@ -62,9 +62,11 @@ pub(super) fn pull_up(plan: &mut Plan, outer: &ColumnSet, columns: &mut Columns)
     pulled
 }
 
-/// Whether this operator itself reads `outer`.
-fn is_correlated(plan: &Plan, outer: &ColumnSet) -> bool {
+/// Whether this operator itself reads `outer`, or might fail on the rows that it would see without
+/// the conditions below it.
+fn is_obstacle(plan: &Plan, outer: &ColumnSet) -> bool {
     plan.reads().iter().any(|column| outer.contains(column))
+        || (plan.expressions().into_iter().any(Expr::is_partial) && plan.reads_any(outer))
 }
 
 /// The two sides of `inner expression = outer expression`.

@@ -233,7 +233,8 @@ impl Unnester<'_> {
         reached: &Reached,
     ) -> Result<Expr> {
         self.join_subqueries(&mut plan)?;
-        if has_exactly_one_row(&plan) {
+        let needs_guard = matches!(reached, Reached::When(_)) && below_maps(&plan).is_partial();
+        if has_exactly_one_row(&plan) && !needs_guard {
             if let Reached::When(condition) = reached {
                 guard_top_maps(&mut plan, condition);
             }
@@ -319,9 +320,15 @@ fn without_presentation(plan: Plan) -> Plan {
     }
 }
 
-fn has_exactly_one_row(plan: &Plan) -> bool {
+fn below_maps(plan: &Plan) -> &Plan {
     match &plan.operator {
-        Operator::Map { input, .. } => has_exactly_one_row(input),
+        Operator::Map { input, .. } => below_maps(input),
+        _ => plan,
+    }
+}
+
+fn has_exactly_one_row(plan: &Plan) -> bool {
+    match &below_maps(plan).operator {
         Operator::Aggregate { keys, .. } => keys.is_empty(),
         Operator::Values { rows, .. } => rows.len() == 1,
         _ => false,
