@@ -22,7 +22,7 @@ mod shared_plans;
 mod simplify;
 mod single_joins;
 #[cfg(test)]
-mod tests;
+pub(crate) mod tests;
 mod tree;
 mod unnest;
 mod validate;

@@ -3,7 +3,7 @@
 mod answers;
 mod plans;
 mod random;
-mod reference;
+pub(crate) mod reference;
 
 use firn_storage::{Cancel, MemoryBudget, Serial, Store, Transaction};
 use firn_types::{Oid, Result, Value};
