@@ -2,6 +2,8 @@
 
 /// The chance left outside an interval on each side.
 const TAIL: f64 = 0.025;
+/// The fewest samples whose range holds the true median with 95% confidence.
+pub const SAMPLES_FOR_INTERVAL: usize = 6;
 const BOOTSTRAP_ROUNDS: usize = 2000;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -19,7 +21,7 @@ impl Estimate {
 }
 
 /// The median, between the two samples that hold the true one with at least 95% confidence.
-/// Fewer than six samples cannot give that much, and the interval is then their whole range.
+/// With fewer than [`SAMPLES_FOR_INTERVAL`], the interval is their whole range and less sure.
 pub fn median(samples: &[f64]) -> Option<Estimate> {
     let mut sorted = samples.to_vec();
     sorted.sort_by(f64::total_cmp);

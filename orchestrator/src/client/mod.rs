@@ -16,6 +16,8 @@ use crate::scenario::Span;
 
 /// How long a server has to end a statement that ran out of time.
 const CANCEL_GRACE: Duration = Duration::from_secs(30);
+/// A cancel that came too late for its statement gets this long to arrive, or it would hit the next.
+const LATE_CANCEL_PAUSE: Duration = Duration::from_millis(250);
 
 /// Values in text form; `None` is NULL.
 pub type Row = Vec<Option<String>>;
@@ -105,7 +107,11 @@ impl Connection {
         (self.cancel)();
         match wait(&replies, CANCEL_GRACE)? {
             Some(Err(lost @ Error::Lost(_))) => Err(lost),
-            Some(_) => Err(Error::TimedOut(limit)),
+            Some(Err(_)) => Err(Error::TimedOut(limit)),
+            Some(Ok(_)) => {
+                thread::sleep(LATE_CANCEL_PAUSE);
+                Err(Error::TimedOut(limit))
+            }
             None => Err(Error::Lost(format!("no answer within {limit}, nor to a cancel"))),
         }
     }

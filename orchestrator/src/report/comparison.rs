@@ -126,6 +126,14 @@ impl<'a> Comparison<'a> {
         stats::geometric_mean(&ratios.collect::<Option<Vec<_>>>()?)
     }
 
+    /// What the span around a median may honestly be called.
+    pub fn interval_name(&self) -> &'static str {
+        let mut cells = self.entrants.iter().flat_map(|entrant| &entrant.cells);
+        let has_few =
+            cells.any(|cell| (1..stats::SAMPLES_FOR_INTERVAL).contains(&cell.warm_samples.len()));
+        if has_few { "range" } else { "95% interval" }
+    }
+
     /// Each failure with its target and case.
     pub fn failures(&self) -> impl Iterator<Item = (&str, &str, &Failure)> {
         self.entrants.iter().flat_map(|entrant| {

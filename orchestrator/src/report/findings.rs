@@ -26,7 +26,7 @@ fn speed(comparison: &Comparison) -> Option<String> {
     let against = |other: &Entrant| {
         let (ours, theirs) = (subject.warm_mean?, other.warm_mean?);
         let overlap = if ours.low <= theirs.high && theirs.low <= ours.high {
-            " (the intervals overlap)"
+            " (within the noise)"
         } else {
             ""
         };
@@ -87,7 +87,7 @@ fn answers(comparison: &Comparison) -> Option<String> {
     };
     let failed = comparison.failures().count() as u64;
     let parts = [
-        (failed, "query failed and has no time", "queries failed and have no time"),
+        (failed, "query failed", "queries failed"),
         (
             total(|checks| checks.matched_official),
             "answer matches the official one",

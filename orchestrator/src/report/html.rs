@@ -19,7 +19,8 @@ const TIMING_NOTE: &str = "Times are taken at the client and include planning an
     each query is cold; the others are warm. DuckDB, a library, is timed inside its own process.";
 const INTERVAL_NOTE: &str = "A median's 95% interval lies between two of its samples; with fewer than six, it is \
     their whole range and less than 95% sure. A geometric mean's interval is a bootstrap over repetitions. \
-    Both show the spread within this run, including that from substitution values.";
+    Both show the spread within this run, including that from substitution values. \
+    Two means whose intervals overlap are said to be within the noise.";
 
 /// Markup comes only from literals and from plots. All else goes through `text`, which escapes it.
 struct Html(String);
@@ -82,7 +83,7 @@ impl Html {
             html.nest("table", |html| {
                 html.nest("thead", |html| {
                     html.nest("tr", |html| {
-                        table.header.iter().for_each(|title| html.element("th", title))
+                        table.header.iter().for_each(|title| html.element("th", title));
                     });
                 });
                 html.nest("tbody", |html| table.rows.iter().for_each(|row| html.row(row)));
@@ -160,13 +161,13 @@ fn results(html: &mut Html, comparison: &Comparison, plots: &Plots) {
         html.nest(r#"div class="alert""#, |html| {
             for (target, case, failure) in comparison.failures() {
                 html.folded(format_args!("{case} on {target}: {failure}"), |html| {
-                    html.element("pre", &failure.sql)
+                    html.element("pre", &failure.sql);
                 });
             }
         });
     }
     html.nest(r#"div class="grid""#, |html| {
-        plots.overview.iter().for_each(|plot| html.plot("figure", plot))
+        plots.overview.iter().for_each(|plot| html.plot("figure", plot));
     });
     if comparison.cases.is_empty() {
         return;
@@ -179,8 +180,11 @@ fn results(html: &mut Html, comparison: &Comparison, plots: &Plots) {
     html.element("h3", "Warm times");
     html.element(
         r#"p class="muted""#,
-        "Medians in milliseconds, each with its 95% interval; the lowest is in bold. \
-         A ratio is one median over another, so below 1× the first is faster.",
+        format_args!(
+            "Medians in milliseconds, each with its {}; the lowest is in bold. \
+             A ratio is one median over another, so below 1× the first is faster.",
+            comparison.interval_name()
+        ),
     );
     html.table(&table::warm(comparison));
     html.folded("Cold times, in milliseconds", |html| html.table(&table::cold(comparison)));
@@ -235,8 +239,9 @@ fn machine(html: &mut Html, record: &RunRecord) {
 }
 
 fn target(html: &mut Html, facts: &TargetFacts) {
-    let general = [("version", &facts.version), ("layer", &facts.layer), ("keys", &facts.keys)];
+    let general = [("layer", &facts.layer), ("keys", &facts.keys)];
     html.element("h4", &facts.target);
+    html.element(r#"p class="muted""#, &facts.version);
     html.definitions(
         general
             .into_iter()

@@ -9,7 +9,8 @@ pub fn summary(record: &RunRecord, comparisons: &[Comparison]) -> String {
     let mut text = String::new();
     for comparison in comparisons {
         if !comparison.cases.is_empty() {
-            text += &format!("\n{}: median warm time in ms [95% interval]\n\n", comparison.title);
+            let (title, interval) = (&comparison.title, comparison.interval_name());
+            text += &format!("\n{title}: median warm time in ms [{interval}]\n\n");
             text += &render(&table::warm(comparison));
         }
         text += &format!("\n{}\n", render(&table::overview(comparison)));

@@ -3,6 +3,7 @@
 mod encoding;
 mod locate;
 mod node;
+mod repeated;
 mod target;
 mod units;
 
@@ -58,7 +59,10 @@ impl Scenario {
     }
 
     fn parse(text: &str, default_name: &str) -> Result<Self, String> {
-        let invalid = |error| format!("not valid YAML: {error}");
+        if let Some((key, line)) = repeated::find(text) {
+            return Err(format!("line {line}: {} is given twice", node::quoted(&key)));
+        }
+        let invalid = |error| describe_syntax_error(text, &error);
         let mut document: serde_yaml::Value = serde_yaml::from_str(text).map_err(invalid)?;
         document.apply_merge().map_err(invalid)?;
         Self::from_node(&Node::root(&document), default_name).map_err(|mistake| {
@@ -94,6 +98,20 @@ impl Scenario {
             networks: fields.optional("networks", read_networks)?.unwrap_or_else(|| vec!["local"]),
             workloads: fields.required("workloads", read_workloads)?,
         })
+    }
+}
+
+fn describe_syntax_error(text: &str, error: &serde_yaml::Error) -> String {
+    let Some(number) = error.location().map(|location| location.line()) else {
+        return format!("not valid YAML: {error}");
+    };
+    let line = text.lines().nth(number.saturating_sub(1)).unwrap_or_default();
+    if line.trim_start_matches(' ').starts_with('\t') {
+        format!("line {number}: YAML is indented with spaces, and this line has a tab")
+    } else if line.starts_with("```") {
+        format!("line {number}: a Markdown fence is not YAML; remove it")
+    } else {
+        format!("line {number}: not valid YAML: {error}")
     }
 }
 

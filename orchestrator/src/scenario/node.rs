@@ -101,13 +101,15 @@ impl<'a> Node<'a> {
         self.scalar().unwrap_or_default().parse().map_err(|what| self.expected(what))
     }
 
+    /// In any letter case, since people write `DuckDB`.
     pub fn choice<'c, T>(
         &self,
         what: &str,
         choices: &'c [T],
         name_of: impl Fn(&T) -> &str,
     ) -> Result<&'c T, Mistake> {
-        choose(what, &self.text()?, choices, name_of).map_err(|message| self.mistake(message))
+        choose(what, &self.text()?.to_lowercase(), choices, name_of)
+            .map_err(|message| self.mistake(message))
     }
 
     /// Reads `choice: options`, or a bare `choice`, which has no options.
@@ -221,7 +223,7 @@ fn choose<'c, T>(
 
 /// Quotes the user's text in a message, which may end up in a shared log. A connection string
 /// in the wrong place is cut short of its password.
-fn quoted(text: &str) -> String {
+pub(super) fn quoted(text: &str) -> String {
     let secret_from =
         ["://", "password"].iter().filter_map(|mark| Some(text.find(mark)? + mark.len())).min();
     match secret_from.filter(|&from| from < text.len()) {

@@ -54,7 +54,7 @@ impl<'t, 'a> QuerySuite<'t, 'a> {
                 tables.len(),
             );
             let time = schema::load(&mut contender.deployment, tables, trial.data, |table| {
-                show_table(&stage, table)
+                show_table(&stage, table);
             })
             .map_err(|error| contender.failure("loading", error))?;
             trial.recorder.sample(&contender.series, "load", Metric::Load(time), 0)?;

@@ -123,36 +123,32 @@ fn queries(comparison: &Comparison) -> Result<Option<String>> {
         height: (LANE_HEIGHT * lanes + 10).max(LINE_HEIGHT),
     };
 
-    render(
-        WIDE,
-        rows.bottom() + AXIS_HEIGHT,
-        "Warm time of each query: median and 95% interval",
-        |canvas| {
-            rows.draw(canvas)?;
-            axis.draw(
-                canvas,
-                top..rows.bottom(),
-                "",
-                "milliseconds, logarithmic; further left is faster",
-            )?;
-            for (index, (entrant, &(x, y))) in entrants.iter().zip(&legend).enumerate() {
-                canvas.marker(index, (x + 5, y))?;
-                canvas.text(&clipped(&entrant.label), (x + 16, y), Anchor::Left, INK)?;
-                let lane = LANE_HEIGHT * (2 * index as i32 + 1 - lanes) / 2;
-                for (case, cell) in entrant.cells.iter().enumerate() {
-                    let Some(warm) = cell.warm else { continue };
-                    let y = rows.middle(case) + lane;
-                    canvas.line(
-                        (axis.x(warm.low), y),
-                        (axis.x(warm.high), y),
-                        Pen(colour(index), 2),
-                    )?;
-                    canvas.marker(index, (axis.x(warm.value), y))?;
-                }
+    let title = format!("Warm time of each query: median and {}", comparison.interval_name());
+    render(WIDE, rows.bottom() + AXIS_HEIGHT, &title, |canvas| {
+        rows.draw(canvas)?;
+        axis.draw(
+            canvas,
+            top..rows.bottom(),
+            "",
+            "milliseconds, logarithmic; further left is faster",
+        )?;
+        for (index, (entrant, &(x, y))) in entrants.iter().zip(&legend).enumerate() {
+            canvas.marker(index, (x + 5, y))?;
+            canvas.text(&clipped(&entrant.label), (x + 16, y), Anchor::Left, INK)?;
+            let lane = LANE_HEIGHT * (2 * index as i32 + 1 - lanes) / 2;
+            for (case, cell) in entrant.cells.iter().enumerate() {
+                let Some(warm) = cell.warm else { continue };
+                let y = rows.middle(case) + lane;
+                canvas.line(
+                    (axis.x(warm.low), y),
+                    (axis.x(warm.high), y),
+                    Pen(colour(index), 2),
+                )?;
+                canvas.marker(index, (axis.x(warm.value), y))?;
             }
-            Ok(())
-        },
-    )
+        }
+        Ok(())
+    })
     .map(Some)
 }
 

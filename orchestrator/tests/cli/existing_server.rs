@@ -1,0 +1,171 @@
+//! Targets given by `url`, on a PostgreSQL that the test starts.
+
+use std::net::TcpListener;
+use std::os::unix::fs::chown;
+use std::os::unix::process::CommandExt;
+use std::path::Path;
+use std::process::{Child, Stdio};
+
+use nix::sys::signal::{Signal, kill};
+use nix::unistd::{Uid, User};
+use postgres::{Client, NoTls};
+
+use crate::support::{Outcome, Sandbox, lacks, process_id, skip, wait_until};
+
+const PROGRAMS: &str = "/usr/lib/postgresql/15/bin";
+const PASSWORD: &str = "open-sesame";
+
+struct UsersServer {
+    process: Child,
+    url: String,
+    _home: Sandbox,
+}
+
+impl UsersServer {
+    /// It holds a table `orders` of the user's own.
+    fn start() -> Option<Self> {
+        if lacks(&["duckdb"])
+            || !Path::new(PROGRAMS).exists() && skip("PostgreSQL 15 is not installed")
+        {
+            return None;
+        }
+        let home = Sandbox::new();
+        home.write("password", PASSWORD);
+        let owner = Uid::effective().is_root().then(|| User::from_name("nobody").unwrap().unwrap());
+        let program = |name: &str, arguments: &[&str]| {
+            let mut command = home.command(Path::new(PROGRAMS).join(name), arguments);
+            command.args(["-D", "tmp/cluster"]).env("LC_ALL", "C");
+            if let Some(user) = &owner {
+                chown(home.path("tmp"), Some(user.uid.as_raw()), None).unwrap();
+                command.uid(user.uid.as_raw()).gid(user.gid.as_raw());
+            }
+            command
+        };
+        let initdb = program(
+            "initdb",
+            &["-U", "ann", "--auth=scram-sha-256", "--pwfile=password", "--no-sync"],
+        )
+        .spawn();
+        Outcome::of(initdb.unwrap()).exits(0);
+
+        let port =
+            TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port().to_string();
+        let mut postgres = program("postgres", &["-h", "127.0.0.1", "-p", &port, "-k", "", "-F"]);
+        let process = postgres.stderr(Stdio::null()).spawn().unwrap();
+        let server = Self {
+            process,
+            url: format!("postgres://ann:{PASSWORD}@127.0.0.1:{port}/postgres"),
+            _home: home,
+        };
+        wait_until("PostgreSQL to start", || Client::connect(&server.url, NoTls).is_ok());
+        server.execute("CREATE TABLE orders AS SELECT 'mine' AS note");
+        Some(server)
+    }
+
+    fn execute(&self, sql: &str) {
+        Client::connect(&self.url, NoTls).unwrap().batch_execute(sql).unwrap();
+    }
+
+    /// Runs `statement` in the run's schema as soon as `lineitem` is loaded.
+    fn after_loading(&self, statement: &str) {
+        self.execute(&format!(
+            "CREATE FUNCTION meddle() RETURNS event_trigger LANGUAGE plpgsql AS $$ BEGIN
+                 IF current_query() = 'CREATE INDEX ON lineitem (l_suppkey)' THEN {statement}; END IF;
+             END $$;
+             CREATE EVENT TRIGGER meddle ON ddl_command_end WHEN TAG IN ('CREATE INDEX')
+                 EXECUTE FUNCTION meddle()"
+        ));
+    }
+
+    fn scenario(&self, settings: &str, queries: &str) -> Sandbox {
+        Sandbox::with_scenario(format!(
+            "{settings}\ntargets: [{{engine: postgres, url: '{}'}}]\n\
+             workloads: [{{tpch: {{scale: 0.01, queries: [{queries}]}}}}]",
+            self.url
+        ))
+    }
+
+    #[track_caller]
+    fn assert_untouched(&self) {
+        let mut client = Client::connect(&self.url, NoTls).unwrap();
+        let mut texts = |sql| {
+            Vec::from_iter(
+                client.query(sql, &[]).unwrap().iter().map(|row| row.get::<_, String>(0)),
+            )
+        };
+        assert_eq!(texts("SELECT note FROM orders"), ["mine"]);
+        assert_eq!(texts("SELECT relname::text FROM pg_stat_user_tables"), ["orders"]);
+        assert_eq!(
+            texts("SELECT nspname::text FROM pg_namespace WHERE nspname LIKE 'firn%'"),
+            [""; 0]
+        );
+    }
+}
+
+impl Drop for UsersServer {
+    fn drop(&mut self) {
+        kill(process_id(&self.process), Signal::SIGQUIT).unwrap();
+        self.process.wait().unwrap();
+    }
+}
+
+#[test]
+fn a_run_leaves_the_users_tables_alone_and_their_password_out() {
+    let Some(server) = UsersServer::start() else { return };
+    let sandbox = server.scenario("repetitions: 1", "3, 4");
+    let outcome = sandbox.run().exits(0).says("4 timed answers match DuckDB's");
+    server.assert_untouched();
+
+    let url = server.url.replace(&format!(":{PASSWORD}"), "");
+    assert_eq!(sandbox.record()["scenario"]["targets"][0]["url"], url);
+    let files = sandbox.list("run").into_iter().map(|name| sandbox.read(&format!("run/{name}")));
+    for text in files.chain([outcome.stdout, outcome.stderr]) {
+        assert!(!text.contains(PASSWORD));
+    }
+
+    let sandbox = Sandbox::with_scenario(sandbox.read("scenario.yaml").replace(&server.url, &url));
+    let run_with =
+        |password| Outcome::of(sandbox.run_command().env("PGPASSWORD", password).spawn().unwrap());
+    run_with("mistyped").exits(3).says("password authentication failed");
+    run_with(PASSWORD).exits(0);
+
+    let sandbox = server.scenario("repetitions: 100000", "1");
+    let firn = sandbox.start_run();
+    kill(process_id(&firn), Signal::SIGTERM).unwrap();
+    Outcome::of(firn).exits(3);
+    server.assert_untouched();
+}
+
+#[test]
+fn a_wrong_answer_exits_1_and_has_no_time() {
+    let Some(server) = UsersServer::start() else { return };
+    // One cent of tax on one line, which only Q1 reads.
+    server.after_loading(
+        "UPDATE lineitem SET l_tax = l_tax + 0.01 WHERE l_orderkey = 1 AND l_linenumber = 1",
+    );
+    let sandbox = server.scenario("repetitions: 1", "1, 6");
+    sandbox.run().exits(1).says("Q1 on postgres: wrong answer: against duckdb, row 3 is (N|O|");
+
+    let cases: Vec<_> = sandbox.samples().iter().map(|sample| sample["case"].clone()).collect();
+    assert_eq!(cases, ["load", "Q6", "Q6"]);
+    assert_eq!(["passed", "failed"].map(|key| sandbox.record()["checks"][key].clone()), [2, 1]);
+    sandbox.firn(&["report", "run"]).exits(1).says("wrong answer");
+}
+
+#[test]
+fn a_query_that_fails_or_hangs_does_not_stop_the_rest() {
+    let Some(server) = UsersServer::start() else { return };
+    // Q1 reads l_tax, Q14 reads part, and Q6 neither.
+    server.after_loading(
+        "ALTER TABLE lineitem DROP l_tax; ALTER TABLE part RENAME TO parts;
+         CREATE VIEW part AS SELECT parts.* FROM parts, pg_sleep(3600)",
+    );
+    let sandbox = server.scenario("repetitions: 1\ntimeout: 5s", "1, 14, 6");
+    sandbox
+        .run()
+        .exits(3)
+        .says("Q1 on postgres: error: column \"l_tax\" does not exist (SQLSTATE 42703)")
+        .says("Q14 on postgres: timed out")
+        .says("2 timed answers match");
+    server.assert_untouched();
+}
