@@ -42,6 +42,8 @@ mod select;
 mod series;
 mod set_operation;
 mod subquery;
+#[cfg(test)]
+mod tests;
 mod with;
 
 use firn_storage::Catalog;
