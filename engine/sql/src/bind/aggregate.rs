@@ -7,7 +7,7 @@ use sqlparser::ast;
 use super::call::{types_of, undefined_function};
 use super::coerce::Scales;
 use super::scope::Clause;
-use super::{Binder, build, refuse, reuse};
+use super::{Binder, refuse, reuse};
 use crate::parse::{At, TokenNumber};
 use crate::plan::{AggregateCall, AggregateFunction, ColumnId, CompareOp, Expr};
 
@@ -120,8 +120,8 @@ impl Binder<'_> {
                 self.in_clause(Clause::Filter, |binder| binder.condition(filter, "FILTER"))?;
             let value =
                 if arguments.is_empty() { Expr::boolean(true) } else { arguments.remove(0) };
-            let skipped = build::null(value.ty);
-            arguments.insert(0, build::if_else(condition, value, skipped));
+            let skipped = Expr::null(value.ty);
+            arguments.insert(0, Expr::if_else(condition, value, skipped));
         }
         self.references.truncate(references);
         let target =
@@ -218,7 +218,7 @@ impl Binder<'_> {
         let scaled_squares = self.arithmetic(Multiply, count.clone(), squares)?;
         let squared_sum = self.arithmetic(Multiply, sum.clone(), sum)?;
         let numerator = self.arithmetic(Subtract, scaled_squares, squared_sum)?;
-        let freedom = self.arithmetic(Subtract, count.clone(), build::bigint(sample.into()))?;
+        let freedom = self.arithmetic(Subtract, count.clone(), Expr::bigint(sample.into()))?;
         let count = self.coerce(count, Type::Numeric, CastContext::Implicit)?;
         let denominator = self.arithmetic(Multiply, count, freedom.clone())?;
         let mut result = self.arithmetic(Divide, numerator.clone(), denominator)?;
@@ -230,14 +230,14 @@ impl Binder<'_> {
         }
         // No spread at all prints as a bare 0.
         let ty = result.ty;
-        let zero = self.coerce(build::bigint(0), ty, CastContext::Implicit)?;
-        let result = build::if_else(
-            self.compare(CompareOp::Equal, numerator, build::bigint(0))?,
+        let zero = self.coerce(Expr::bigint(0), ty, CastContext::Implicit)?;
+        let result = Expr::if_else(
+            self.compare(CompareOp::Equal, numerator, Expr::bigint(0))?,
             zero,
             result,
         );
-        let defined = Expr::compare(CompareOp::Greater, freedom, build::bigint(0));
-        Ok(build::if_else(defined, result, build::null(ty)))
+        let defined = Expr::compare(CompareOp::Greater, freedom, Expr::bigint(0));
+        Ok(Expr::if_else(defined, result, Expr::null(ty)))
     }
 
     fn computed_once(&mut self, target: Target, mut value: Expr) -> Expr {

@@ -3,7 +3,7 @@
 use firn_functions::{CastContext, can_cast, cast, common_type};
 use firn_types::{Error, Numeric, Result, SqlState, Type, Value};
 
-use super::{Binder, build};
+use super::Binder;
 use crate::parse::{At, TokenNumber};
 use crate::plan::{Expr, ExprKind};
 
@@ -32,7 +32,7 @@ impl Binder<'_> {
             return Ok(expr);
         }
         // A literal that cannot be converted must fail only if a row comes to need it.
-        if let Some(value) = build::literal_of(&expr)
+        if let Some(value) = expr.as_literal()
             && let Ok(converted) = cast(value.clone(), expr.ty, to, context)
         {
             return Ok(Expr::literal(converted, to));
@@ -41,7 +41,7 @@ impl Binder<'_> {
     }
 
     pub(super) fn coerce_in_place(&mut self, expr: &mut Expr, to: Type) -> Result<()> {
-        let taken = std::mem::replace(expr, build::null(to));
+        let taken = std::mem::replace(expr, Expr::null(to));
         *expr = self.coerce(taken, to, CastContext::Implicit)?;
         Ok(())
     }
@@ -90,10 +90,10 @@ pub(super) fn result_type<'e>(
     let mut untyped = false;
     for (value, token) in values {
         if value.ty == Type::Unknown {
-            untyped |= build::literal_of(value) != Some(&Value::Null);
+            untyped |= value.as_literal() != Some(&Value::Null);
             continue;
         }
-        let ty = match build::literal_of(value) {
+        let ty = match value.as_literal() {
             Some(&Value::Integer(integer)) if beside_decimal => {
                 super::literal::narrowest(Numeric::from_scaled(integer.into(), 0)).ty
             }

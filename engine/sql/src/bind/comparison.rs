@@ -120,7 +120,7 @@ impl Binder<'_> {
             return self.make_strings_comparable(operands);
         }
         let variable =
-            |operand: &&Expr| operand.ty != Type::Unknown && build::literal_of(operand).is_none();
+            |operand: &&Expr| operand.ty != Type::Unknown && operand.as_literal().is_none();
         let anchor = operands.iter().find(variable).map(|operand| operand.ty);
         for operand in operands.iter_mut() {
             if is_decimal(common) {
@@ -151,13 +151,13 @@ impl Binder<'_> {
             operands.iter().any(is_char) && operands.iter().all(|operand| operand.ty != Type::Text);
         for operand in operands {
             self.settle_type(operand)?;
-            match build::literal_of(operand) {
+            match operand.as_literal() {
                 _ if !trims || is_char(operand) => {}
                 Some(Value::Text(text)) => {
                     *operand = build::text(text.trim_end_matches(' '), Type::Text);
                 }
                 _ => {
-                    let untrimmed = std::mem::replace(operand, build::null(Type::Text));
+                    let untrimmed = std::mem::replace(operand, Expr::null(Type::Text));
                     *operand = self.call_by_name("rtrim", vec![untrimmed])?;
                 }
             }
@@ -250,7 +250,7 @@ fn comparison_type<'e>(operands: impl IntoIterator<Item = &'e Expr>) -> Option<T
 
 /// The literal as one of type `ty`, if it then compares just as it did.
 fn held_exactly(literal: &Expr, ty: Type) -> Option<Expr> {
-    let value = build::literal_of(literal)?;
+    let value = literal.as_literal()?;
     if value.is_null() || literal.ty == ty {
         return Some(Expr::literal(value.clone(), ty));
     }

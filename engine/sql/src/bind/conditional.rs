@@ -3,9 +3,9 @@
 use firn_types::{Result, Type};
 use sqlparser::ast;
 
+use super::Binder;
 use super::coerce::{Scales, result_type};
 use super::describe::{first_token, operator_token};
-use super::{Binder, build};
 use crate::parse::At;
 use crate::plan::{CompareOp, Expr, ExprKind};
 
@@ -36,7 +36,7 @@ impl Binder<'_> {
                 otherwise.into_iter().chain(branches.iter().map(|it| &it.result)).collect();
             let (mut results, ty) = binder.alternatives("CASE", &written, scales)?;
             let otherwise =
-                Box::new(if otherwise.is_some() { results.remove(0) } else { build::null(ty) });
+                Box::new(if otherwise.is_some() { results.remove(0) } else { Expr::null(ty) });
             let branches = conditions.into_iter().zip(results).collect();
             Ok(Expr { kind: ExprKind::Case { branches, otherwise }, ty })
         })
@@ -62,7 +62,7 @@ impl Binder<'_> {
         self.reusing(vec![value], |binder, operands| {
             let value = &operands[0];
             let equal = binder.compare(CompareOp::Equal, value.clone(), unwanted)?;
-            Ok(build::if_else(equal, build::null(value.ty), value.clone()))
+            Ok(Expr::if_else(equal, Expr::null(value.ty), value.clone()))
         })
     }
 

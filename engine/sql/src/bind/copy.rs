@@ -21,7 +21,7 @@ impl Binder<'_> {
             if column.default.is_some() && !columns.contains(&position) {
                 let expr = self.default_of(column)?;
                 // All rows get the one value that is computed here.
-                let varies = super::reuse::is_volatile(&expr) || super::reuse::has_subquery(&expr);
+                let varies = super::reuse::is_volatile(&expr) || expr.has_subquery();
                 refuse(&[(varies, "COPY that omits a column with a volatile default")])?;
                 defaulted.push(position);
                 outputs.push(Output { name: column.name.clone(), expr, token: Default::default() });

@@ -3,7 +3,6 @@
 use firn_types::{Error, Result, SqlState, Type, Value};
 use sqlparser::ast::{DataType, TypeModifier};
 
-use super::build;
 use super::describe::{type_name, type_token};
 use crate::parse::At;
 use crate::plan::Expr;
@@ -122,8 +121,7 @@ fn modifiers(data_type: &DataType) -> Result<(Vec<&str>, Vec<i64>)> {
 pub(super) fn interval_literal(operand: &Expr, data_type: &DataType) -> Result<Option<Expr>> {
     const MINUTE_MICROSECONDS: i64 = 60_000_000;
     let (fields, precision) = modifiers(data_type)?;
-    let (&[first, last], Some(Value::Text(text))) = (&fields[..], build::literal_of(operand))
-    else {
+    let (&[first, last], Some(Value::Text(text))) = (&fields[..], operand.as_literal()) else {
         return Ok(None);
     };
     named("interval", &precision)?;

@@ -207,7 +207,7 @@ impl Binder<'_> {
         let operand =
             self.condition(operand, &format!("IS {}{value}", if negated { "NOT " } else { "" }))?;
         let test = match wanted {
-            Some(wanted) => build::coalesce(build::not_if(!wanted, operand), Expr::boolean(false)),
+            Some(wanted) => build::not_if(!wanted, operand).or_else(Expr::boolean(false)),
             None => build::is_null(operand),
         };
         Ok(build::not_if(negated, test))

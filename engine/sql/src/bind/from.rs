@@ -5,7 +5,7 @@ use firn_types::{Error, Result, SqlState};
 use sqlparser::ast::{self, TableAlias, TableFactor};
 
 use super::scope::{Clause, Field, NamedTable, Namespace, check_distinct_tables};
-use super::{Binder, build, refuse, relation};
+use super::{Binder, refuse, relation};
 use crate::parse::syntax::Name;
 use crate::parse::{At, parse_query};
 use crate::plan::{JoinKind, Operator, Plan, Scan};
@@ -18,14 +18,14 @@ pub(super) struct FromItem {
 impl Binder<'_> {
     /// The product of the items, whose names it adds to the current level.
     pub(super) fn product(&mut self, items: &[ast::TableWithJoins]) -> Result<Plan> {
-        let mut product = None;
+        let mut product: Option<Plan> = None;
         for item in items {
             let FromItem { plan, names } = self.joined_tables(item)?;
             check_distinct_tables(&self.level().from, &names)?;
             self.level().from.push(names);
             self.limits.stack(1)?;
             product = Some(match product {
-                Some(left) => build::join(JoinKind::Inner, left, plan, Vec::new()),
+                Some(left) => left.joined(JoinKind::Inner, plan, Vec::new()),
                 None => plan,
             });
         }

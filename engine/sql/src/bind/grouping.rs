@@ -7,7 +7,7 @@ use sqlparser::ast::{self, GroupByExpr};
 use super::describe::{first_token, unparenthesized};
 use super::scope::Clause;
 use super::select::named_output;
-use super::{Binder, Output, build, refuse};
+use super::{Binder, Output, refuse};
 use crate::parse::{At, TokenNumber};
 use crate::plan::{AggregateCall, AggregateFunction, ColumnId, Expr, ExprKind, Plan, SubqueryKind};
 
@@ -77,7 +77,7 @@ impl Binder<'_> {
         keys: Vec<Expr>,
         above: impl Iterator<Item = &'e mut Output>,
     ) -> Result<Plan> {
-        let input = build::map(input, std::mem::take(&mut self.level().aggregates.inputs));
+        let input = input.mapped(std::mem::take(&mut self.level().aggregates.inputs));
         let is_key = |column: &ColumnId| keys.iter().any(|key| key.as_column() == Some(*column));
         let keyed = self.level().tables().filter(|table| !table.primary_key.is_empty());
         let determined = keyed
@@ -107,7 +107,7 @@ impl Binder<'_> {
 
     fn regroup(&mut self, expr: &mut Expr, grouping: &Grouping, token: TokenNumber) -> Result<()> {
         visit_deeply(expr, &mut |expr| {
-            let is_constant = build::literal_of(expr).is_some();
+            let is_constant = expr.as_literal().is_some();
             if let Some((key, _)) =
                 grouping.keys.iter().find(|(_, key)| !is_constant && key == expr)
             {

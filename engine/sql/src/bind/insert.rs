@@ -8,7 +8,7 @@ use sqlparser::ast::{self, SetExpr};
 use super::describe::{first_token, unparenthesized};
 use super::query::{is_bare, values_width};
 use super::scope::Clause;
-use super::{Binder, Output, Subplan, build, refuse, relation};
+use super::{Binder, Output, Subplan, refuse, relation};
 use crate::parse::syntax::Insert;
 use crate::parse::{At, TokenNumber, parse_expression};
 use crate::plan::{Expr, Operator, Plan};
@@ -89,7 +89,7 @@ impl Binder<'_> {
 
     pub(super) fn default_of(&mut self, column: &ColumnDefinition) -> Result<Expr> {
         let Some(text) = &column.default else {
-            return Ok(build::null(column.ty));
+            return Ok(Expr::null(column.ty));
         };
         self.limits.spend(text.len() / 4)?;
         let bound =

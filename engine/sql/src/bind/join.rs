@@ -72,14 +72,12 @@ impl Binder<'_> {
             names.fields.extend(side.fields);
         }
         let plan = match kind {
-            Kind::Cross | Kind::Inner => {
-                build::join(JoinKind::Inner, left.plan, right.plan, conditions)
-            }
-            Kind::Left => build::join(JoinKind::Left, left.plan, right.plan, conditions),
-            Kind::Right => build::join(JoinKind::Left, right.plan, left.plan, conditions),
-            Kind::Full => build::join(JoinKind::Full, left.plan, right.plan, conditions),
+            Kind::Cross | Kind::Inner => left.plan.joined(JoinKind::Inner, right.plan, conditions),
+            Kind::Left => left.plan.joined(JoinKind::Left, right.plan, conditions),
+            Kind::Right => right.plan.joined(JoinKind::Left, left.plan, conditions),
+            Kind::Full => left.plan.joined(JoinKind::Full, right.plan, conditions),
         };
-        Ok(FromItem { plan: build::map(plan, computed), names })
+        Ok(FromItem { plan: plan.mapped(computed), names })
     }
 
     fn matching(
@@ -144,7 +142,7 @@ impl Binder<'_> {
         Ok(match kind {
             Kind::Cross | Kind::Inner | Kind::Left => left,
             Kind::Right => right,
-            Kind::Full => build::coalesce(left, right),
+            Kind::Full => left.or_else(right),
         })
     }
 }

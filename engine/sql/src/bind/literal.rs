@@ -13,7 +13,7 @@ impl Binder<'_> {
             ast::Value::Number(digits, _) => number(digits),
             ast::Value::SingleQuotedString(text) => Ok(build::text(text, Type::Unknown)),
             ast::Value::Boolean(value) => Ok(Expr::boolean(*value)),
-            ast::Value::Null => Ok(build::null(Type::Unknown)),
+            ast::Value::Null => Ok(Expr::null(Type::Unknown)),
             ast::Value::Placeholder(name) => self.parameter(name),
             _ => Err(Error::unsupported("this kind of literal")),
         }
@@ -43,13 +43,13 @@ impl Binder<'_> {
     /// Gives a literal beside a fixed-scale numeric the narrowest such type, so that the
     /// operation stays in 64 bits if it can.
     pub(super) fn narrow_beside_decimal(&mut self, operand: &mut Expr) -> Result<()> {
-        if operand.ty == Type::Unknown && build::literal_of(operand).is_some() {
+        if operand.ty == Type::Unknown && operand.as_literal().is_some() {
             *operand = self.coerce(operand.clone(), Type::Numeric, CastContext::Implicit)?;
         } else if operand.ty == Type::Numeric {
             // Only a cast makes this type, and it asks for arithmetic without a limit.
             return Ok(());
         }
-        match build::literal_of(operand) {
+        match operand.as_literal() {
             Some(Value::Integer(value)) => {
                 *operand = narrowest(Numeric::from_scaled((*value).into(), 0));
             }

@@ -134,7 +134,7 @@ impl Binder<'_> {
         self.coerce_in_place(&mut left, signature.arguments[0])?;
         self.coerce_in_place(&mut right, signature.arguments[1])?;
         // Folded so that a comparison sees `date '2000-01-01' + interval '1' day` as a literal.
-        if let (Some(a), Some(b)) = (build::literal_of(&left), build::literal_of(&right))
+        if let (Some(a), Some(b)) = (left.as_literal(), right.as_literal())
             && !a.is_null()
             && !b.is_null()
         {
@@ -187,7 +187,7 @@ impl Binder<'_> {
 
 /// Whether the pattern ends in `%` after something that a blank cannot match.
 fn ignores_padding(pattern: &Expr) -> bool {
-    matches!(build::literal_of(pattern), Some(Value::Text(pattern))
+    matches!(pattern.as_literal(), Some(Value::Text(pattern))
         if pattern.ends_with('%') && !pattern.trim_end_matches('%').ends_with([' ', '_', '\\']))
 }
 

@@ -8,7 +8,7 @@ use sqlparser::ast::{self, LimitClause, OrderByKind, OrderBySort, SetExpr};
 use super::coerce::{Scales, result_type};
 use super::describe::first_token;
 use super::scope::{Clause, Field, Namespace};
-use super::{Binder, Output, Subplan, build, limits, refuse};
+use super::{Binder, Output, Subplan, limits, refuse};
 use crate::parse::At;
 use crate::parse::syntax::Name;
 use crate::plan::{Expr, Operator, Plan, SortKey};
@@ -204,7 +204,7 @@ impl Binder<'_> {
             ])?;
             let count = match &fetch.quantity {
                 Some(count) => self.row_count(count, Clause::Limit)?,
-                None => build::bigint(1),
+                None => Expr::bigint(1),
             };
             if limit.replace(count).is_some() {
                 return Err(Error::new(
@@ -223,7 +223,7 @@ impl Binder<'_> {
         let (start, token) = (self.clock, first_token(count));
         let count = self.in_level(clause, |binder| binder.expression(count))?;
         let name = clause.name();
-        if !self.levels_read_since(start).is_empty() || super::reuse::has_subquery(&count) {
+        if !self.levels_read_since(start).is_empty() || count.has_subquery() {
             return Err(Error::unsupported(format!("a column or a subquery in {name}")).at(token));
         }
         if count.ty != Type::Unknown && !can_cast(count.ty, Type::BigInt, CastContext::Assignment) {
@@ -255,7 +255,7 @@ impl Binder<'_> {
                 computed.push((column, definition));
             }
         }
-        build::map(input, computed)
+        input.mapped(computed)
     }
 
     /// Gives every output a column. Those that are still untyped become text.

@@ -12,7 +12,7 @@
 use firn_functions::Volatility;
 use firn_types::Result;
 
-use super::{Binder, build};
+use super::Binder;
 use crate::plan::{ColumnId, Expr, ExprKind, Operator, Plan, Subquery, SubqueryKind};
 
 /// Copies of copies grow exponentially, until they pass this many nodes.
@@ -37,13 +37,13 @@ impl Binder<'_> {
         let (ty, result) = (body.ty, self.columns.add("?column?", body.ty));
         self.bindings.insert(result);
         named.push((result, body));
-        let (plan, kind) = (build::map(Plan::single_row(), named), SubqueryKind::Scalar(result));
+        let (plan, kind) = (Plan::single_row().mapped(named), SubqueryKind::Scalar(result));
         Ok(Expr { kind: ExprKind::Subquery(Box::new(Subquery { plan, kind })), ty })
     }
 
     /// A copy of a stand-in, for a body that makes as many as the statement asks for.
     pub(super) fn copy_of(&mut self, operand: &Expr) -> Result<Expr> {
-        self.limits.spend(size(operand))?;
+        self.limits.spend(operand.size())?;
         Ok(operand.clone())
     }
 
@@ -52,7 +52,7 @@ impl Binder<'_> {
         operand: &mut Expr,
         named: &mut Vec<(ColumnId, Expr)>,
     ) {
-        if size(operand) > MAX_COPIED_NODES || has_subquery(operand) || is_volatile(operand) {
+        if operand.size() > MAX_COPIED_NODES || operand.has_subquery() || is_volatile(operand) {
             let column = self.columns.add("operand", operand.ty);
             named.push((column, std::mem::replace(operand, self.columns.read(column))));
         }
@@ -98,7 +98,7 @@ impl Binder<'_> {
 
     /// Whether the expression is volatile, counting the operands that it names.
     fn varies(&self, expr: &Expr) -> bool {
-        contains(expr, |expr| match &expr.kind {
+        expr.contains(&|expr| match &expr.kind {
             ExprKind::Subquery(subquery) => {
                 matches!(subquery.kind, SubqueryKind::Scalar(it) if self.bindings.contains(&it))
                     && subquery.plan.expressions().into_iter().any(|named| self.varies(named))
@@ -108,24 +108,8 @@ impl Binder<'_> {
     }
 }
 
-fn size(expr: &Expr) -> usize {
-    let mut nodes = 0;
-    expr.walk(&mut |_| nodes += 1);
-    nodes
-}
-
-fn contains(expr: &Expr, test: impl Fn(&Expr) -> bool) -> bool {
-    let mut found = false;
-    expr.walk(&mut |expr| found = found || test(expr));
-    found
-}
-
-pub(super) fn has_subquery(expr: &Expr) -> bool {
-    contains(expr, |expr| matches!(expr.kind, ExprKind::Subquery(_)))
-}
-
 pub(super) fn is_volatile(expr: &Expr) -> bool {
-    contains(expr, is_volatile_call)
+    expr.contains(&is_volatile_call)
 }
 
 fn is_volatile_call(expr: &Expr) -> bool {

@@ -53,7 +53,7 @@ impl Binder<'_> {
         plan = sort(plan, &ordering, &outputs);
         if !distinct_on.is_empty() {
             let partition = distinct_on.iter().filter_map(|&key| outputs[key].expr.as_column());
-            let (limit, partition) = (Some(build::bigint(1)), partition.collect());
+            let (limit, partition) = (Some(Expr::bigint(1)), partition.collect());
             plan = Operator::Limit { input: Box::new(plan), limit, offset: None, partition }.into();
         }
         outputs.truncate(visible);
@@ -182,7 +182,7 @@ impl Binder<'_> {
     pub(super) fn filter(&mut self, input: Plan, mut condition: Expr) -> Plan {
         let mut hoisted = Vec::new();
         self.hoist(&mut condition, &mut hoisted);
-        let input = Box::new(build::map(input, hoisted));
+        let input = Box::new(input.mapped(hoisted));
         Operator::Filter { input, conditions: build::conjuncts(condition) }.into()
     }
 
@@ -197,7 +197,7 @@ impl Binder<'_> {
         for expr in keys.iter_mut().map(|(_, key)| key).chain(arguments) {
             self.hoist(expr, &mut hoisted);
         }
-        Operator::Aggregate { input: Box::new(build::map(input, hoisted)), keys, aggregates }.into()
+        Operator::Aggregate { input: Box::new(input.mapped(hoisted)), keys, aggregates }.into()
     }
 }
 

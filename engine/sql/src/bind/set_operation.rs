@@ -105,7 +105,7 @@ impl Binder<'_> {
         for (side, input) in inputs.iter_mut().enumerate() {
             for (tag, name) in ["left", "right"].into_iter().enumerate() {
                 let expr =
-                    if tag == side { Expr::boolean(true) } else { build::null(Type::Boolean) };
+                    if tag == side { Expr::boolean(true) } else { Expr::null(Type::Boolean) };
                 input.outputs.push(Output {
                     name: name.to_owned(),
                     expr,
@@ -124,10 +124,10 @@ impl Binder<'_> {
         let [left, right] = [0, 1].map(|side| self.columns.read(counts[side].0));
         let groups = self.group_rows(plan, &mut fields, counts);
 
-        let against_zero = |op, count| Expr::compare(op, count, build::bigint(0));
+        let against_zero = |op, count| Expr::compare(op, count, Expr::bigint(0));
         let plan = if all {
             let repeats = if op == SetOperator::Intersect {
-                build::if_else(
+                Expr::if_else(
                     Expr::compare(CompareOp::Less, left.clone(), right.clone()),
                     left,
                     right,
@@ -136,7 +136,7 @@ impl Binder<'_> {
                 self.arithmetic(ArithmeticOp::Subtract, left, right)?
             };
             let column = self.columns.add("repeat", Type::BigInt);
-            let (start, step) = (build::bigint(1), build::bigint(1));
+            let (start, step) = (Expr::bigint(1), Expr::bigint(1));
             Operator::Series { input: Box::new(groups), column, start, stop: repeats, step }.into()
         } else {
             let on_right =

@@ -6,7 +6,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::plan::{
     AggregateCall, ColumnId, Columns, CompareOp, Expr, ExprKind, Join, JoinKind, Operator, Plan,
-    Query, SharedId, Side, SubqueryKind,
+    Query, SharedId, SubqueryKind,
 };
 
 pub(super) type ColumnSet = FxHashSet<ColumnId>;
@@ -49,20 +49,6 @@ impl Plan {
             return self;
         }
         Operator::Filter { input: Box::new(self), conditions }.into()
-    }
-
-    pub(super) fn mapped(self, columns: Vec<(ColumnId, Expr)>) -> Self {
-        if columns.is_empty() {
-            return self;
-        }
-        let estimated_rows = self.estimated_rows;
-        Self { operator: Operator::Map { input: Box::new(self), columns }, estimated_rows }
-    }
-
-    pub(super) fn joined(self, kind: JoinKind, right: Self, conditions: Vec<Expr>) -> Self {
-        let (left, right) = (Box::new(self), Box::new(right));
-        let join = Join { kind, left, right, keys: Vec::new(), conditions, build: Side::Right };
-        Operator::Join(join).into()
     }
 
     pub(super) fn aggregated(
@@ -209,26 +195,8 @@ impl Expr {
         std::mem::replace(self, Self::null(Type::Boolean))
     }
 
-    pub(super) fn null(ty: Type) -> Self {
-        Self::literal(Value::Null, ty)
-    }
-
-    pub(super) fn bigint(value: i64) -> Self {
-        Self::literal(Value::Integer(value), Type::BigInt)
-    }
-
     pub(super) fn not_distinct(left: Self, right: Self) -> Self {
         Self::predicate(ExprKind::NotDistinct(Box::new(left), Box::new(right)))
-    }
-
-    pub(super) fn if_else(condition: Self, then: Self, otherwise: Self) -> Self {
-        let ty = then.ty;
-        let branches = vec![(condition, then)];
-        Self { kind: ExprKind::Case { branches, otherwise: Box::new(otherwise) }, ty }
-    }
-
-    pub(super) fn or_else(self, fallback: Self) -> Self {
-        Self { ty: self.ty, kind: ExprKind::Coalesce(vec![self, fallback]) }
     }
 
     pub(super) fn cast_to(self, ty: Type) -> Self {
@@ -236,13 +204,6 @@ impl Expr {
             return self;
         }
         Self { kind: ExprKind::Cast(Box::new(self), CastContext::Assignment), ty }
-    }
-
-    pub(super) fn as_literal(&self) -> Option<&Value<'static>> {
-        match &self.kind {
-            ExprKind::Literal(value) => Some(value),
-            _ => None,
-        }
     }
 
     /// The operands of `=`.
@@ -284,19 +245,6 @@ impl Expr {
             ExprKind::Literal(Value::Boolean(true)) => Vec::new(),
             _ => vec![self],
         }
-    }
-
-    /// Whether this expression or one below it satisfies `test`. It does not enter subqueries.
-    pub(super) fn contains(&self, test: &impl Fn(&Self) -> bool) -> bool {
-        test(self) || self.operands().into_iter().any(|operand| operand.contains(test))
-    }
-
-    pub(super) fn has_subquery(&self) -> bool {
-        self.contains(&|expr| matches!(expr.kind, ExprKind::Subquery(_)))
-    }
-
-    pub(super) fn size(&self) -> usize {
-        1 + self.operands().into_iter().map(Self::size).sum::<usize>()
     }
 
     /// The columns that it reads, in subqueries too, with repetitions.

@@ -5,6 +5,7 @@
 //! operator projects: each passes on whatever its inputs offer, and the executor carries only the
 //! columns that something above it uses.
 
+mod build;
 mod expr;
 mod operator;
 
