@@ -124,20 +124,23 @@ pub(crate) enum Conversion {
     ToSingle,
 }
 
-/// A precompiled function that generated code can call: `extern "C" fn(u64, ..) -> u128`.
+/// The one signature of precompiled functions. Words that a function does not take are zero.
+pub type RuntimeFunction = unsafe extern "C" fn(u64, u64, u64, u64, u64, u64) -> u128;
+
+/// A precompiled function that generated code can call.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Callee {
+    /// Of a [`RuntimeFunction`].
     pub(crate) address: usize,
     pub(crate) words: usize,
 }
 
 impl Callee {
-    pub const MAX_WORDS: usize = 6;
+    pub(crate) const MAX_WORDS: usize = 6;
 
-    /// # Safety
-    /// `function` is an `extern "C"` function of `words` `u64` arguments that returns a `u128`.
-    pub unsafe fn new(function: *const (), words: usize) -> Self {
-        assert!((1..=Self::MAX_WORDS).contains(&words));
+    /// `words` is how many of its arguments `function` uses.
+    pub fn new(function: RuntimeFunction, words: usize) -> Self {
+        assert!(words <= Self::MAX_WORDS);
         Self { address: function as usize, words }
     }
 }

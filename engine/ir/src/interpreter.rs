@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicU8, Ordering};
 use crate::builder::normalized;
 use crate::function::{
     Call, Callee, Comparison, Conversion, FloatOp, Function, Instruction, IntegerOp, Origin,
-    Parameters, Value,
+    Parameters, RuntimeFunction, Value,
 };
 
 /// One thread's state for running one function, any number of times.
@@ -208,21 +208,7 @@ unsafe fn invoke(call: &Call, registers: &Registers) -> i128 {
     for (word, &argument) in words.iter_mut().zip(&call.arguments) {
         *word = registers[argument] as u64;
     }
-    macro_rules! invoke {
-        ($($index:literal: $word:ty),*) => {
-            // SAFETY: `Callee::new` was promised this signature.
-            unsafe {
-                type Signature = unsafe extern "C" fn($($word),*) -> u128;
-                std::mem::transmute::<usize, Signature>(call.callee.address)($(words[$index]),*) as i128
-            }
-        };
-    }
-    match call.callee.words {
-        1 => invoke!(0: u64),
-        2 => invoke!(0: u64, 1: u64),
-        3 => invoke!(0: u64, 1: u64, 2: u64),
-        4 => invoke!(0: u64, 1: u64, 2: u64, 3: u64),
-        5 => invoke!(0: u64, 1: u64, 2: u64, 3: u64, 4: u64),
-        _ => invoke!(0: u64, 1: u64, 2: u64, 3: u64, 4: u64, 5: u64),
-    }
+    let [a, b, c, d, e, f] = words;
+    // SAFETY: the address came from a `RuntimeFunction`, and the arguments are the caller's promise.
+    unsafe { std::mem::transmute::<usize, RuntimeFunction>(call.callee.address)(a, b, c, d, e, f) as i128 }
 }

@@ -43,16 +43,14 @@ fn loops_branches_and_early_returns() {
 
 #[test]
 fn calls_pass_wide_values_and_scratch_memory() {
-    unsafe extern "C" fn add(low: u64, high: u64, address: u64) -> u128 {
+    unsafe extern "C" fn add(low: u64, high: u64, address: u64, _: u64, _: u64, _: u64) -> u128 {
         // SAFETY: the test passes the address of its scratch cell.
         (u128::from(high) << 64 | u128::from(low)) + unsafe { *(address as *const u128) }
     }
     let b = Builder::new();
     let scratch = b.scratch(16);
     b.store(Width::I128, scratch, 0, b.int(5));
-    // SAFETY: `add` takes three words.
-    let callee = unsafe { Callee::new(add as *const (), 3) };
-    let sum = b.call(callee, &[b.typed_parameter(Ty::I128, 1 << 100), scratch]);
+    let sum = b.call(Callee::new(add, 3), &[b.typed_parameter(Ty::I128, 1 << 100), scratch]);
     b.store(Width::I128, b.arguments()[0], 0, sum);
     assert_eq!(run(b, [0; CELLS], 0).1[0], (1 << 100) + 5);
 }

@@ -4,16 +4,16 @@ use inkwell::basic_block::BasicBlock;
 use inkwell::builder::{Builder, BuilderError};
 use inkwell::context::Context;
 use inkwell::module::Module;
-use inkwell::types::{BasicMetadataTypeEnum, IntType};
+use inkwell::types::IntType;
 use inkwell::values::{
-    BasicMetadataValueEnum, BasicValue, BasicValueEnum, FloatValue, FunctionValue, InstructionValue,
+    BasicValue, BasicValueEnum, FloatValue, FunctionValue, InstructionValue,
     IntValue, PointerValue,
 };
 use inkwell::{AddressSpace, AtomicOrdering, AtomicRMWBinOp, IntPredicate};
 use rustc_hash::FxHashMap;
 
 use crate::function::{
-    Call, Comparison, Conversion, FloatOp, Function, Instruction, IntegerOp, Origin, Ty, Value, Width,
+    Call, Callee, Comparison, Conversion, FloatOp, Function, Instruction, IntegerOp, Origin, Ty, Value, Width,
 };
 
 type Result<T, E = Box<dyn std::error::Error>> = std::result::Result<T, E>;
@@ -227,9 +227,11 @@ impl<'c> Lowering<'c, '_> {
     }
 
     fn call(&self, call: &Call) -> Result<IntValue<'c>> {
-        let words = vec![BasicMetadataTypeEnum::from(self.int(Ty::I64)); call.callee.words];
-        let arguments = call.arguments.iter().map(|&argument| Ok(self.read(argument)?.into()));
-        let arguments = arguments.collect::<Result<Vec<BasicMetadataValueEnum>>>()?;
+        let words = [self.int(Ty::I64).into(); Callee::MAX_WORDS];
+        let mut arguments = [self.word(0).into(); Callee::MAX_WORDS];
+        for (argument, &value) in arguments.iter_mut().zip(&call.arguments) {
+            *argument = self.read(value)?.into();
+        }
         let pointer = self.context.ptr_type(AddressSpace::default());
         let callee = self.word(call.callee.address as u64).const_to_pointer(pointer);
         let signature = self.int(Ty::I128).fn_type(&words, false);
