@@ -189,7 +189,12 @@ impl Builder {
     }
 
     pub fn load(&self, width: Width, address: Value, offset: usize) -> Value {
-        self.define(width.ty(), |to| Instruction::Load { width, to, address, offset: narrow(offset) })
+        self.define(width.ty(), |to| Instruction::Load {
+            width,
+            to,
+            address,
+            offset: narrow(offset),
+        })
     }
 
     /// Stores `value`, resized to `width`.

@@ -52,7 +52,12 @@ impl Builder {
     }
 
     /// Gives `then()` if `condition` holds and `otherwise` if not.
-    pub fn replace_if(&self, condition: Value, otherwise: Value, then: impl FnOnce() -> Value) -> Value {
+    pub fn replace_if(
+        &self,
+        condition: Value,
+        otherwise: Value,
+        then: impl FnOnce() -> Value,
+    ) -> Value {
         let result = self.variable(otherwise);
         self.if_then(condition, || self.set(result, then()));
         self.get(result)

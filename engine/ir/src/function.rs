@@ -153,26 +153,90 @@ pub(crate) struct Call {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Instruction {
-    Copy { to: Value, from: Value },
-    Convert { conversion: Conversion, ty: Ty, to: Value, from: Value },
-    Integer { op: IntegerOp, wide: bool, to: Value, left: Value, right: Value },
-    Float { op: FloatOp, to: Value, left: Value, right: Value },
-    Compare { op: Comparison, to: Value, left: Value, right: Value },
-    Select { to: Value, condition: Value, then: Value, otherwise: Value },
-    Element { to: Value, base: Value, index: Value, stride: u32 },
-    Load { width: Width, to: Value, address: Value, offset: u32 },
-    Store { width: Width, from: Value, address: Value, offset: u32 },
+    Copy {
+        to: Value,
+        from: Value,
+    },
+    Convert {
+        conversion: Conversion,
+        ty: Ty,
+        to: Value,
+        from: Value,
+    },
+    Integer {
+        op: IntegerOp,
+        wide: bool,
+        to: Value,
+        left: Value,
+        right: Value,
+    },
+    Float {
+        op: FloatOp,
+        to: Value,
+        left: Value,
+        right: Value,
+    },
+    Compare {
+        op: Comparison,
+        to: Value,
+        left: Value,
+        right: Value,
+    },
+    Select {
+        to: Value,
+        condition: Value,
+        then: Value,
+        otherwise: Value,
+    },
+    Element {
+        to: Value,
+        base: Value,
+        index: Value,
+        stride: u32,
+    },
+    Load {
+        width: Width,
+        to: Value,
+        address: Value,
+        offset: u32,
+    },
+    Store {
+        width: Width,
+        from: Value,
+        address: Value,
+        offset: u32,
+    },
     /// Atomically reads a byte that other threads may be setting.
-    ReadFlags { to: Value, address: Value, offset: u32 },
+    ReadFlags {
+        to: Value,
+        address: Value,
+        offset: u32,
+    },
     /// Atomically ORs a byte, and gives what it was.
-    SetFlags { to: Value, flags: Value, address: Value, offset: u32 },
+    SetFlags {
+        to: Value,
+        flags: Value,
+        address: Value,
+        offset: u32,
+    },
     /// `call` indexes [`Function::calls`].
-    Call { to: Value, call: u32 },
+    Call {
+        to: Value,
+        call: u32,
+    },
     Label(Label),
     Jump(Label),
     /// Jumps if `condition` equals `when`. With `mostly` that is the usual case.
-    Branch { condition: Value, when: bool, mostly: bool, target: Label },
-    ReturnIf { condition: Value, status: u32 },
+    Branch {
+        condition: Value,
+        when: bool,
+        mostly: bool,
+        target: Label,
+    },
+    ReturnIf {
+        condition: Value,
+        status: u32,
+    },
 }
 
 /// Where a register gets its value.

@@ -109,7 +109,9 @@ impl<'f> Interpreter<'f> {
                     r[to] = byte.fetch_or(r[flags] as u8, Ordering::Relaxed).into();
                 }
                 // SAFETY: the caller's promise.
-                Instruction::Call { to, call } => r[to] = unsafe { invoke(&calls[call as usize], r) },
+                Instruction::Call { to, call } => {
+                    r[to] = unsafe { invoke(&calls[call as usize], r) }
+                }
                 Instruction::Label(_) => {}
                 Instruction::Jump(target) => next = labels[target.0 as usize] as usize,
                 Instruction::Branch { condition, when, target, .. } => {
@@ -210,5 +212,7 @@ unsafe fn invoke(call: &Call, registers: &Registers) -> i128 {
     }
     let [a, b, c, d, e, f] = words;
     // SAFETY: the address came from a `RuntimeFunction`, and the arguments are the caller's promise.
-    unsafe { std::mem::transmute::<usize, RuntimeFunction>(call.callee.address)(a, b, c, d, e, f) as i128 }
+    unsafe {
+        std::mem::transmute::<usize, RuntimeFunction>(call.callee.address)(a, b, c, d, e, f) as i128
+    }
 }

@@ -34,6 +34,8 @@ mod llvm;
 
 pub use builder::{Builder, Variable};
 pub use cache::{CodeCache, Routine};
-pub use function::{Callee, Comparison, FloatOp, Function, Label, Parameters, RuntimeFunction, Ty, Value, Width};
+pub use function::{
+    Callee, Comparison, FloatOp, Function, Label, Parameters, RuntimeFunction, Ty, Value, Width,
+};
 pub use interpreter::Interpreter;
 pub use llvm::{CompileError, MachineCode};

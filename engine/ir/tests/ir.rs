@@ -2,7 +2,9 @@
 
 use std::sync::Arc;
 
-use firn_ir::{Builder, Callee, CodeCache, Comparison, FloatOp, Interpreter, MachineCode, Ty, Value, Width};
+use firn_ir::{
+    Builder, Callee, CodeCache, Comparison, FloatOp, Interpreter, MachineCode, Ty, Value, Width,
+};
 
 const CELLS: usize = 64;
 
@@ -70,9 +72,11 @@ fn random_operation(b: &Builder, random: &mut fastrand::Rng, [x, y]: [Value; 2])
     let ty = random.choice([Ty::I64, Ty::I128]).unwrap();
     let (left, right) = (b.resize(x, ty), b.resize(y, ty));
     let small = b.add(b.and(word(y), b.int(31)), b.int(1));
-    let comparisons = [Comparison::Equal, Comparison::Less, Comparison::GreaterOrEqual, Comparison::Below];
+    let comparisons =
+        [Comparison::Equal, Comparison::Less, Comparison::GreaterOrEqual, Comparison::Below];
     let comparison = random.choice(comparisons).unwrap();
-    let float_op = random.choice([FloatOp::Add, FloatOp::Subtract, FloatOp::Multiply, FloatOp::Divide]);
+    let float_op =
+        random.choice([FloatOp::Add, FloatOp::Subtract, FloatOp::Multiply, FloatOp::Divide]);
     match random.u8(..14) {
         0 => b.add(left, right),
         1 => b.sub(left, right),

@@ -6,14 +6,14 @@ use inkwell::context::Context;
 use inkwell::module::Module;
 use inkwell::types::IntType;
 use inkwell::values::{
-    BasicValue, BasicValueEnum, FloatValue, FunctionValue, InstructionValue,
-    IntValue, PointerValue,
+    BasicValue, BasicValueEnum, FloatValue, FunctionValue, InstructionValue, IntValue, PointerValue,
 };
 use inkwell::{AddressSpace, AtomicOrdering, AtomicRMWBinOp, IntPredicate};
 use rustc_hash::FxHashMap;
 
 use crate::function::{
-    Call, Callee, Comparison, Conversion, FloatOp, Function, Instruction, IntegerOp, Origin, Ty, Value, Width,
+    Call, Callee, Comparison, Conversion, FloatOp, Function, Instruction, IntegerOp, Origin, Ty,
+    Value, Width,
 };
 
 type Result<T, E = Box<dyn std::error::Error>> = std::result::Result<T, E>;
@@ -66,9 +66,9 @@ impl<'c> Lowering<'c, '_> {
         for (index, &(ty, origin)) in self.source.registers.iter().enumerate() {
             self.values[index] = match origin {
                 Origin::Argument(position) => Some(self.argument(position + 1).into_int_value()),
-                Origin::Constant(bits) => {
-                    Some(self.int(ty).const_int_arbitrary_precision(&[bits as u64, (bits >> 64) as u64]))
-                }
+                Origin::Constant(bits) => Some(
+                    self.int(ty).const_int_arbitrary_precision(&[bits as u64, (bits >> 64) as u64]),
+                ),
                 Origin::Scratch if self.source.scratch_bytes > 0 => {
                     let cells = self.source.scratch_bytes.div_ceil(16) as u32;
                     let scratch = b.build_alloca(self.int(Ty::I128).array_type(cells), "")?;
@@ -114,8 +114,14 @@ impl<'c> Lowering<'c, '_> {
                 (to, b.build_int_s_extend_or_bit_cast(loaded, self.int(width.ty()), "")?)
             }
             Instruction::Store { width, from, address, offset } => {
-                let value = b.build_int_truncate_or_bit_cast(self.read(from)?, self.memory_type(width), "")?;
-                return Ok(b.build_store(self.pointer(address, offset)?, value)?.set_alignment(1)?);
+                let value = b.build_int_truncate_or_bit_cast(
+                    self.read(from)?,
+                    self.memory_type(width),
+                    "",
+                )?;
+                return Ok(b
+                    .build_store(self.pointer(address, offset)?, value)?
+                    .set_alignment(1)?);
             }
             Instruction::ReadFlags { to, address, offset } => {
                 let flags = self.load(self.context.i8_type(), self.pointer(address, offset)?)?;
@@ -125,7 +131,12 @@ impl<'c> Lowering<'c, '_> {
             Instruction::SetFlags { to, flags, address, offset } => {
                 let flags = b.build_int_truncate(self.read(flags)?, self.context.i8_type(), "")?;
                 let pointer = self.pointer(address, offset)?;
-                let old = b.build_atomicrmw(AtomicRMWBinOp::Or, pointer, flags, AtomicOrdering::Monotonic)?;
+                let old = b.build_atomicrmw(
+                    AtomicRMWBinOp::Or,
+                    pointer,
+                    flags,
+                    AtomicOrdering::Monotonic,
+                )?;
                 (to, b.build_int_z_extend(old, self.int(Ty::I64), "")?)
             }
             Instruction::Call { to, call } => (to, self.call(&self.source.calls[call as usize])?),
@@ -139,7 +150,12 @@ impl<'c> Lowering<'c, '_> {
                 return self.continue_in(self.new_block());
             }
             Instruction::Branch { condition, when, mostly, target } => {
-                return self.branch(condition, when, mostly.then_some(true), self.labels[target.0 as usize]);
+                return self.branch(
+                    condition,
+                    when,
+                    mostly.then_some(true),
+                    self.labels[target.0 as usize],
+                );
             }
             Instruction::ReturnIf { condition, status } => {
                 let exit = self.return_block(status)?;
@@ -156,12 +172,14 @@ impl<'c> Lowering<'c, '_> {
     fn read(&self, value: Value) -> Result<IntValue<'c>> {
         let (ty, origin) = self.source.registers[value.0 as usize];
         match origin {
-            Origin::Variable => {
-                Ok(self.builder.build_load(self.int(ty), self.variables[&value], "")?.into_int_value())
-            }
+            Origin::Variable => Ok(self
+                .builder
+                .build_load(self.int(ty), self.variables[&value], "")?
+                .into_int_value()),
             // Loaded where it is used, so that it holds no register; LLVM hoists it if it has one.
             Origin::Parameter(index) => {
-                let pointer = self.offset(self.argument(0).into_pointer_value(), 16 * u64::from(index))?;
+                let pointer =
+                    self.offset(self.argument(0).into_pointer_value(), 16 * u64::from(index))?;
                 let stored = self.int(if ty == Ty::I128 { ty } else { Ty::I64 });
                 let loaded = self.load(stored, pointer)?;
                 let invariant = self.context.get_kind_id("invariant.load");
@@ -172,7 +190,12 @@ impl<'c> Lowering<'c, '_> {
         }
     }
 
-    fn convert(&self, conversion: Conversion, value: IntValue<'c>, ty: Ty) -> Result<IntValue<'c>, BuilderError> {
+    fn convert(
+        &self,
+        conversion: Conversion,
+        value: IntValue<'c>,
+        ty: Ty,
+    ) -> Result<IntValue<'c>, BuilderError> {
         let (b, context) = (&self.builder, self.context);
         match conversion {
             Conversion::Resize => {
@@ -180,7 +203,9 @@ impl<'c> Lowering<'c, '_> {
                 b.build_int_cast_sign_flag(value, self.int(ty), signed, "")
             }
             Conversion::HighWord => self.high_word(value),
-            Conversion::IntegerToFloat => self.bits(b.build_signed_int_to_float(value, context.f64_type(), "")?),
+            Conversion::IntegerToFloat => {
+                self.bits(b.build_signed_int_to_float(value, context.f64_type(), "")?)
+            }
             Conversion::FromSingle => {
                 let bits = b.build_int_truncate(value, context.i32_type(), "")?;
                 let single = b.build_bit_cast(bits, context.f32_type(), "")?.into_float_value();
@@ -194,7 +219,12 @@ impl<'c> Lowering<'c, '_> {
         }
     }
 
-    fn integer(&self, op: IntegerOp, left: IntValue<'c>, right: IntValue<'c>) -> Result<IntValue<'c>, BuilderError> {
+    fn integer(
+        &self,
+        op: IntegerOp,
+        left: IntValue<'c>,
+        right: IntValue<'c>,
+    ) -> Result<IntValue<'c>, BuilderError> {
         let b = &self.builder;
         match op {
             IntegerOp::Add => b.build_int_add(left, right, ""),
@@ -216,7 +246,12 @@ impl<'c> Lowering<'c, '_> {
         }
     }
 
-    fn float(&self, op: FloatOp, left: IntValue<'c>, right: IntValue<'c>) -> Result<IntValue<'c>, BuilderError> {
+    fn float(
+        &self,
+        op: FloatOp,
+        left: IntValue<'c>,
+        right: IntValue<'c>,
+    ) -> Result<IntValue<'c>, BuilderError> {
         let (b, left, right) = (&self.builder, self.double(left)?, self.double(right)?);
         self.bits(match op {
             FloatOp::Add => b.build_float_add(left, right, "")?,
@@ -240,12 +275,20 @@ impl<'c> Lowering<'c, '_> {
     }
 
     /// Jumps to `target` if `condition` equals `when`. `taken` says whether that is usual.
-    fn branch(&self, condition: Value, when: bool, taken: Option<bool>, target: BasicBlock<'c>) -> Result<()> {
+    fn branch(
+        &self,
+        condition: Value,
+        when: bool,
+        taken: Option<bool>,
+        target: BasicBlock<'c>,
+    ) -> Result<()> {
         let next = self.new_block();
         let (then, otherwise) = if when { (target, next) } else { (next, target) };
-        let branch = self.builder.build_conditional_branch(self.read(condition)?, then, otherwise)?;
+        let branch =
+            self.builder.build_conditional_branch(self.read(condition)?, then, otherwise)?;
         if let Some(taken) = taken {
-            let weight = |usual| self.context.i32_type().const_int(if usual { 2_000 } else { 1 }, false);
+            let weight =
+                |usual| self.context.i32_type().const_int(if usual { 2_000 } else { 1 }, false);
             let weights = self.context.metadata_node(&[
                 self.context.metadata_string("branch_weights").into(),
                 weight(taken == when).into(),
@@ -295,7 +338,9 @@ impl<'c> Lowering<'c, '_> {
             return Ok(base);
         }
         // SAFETY: one index into a byte array is always well formed.
-        Ok(unsafe { self.builder.build_gep(self.context.i8_type(), base, &[self.word(bytes)], "") }?)
+        Ok(unsafe {
+            self.builder.build_gep(self.context.i8_type(), base, &[self.word(bytes)], "")
+        }?)
     }
 
     fn high_word(&self, wide: IntValue<'c>) -> Result<IntValue<'c>, BuilderError> {

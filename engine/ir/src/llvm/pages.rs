@@ -63,7 +63,14 @@ impl McjitMemoryManager for SectionAllocator {
     }
 
     /// Generated functions have no globals, so their data is all constants.
-    fn allocate_data_section(&mut self, bytes: usize, _: c_uint, _: c_uint, _: &str, _: bool) -> *mut u8 {
+    fn allocate_data_section(
+        &mut self,
+        bytes: usize,
+        _: c_uint,
+        _: c_uint,
+        _: &str,
+        _: bool,
+    ) -> *mut u8 {
         self.allocate(bytes, ProtFlags::PROT_READ)
     }
 

@@ -1,0 +1,64 @@
+//! What all pipelines of a query have in common: its domains and its constants.
+
+use std::cell::RefCell;
+
+use firn_functions::{Environment, Volatility};
+use firn_sql::plan::{Expr, ExprKind};
+use firn_storage::{Arena, MemoryBudget};
+use firn_types::{LikePattern, Result, Value};
+
+use crate::Request;
+use crate::domain::Domains;
+
+pub struct Context<'q> {
+    pub domains: Domains<'q>,
+    parameters: &'q [Value<'q>],
+    environment: &'q Environment,
+    /// The long strings among the constants.
+    pub strings: RefCell<Arena>,
+}
+
+impl<'q> Context<'q> {
+    pub fn new(domains: Domains<'q>, request: &Request<'q>, budget: &MemoryBudget) -> Self {
+        let Request { parameters, environment, .. } = *request;
+        Self { domains, parameters, environment, strings: Arena::new(budget).into() }
+    }
+
+    /// Evaluates an expression that reads no column.
+    pub fn evaluate(&self, expr: &Expr) -> Result<Value<'static>> {
+        firn_sql::evaluate(expr, &|_| Value::Null, self.parameters, self.environment)
+    }
+
+    /// The expression's value, if it is the same for every row. One that fails has none: it must
+    /// fail only if a row gets to it.
+    pub fn constant(&self, expr: &Expr) -> Option<Value<'static>> {
+        is_constant(expr).then(|| self.evaluate(expr).ok())?
+    }
+
+    pub fn constants(&self, exprs: &[Expr]) -> Option<Vec<Value<'static>>> {
+        exprs.iter().map(|expr| self.constant(expr)).collect()
+    }
+
+    /// The pattern for LIKE's arguments after the first, if they are constant and valid.
+    pub fn like_pattern(&self, arguments: &[Expr]) -> Option<LikePattern> {
+        match &self.constants(arguments)?[..] {
+            [Value::Text(pattern)] => LikePattern::new(pattern, Some('\\')).ok(),
+            [Value::Text(pattern), Value::Text(escape)] if escape.chars().count() <= 1 => {
+                LikePattern::new(pattern, escape.chars().next()).ok()
+            }
+            _ => None,
+        }
+    }
+
+    pub fn into_strings(self) -> Arena {
+        self.strings.into_inner()
+    }
+}
+
+fn is_constant(expr: &Expr) -> bool {
+    match expr.kind {
+        ExprKind::Column(_) | ExprKind::Subquery(_) => false,
+        ExprKind::Call(function, _) if function.volatility() == Volatility::Volatile => false,
+        _ => expr.operands().into_iter().all(is_constant),
+    }
+}

@@ -1,0 +1,271 @@
+//! What is known about each column before a query runs: whether it can be NULL, and its bounds.
+//!
+//! The bounds start from the min/max of the very snapshots that are scanned, so they are facts, not
+//! estimates. If `price` is a `numeric(15,2)` that holds at most 105,000.00 and `rate` at most 1.10,
+//! then `price * rate` is a `numeric(30,4)` by its type, yet needs one 64-bit multiplication and no
+//! overflow check. The same knowledge narrows tuples, packs several keys into a word, and lets a
+//! small key index an array.
+
+mod range;
+pub mod transfer;
+
+pub use range::{Class, Range, fixed_scale};
+
+use firn_sql::plan::{
+    AggregateCall, AggregateFunction, ColumnId, Expr, ExprKind, Join, JoinKind, Operator, Plan,
+    Query, SharedId,
+};
+use firn_storage::TableSnapshot;
+use firn_types::{Oid, Result, Type, Value};
+use rustc_hash::FxHashMap;
+
+use crate::Request;
+
+/// More rows than any query will live to see: two years' worth at a row a nanosecond.
+const MAX_ROWS: u64 = 1 << 56;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Domain {
+    pub ty: Type,
+    pub nullable: bool,
+    /// Of the values that are not NULL.
+    pub range: Range,
+}
+
+impl Domain {
+    pub fn of(ty: Type, nullable: bool) -> Self {
+        Self { ty, nullable, range: Range::of(ty) }
+    }
+
+    pub fn constant(value: &Value<'_>, ty: Type) -> Self {
+        Self { ty, nullable: value.is_null(), range: transfer::constant(value, ty) }
+    }
+
+    pub fn class(self) -> Class {
+        Class::of(self.ty)
+    }
+
+    pub fn union(self, other: Self) -> Self {
+        Self {
+            nullable: self.nullable || other.nullable,
+            range: self.range.union(other.range),
+            ..self
+        }
+    }
+
+    /// A result that is checked against `ty`, if its exact range is known.
+    fn checked(ty: Type, nullable: bool, exact: Option<Range>) -> Self {
+        Self {
+            ty,
+            nullable,
+            range: exact.map_or(Range::of(ty), |exact| exact.clamp(Range::of(ty))),
+        }
+    }
+}
+
+/// A column that an outer join can make NULL counts as nullable everywhere, below the join too.
+pub struct Domains<'q> {
+    columns: FxHashMap<ColumnId, Domain>,
+    parameters: &'q [Value<'q>],
+}
+
+struct Analysis<'q> {
+    query: &'q Query,
+    request: &'q Request<'q>,
+    domains: Domains<'q>,
+    snapshots: FxHashMap<Oid, TableSnapshot>,
+    shared_rows: FxHashMap<SharedId, u64>,
+}
+
+impl<'q> Domains<'q> {
+    /// Also gives the snapshots that the domains hold for.
+    pub fn analyze(
+        query: &'q Query,
+        request: &'q Request<'q>,
+    ) -> Result<(Self, FxHashMap<Oid, TableSnapshot>)> {
+        let mut analysis = Analysis {
+            query,
+            request,
+            domains: Self { columns: FxHashMap::default(), parameters: request.parameters },
+            snapshots: FxHashMap::default(),
+            shared_rows: FxHashMap::default(),
+        };
+        analysis.plan(&query.root)?;
+        Ok((analysis.domains, analysis.snapshots))
+    }
+
+    pub fn column(&self, column: ColumnId) -> Domain {
+        self.columns[&column]
+    }
+
+    pub fn expr(&self, expr: &Expr) -> Domain {
+        let ty = expr.ty;
+        let operands: Vec<Domain> =
+            expr.operands().into_iter().map(|operand| self.expr(operand)).collect();
+        let nullable = operands.iter().any(|operand| operand.nullable);
+        let typed = |position: usize| (operands[position].ty, operands[position].range);
+        match &expr.kind {
+            ExprKind::Column(column) => Domain { ty, ..self.column(*column) },
+            ExprKind::Literal(value) => Domain::constant(value, ty),
+            ExprKind::Parameter(index) => {
+                Domain::constant(&self.parameters[usize::from(*index)], ty)
+            }
+            ExprKind::Cast(..) => {
+                let (from, range) = typed(0);
+                let scaled =
+                    transfer::cast_factor(from, range, ty).map(|by| range.times(Range::point(by)));
+                let exact = transfer::cast_is_identity(from, range, ty).then_some(range).or(scaled);
+                Domain::checked(ty, nullable, exact)
+            }
+            ExprKind::Arithmetic(op, ..) => {
+                Domain::checked(ty, nullable, transfer::arithmetic(*op, typed(0), typed(1)))
+            }
+            ExprKind::Call(function, _) => {
+                let exact = operands.first().and_then(|_| transfer::call(*function, typed(0), ty));
+                // Many functions can give NULL for other reasons; those with a known range cannot.
+                Domain::checked(ty, nullable || exact.is_none(), exact)
+            }
+            ExprKind::Case { .. } => {
+                let results = operands.chunks(2).map(|pair| pair[pair.len() - 1]);
+                union(ty, results)
+            }
+            ExprKind::Coalesce(_) => {
+                let nullable = operands.iter().all(|operand| operand.nullable);
+                Domain { nullable, ..union(ty, operands) }
+            }
+            ExprKind::IsNull(_) | ExprKind::NotDistinct(..) => Domain::of(ty, false),
+            ExprKind::Compare(..)
+            | ExprKind::InList(..)
+            | ExprKind::And(_)
+            | ExprKind::Or(_)
+            | ExprKind::Not(_) => Domain::of(ty, nullable),
+            ExprKind::Subquery(_) => Domain::of(ty, true),
+        }
+    }
+}
+
+fn union(ty: Type, domains: impl IntoIterator<Item = Domain>) -> Domain {
+    Domain { ty, ..domains.into_iter().reduce(Domain::union).unwrap_or(Domain::of(ty, false)) }
+}
+
+impl Analysis<'_> {
+    /// Finds the domains of the plan's columns, and gives the most rows that it can yield.
+    fn plan(&mut self, plan: &Plan) -> Result<u64> {
+        let inputs = plan.inputs().into_iter().map(|input| self.plan(input));
+        let inputs = inputs.collect::<Result<Vec<u64>>>()?;
+        let rows = match &plan.operator {
+            Operator::Scan(scan) => {
+                if !self.snapshots.contains_key(&scan.table) {
+                    self.snapshots
+                        .insert(scan.table, self.request.transaction.snapshot(scan.table)?);
+                }
+                for &(position, column) in &scan.columns {
+                    let (ty, summary) =
+                        (self.ty(column), self.snapshots[&scan.table].summary(position));
+                    let bounded = matches!(Class::of(ty), Class::Integer | Class::Text);
+                    let bounds =
+                        summary.bounds.filter(|_| bounded).map(|(min, max)| Range::new(min, max));
+                    self.define(column, Domain::checked(ty, summary.has_nulls, bounds));
+                }
+                self.snapshots[&scan.table].rows() as u64
+            }
+            Operator::Values { columns, rows } => {
+                for (position, &column) in columns.iter().enumerate() {
+                    let values = rows.iter().map(|row| self.domains.expr(&row[position]));
+                    self.define(column, union(self.ty(column), values));
+                }
+                rows.len() as u64
+            }
+            Operator::SharedScan { shared, columns } => {
+                if !self.shared_rows.contains_key(shared) {
+                    let rows = self.plan(&self.query.shared[shared.0 as usize])?;
+                    self.shared_rows.insert(*shared, rows);
+                }
+                for &(source, column) in columns {
+                    self.define(column, self.domains.column(source));
+                }
+                self.shared_rows[shared]
+            }
+            Operator::Series { column, start, stop, .. } => {
+                let bounds =
+                    union(self.ty(*column), [start, stop].map(|bound| self.domains.expr(bound)));
+                self.define(*column, Domain { nullable: false, ..bounds });
+                inputs[0].saturating_mul(u64::try_from(bounds.range.span()).unwrap_or(u64::MAX))
+            }
+            Operator::Map { columns, .. } => {
+                for (column, expr) in columns {
+                    self.define(*column, self.domains.expr(expr));
+                }
+                inputs[0]
+            }
+            Operator::Join(join) => self.join(join, inputs[0], inputs[1]),
+            Operator::Aggregate { keys, aggregates, .. } => {
+                for (column, expr) in keys {
+                    self.define(*column, self.domains.expr(expr));
+                }
+                for (column, call) in aggregates {
+                    let domain = self.aggregate(call, self.ty(*column), inputs[0]);
+                    let may_be_empty = keys.is_empty() && call.function != AggregateFunction::Count;
+                    self.define(
+                        *column,
+                        Domain { nullable: domain.nullable || may_be_empty, ..domain },
+                    );
+                }
+                if keys.is_empty() { 1 } else { inputs[0] }
+            }
+            Operator::UnionAll { columns, inputs: sources } => {
+                for (position, &column) in columns.iter().enumerate() {
+                    let sources =
+                        sources.iter().map(|(_, columns)| self.domains.column(columns[position]));
+                    self.define(column, union(self.ty(column), sources));
+                }
+                inputs.into_iter().fold(0, u64::saturating_add)
+            }
+            Operator::Filter { .. } | Operator::Sort { .. } | Operator::Limit { .. } => inputs[0],
+        };
+        Ok(rows.min(MAX_ROWS))
+    }
+
+    fn join(&mut self, join: &Join, left_rows: u64, right_rows: u64) -> u64 {
+        let padded: &[&Plan] = match &join.kind {
+            JoinKind::Inner => &[],
+            JoinKind::Left | JoinKind::Single => &[&join.right],
+            JoinKind::Full => &[&join.left, &join.right],
+            JoinKind::Semi | JoinKind::Anti => return left_rows,
+            JoinKind::Mark { column, test } => {
+                let nullable = test.as_ref().is_some_and(|test| self.domains.expr(test).nullable);
+                self.define(*column, Domain::of(Type::Boolean, nullable));
+                return left_rows;
+            }
+        };
+        for column in padded.iter().flat_map(|input| input.offered_columns()) {
+            self.define(column, Domain { nullable: true, ..self.domains.column(column) });
+        }
+        (left_rows + 1).saturating_mul(right_rows + 1)
+    }
+
+    fn aggregate(&self, call: &AggregateCall, ty: Type, rows: u64) -> Domain {
+        let argument = || self.domains.expr(&call.arguments[0]);
+        match call.function {
+            AggregateFunction::Count => {
+                Domain { ty, nullable: false, range: Range::new(0, rows.into()) }
+            }
+            AggregateFunction::Sum => {
+                let exact = fixed_scale(ty).map(|_| transfer::sum(argument().range, rows));
+                Domain::checked(ty, argument().nullable, exact)
+            }
+            AggregateFunction::Min | AggregateFunction::Max | AggregateFunction::Any => {
+                Domain { ty, ..argument() }
+            }
+            AggregateFunction::Concatenate => Domain::of(ty, argument().nullable),
+        }
+    }
+
+    fn ty(&self, column: ColumnId) -> Type {
+        self.query.columns[column].ty
+    }
+
+    fn define(&mut self, column: ColumnId, domain: Domain) {
+        self.domains.columns.insert(column, domain);
+    }
+}

@@ -1,0 +1,106 @@
+//! Table scans: the precompiled scan finds a vector's rows, and generated code takes it from there.
+
+use std::mem::offset_of;
+
+use firn_ir::Width;
+use firn_sql::plan::{ColumnId, Scan};
+use firn_storage::ColumnData;
+use firn_storage::scan::{Restriction, ScanScratch, TableScan, Test, Vector};
+use firn_types::{Layout, Result, Value};
+
+use super::{Consumer, Demand};
+use crate::codegen::Binding;
+use crate::execution::Execution;
+use crate::runtime::{PerWorker, Source};
+
+struct ScanSource {
+    scan: TableScan,
+    scratch: PerWorker<ScanScratch>,
+}
+
+impl Source for ScanSource {
+    fn rows(&self) -> u64 {
+        self.scan.rows() as u64
+    }
+
+    fn morsels(&self) -> usize {
+        self.scan.morsels()
+    }
+
+    fn read(
+        &self,
+        worker: usize,
+        morsel: usize,
+        consume: &mut dyn FnMut(*const ()) -> Result<()>,
+    ) -> Result<()> {
+        let scratch = &mut self.scratch.lock(worker);
+        self.scan.scan(morsel, scratch, &mut |vector| consume(std::ptr::from_ref(vector).cast()))
+    }
+}
+
+impl Execution<'_> {
+    pub(super) fn scan(&self, scan: &Scan, demand: Demand, consume: Consumer<'_>) -> Result<()> {
+        let snapshot = &self.snapshots[&scan.table];
+        let (mut restrictions, mut residual) = (self.join_restrictions(scan, &demand)?, Vec::new());
+        for condition in &scan.conditions {
+            match super::restriction::restriction(condition, scan, &self.context) {
+                Some(restriction) => restrictions.push(restriction),
+                None => residual.push(condition),
+            }
+        }
+        let demand = demand.reading(residual.iter().copied());
+        let (positions, columns): (Vec<usize>, Vec<ColumnId>) =
+            scan.columns.iter().copied().filter(|&(_, column)| demand.needs(column)).unzip();
+
+        let mut table_scan = TableScan::new(snapshot.clone(), positions.clone(), restrictions);
+        if let Some((index, key)) = &scan.lookup {
+            let key =
+                key.iter().map(|part| self.context.evaluate(part)).collect::<Result<Vec<_>>>()?;
+            let has_null = key.iter().any(Value::is_null);
+            let row =
+                if has_null { None } else { self.request.transaction.lookup(*index, &key)? };
+            table_scan = table_scan.only_row(row);
+        }
+
+        let p = self.pipeline();
+        let all_data = p.word(p.batch(), offset_of!(Vector, columns));
+        let buffers = positions.iter().enumerate().map(|(index, &position)| {
+            let data = |offset| p.word(all_data, index * size_of::<ColumnData>() + offset);
+            let validity = snapshot
+                .summary(position)
+                .has_nulls
+                .then(|| data(offset_of!(ColumnData, validity)));
+            (data(offset_of!(ColumnData, values)), validity)
+        });
+        let buffers: Vec<_> = buffers.collect();
+        let positions = p.word(p.batch(), offset_of!(Vector, positions));
+        p.for_range(p.word(p.batch(), offset_of!(Vector, count)), |index| {
+            let position = p.load(Width::I16, p.element(positions, index, size_of::<u16>()), 0);
+            for (&column, (values, validity)) in columns.iter().zip(buffers) {
+                let domain = self.context.domains.column(column);
+                p.bind(column, Binding::Stored { domain, values, validity, position });
+            }
+            p.block(|skip| p.require(residual, skip).and_then(|()| consume(&p)))
+        })?;
+        let source =
+            ScanSource { scan: table_scan, scratch: self.per_worker(|_| ScanScratch::default()) };
+        self.drive(p, &source, &format!("scan {}", scan.alias))
+    }
+
+    /// Tests for the keys of the joins above. One is left out if it costs more to make than it can
+    /// save, because the join has more keys than this table has rows.
+    fn join_restrictions(&self, scan: &Scan, demand: &Demand) -> Result<Vec<Restriction>> {
+        let rows = self.snapshots[&scan.table].rows() as usize;
+        let mut restrictions = Vec::new();
+        for &(position, column) in &scan.columns {
+            let layout = self.query.columns[column].ty.layout();
+            if scan.lookup.is_none() && matches!(layout, Layout::I16 | Layout::I32 | Layout::I64) {
+                for keys in demand.filters_on(column).filter(|keys| keys.rows() < rows) {
+                    let test = Test::Keys(keys.filter(self.executor.workers())?);
+                    restrictions.push(Restriction { column: position, test });
+                }
+            }
+        }
+        Ok(restrictions)
+    }
+}

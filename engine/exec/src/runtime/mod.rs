@@ -1,0 +1,25 @@
+//! Precompiled structures and functions that generated code uses.
+//!
+//! Generated code does the common case inline (bumping a cursor, walking a chain) and calls in here
+//! for the rest. Fields that it reads are found with `offset_of!`, so the two cannot drift apart.
+
+mod abi;
+mod collector;
+mod field;
+pub mod group_table;
+pub mod join_table;
+pub mod scalar;
+pub mod sort;
+mod source;
+pub mod strings;
+mod tuples;
+mod worker;
+
+pub use collector::{Collector, Retention, Writer, next_chunk};
+pub use field::{Field, register_bits};
+pub use source::{Batch, MorselObserver, Sequence, Source};
+pub use tuples::{Segment, Tuples};
+pub use worker::{PerWorker, Worker, poll};
+
+/// 2^64 over the golden ratio. The top bits of a product with it spread dense keys almost evenly.
+pub const GOLDEN_RATIO: u64 = 0x9E37_79B9_7F4A_7C15;

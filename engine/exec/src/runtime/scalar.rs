@@ -1,0 +1,115 @@
+//! Scalar operations that are not generated inline.
+//!
+//! [`evaluate`] reaches every cast, operator and function through its one definition in
+//! `firn_functions`. Generated code is only ever a shortcut for the hottest of them.
+
+use std::hash::BuildHasher;
+
+use firn_functions::{ArithmeticOp, CastContext, Function};
+use firn_types::{Result, Type, Value, calendar};
+use rustc_hash::FxBuildHasher;
+
+use super::Worker;
+use super::abi::runtime_function;
+
+pub enum Operation {
+    Cast(CastContext),
+    Arithmetic(ArithmeticOp),
+    Function(Function),
+    /// -1, 0 or 1.
+    Compare,
+    /// The same for values that compare equal.
+    Hash,
+    /// Whether the argument is among these values, which are in order.
+    Member(Vec<Value<'static>>),
+}
+
+pub struct ScalarCall {
+    pub operation: Operation,
+    pub arguments: Vec<Type>,
+    pub result: Type,
+}
+
+/// An argument in the pipeline's scratch memory. The first also says whether the result is NULL.
+#[repr(C)]
+pub struct Operand {
+    pub cell: u128,
+    pub null: u8,
+}
+
+impl ScalarCall {
+    fn apply<'a>(&self, arguments: &mut [Value<'a>], worker: &Worker<'_>) -> Result<Value<'a>> {
+        match &self.operation {
+            Operation::Cast(context) => {
+                let value = std::mem::replace(&mut arguments[0], Value::Null);
+                firn_functions::cast(value, self.arguments[0], self.result, *context)
+            }
+            Operation::Arithmetic(op) => {
+                firn_functions::arithmetic(*op, &arguments[0], &arguments[1], self.result)
+            }
+            Operation::Function(function) => {
+                function.evaluate(arguments, &self.arguments, self.result, worker.environment)
+            }
+            Operation::Compare => Ok(Value::Integer(arguments[0].compare(&arguments[1]) as i64)),
+            Operation::Hash => {
+                let mut key = Vec::new();
+                arguments[0].write_sort_key(&mut key);
+                Ok(Value::Integer(FxBuildHasher.hash_one(key) as i64))
+            }
+            Operation::Member(values) => Ok(Value::Boolean(
+                values.binary_search_by(|value| value.compare(&arguments[0])).is_ok(),
+            )),
+        }
+    }
+}
+
+runtime_function! {
+    /// Gives the result's cell. `operands` has one for each argument, and at least one.
+    pub fn evaluate(worker: &mut Worker, call: &ScalarCall, operands: *mut u8) -> u128 {
+        // SAFETY: that is how generated code calls it.
+        worker.attempt(|worker| unsafe { apply_to_operands(worker, call, operands.cast()) })
+    }
+}
+
+/// # Safety
+/// `operands` holds a NULL or a cell of the right type for each argument, and has room for one.
+#[inline]
+unsafe fn apply_to_operands(
+    worker: &mut Worker<'_>,
+    call: &ScalarCall,
+    operands: *mut Operand,
+) -> Result<u128> {
+    let argument = |position: usize| match call.arguments.get(position) {
+        // SAFETY: the caller's promise.
+        Some(&ty) => unsafe {
+            let operand = &*operands.add(position);
+            if operand.null == 0 { Value::from_cell(ty, &operand.cell) } else { Value::Null }
+        },
+        None => Value::Null,
+    };
+    let result = match call.arguments.len() {
+        count @ ..=3 => call.apply(&mut [0, 1, 2].map(argument)[..count], worker),
+        count => call.apply(&mut (0..count).map(argument).collect::<Vec<_>>(), worker),
+    }?;
+    let null = result.is_null();
+    let cell =
+        if null { 0 } else { result.to_cell(call.result, |bytes| worker.store_scratch(bytes))? };
+    // SAFETY: there is a first operand, and nothing reads it any more.
+    unsafe { (*operands).null = null.into() };
+    Ok(cell)
+}
+
+runtime_function! {
+    /// Saturates, which puts the product out of every type's range.
+    pub fn multiply_wide(left: u128, right: u128) -> u128 {
+        (left as i128).saturating_mul(right as i128) as u128
+    }
+}
+
+runtime_function! {
+    /// The year, the month or the day of a date, for a `part` of 0, 1 or 2.
+    pub fn date_part(days: i64, part: usize) -> u128 {
+        let (year, month, day) = calendar::civil_from_days(days as i32);
+        [year as u32, month, day][part.min(2)].into()
+    }
+}
