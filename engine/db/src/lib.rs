@@ -1,1 +1,23 @@
-//! Connections and statements: the engine as a library.
+//! The engine as a library. A [`Database`] holds the tables and the worker threads; each client
+//! gets a [`Connection`], which runs statements on the thread that calls it.
+
+mod client;
+mod connection;
+mod copy;
+mod database;
+mod files;
+mod prepared;
+mod response;
+mod settings;
+mod timer;
+
+pub use client::{Client, Severity};
+pub use connection::{Connection, TransactionStatus};
+pub use database::{Config, Database, Login};
+pub use firn_storage::Cancel;
+pub use prepared::Prepared;
+pub use response::{Column, Response, ResultSet, Tag};
+
+/// The stack that a thread needs to run statements: planning recurses over expressions and plans.
+/// Only the part that is used takes memory.
+pub const STACK_BYTES: usize = 256 << 20;

@@ -1,0 +1,88 @@
+//! What all connections share.
+
+use std::num::NonZeroUsize;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU32, Ordering};
+
+use firn_exec::Executor;
+use firn_storage::{MemoryBudget, Store};
+use firn_types::{Error, Result, SqlState};
+
+use crate::files::FileAccess;
+use crate::timer::Timer;
+use crate::{Client, Connection};
+
+const SUPERUSER: &str = "firn";
+const DATABASE: &str = "firn";
+
+#[derive(Clone, Debug, Default)]
+pub struct Config {
+    /// How many threads work on one query. By default, as many as the process may use.
+    pub threads: Option<NonZeroUsize>,
+    pub memory_limit_bytes: Option<usize>,
+    /// The only folder whose files SQL may read.
+    pub allowed_files: Option<PathBuf>,
+}
+
+/// Who connects, to what, and with which settings.
+#[derive(Clone, Debug)]
+pub struct Login {
+    pub user: String,
+    pub database: String,
+    /// Names and values. They are also what `RESET` goes back to.
+    pub settings: Vec<(String, String)>,
+}
+
+impl Default for Login {
+    fn default() -> Self {
+        Self { user: SUPERUSER.to_owned(), database: DATABASE.to_owned(), settings: Vec::new() }
+    }
+}
+
+pub struct Database {
+    pub(crate) store: Arc<Store>,
+    pub(crate) executor: Executor,
+    pub(crate) budget: MemoryBudget,
+    pub(crate) files: FileAccess,
+    pub(crate) timer: Timer,
+    connections_made: AtomicU32,
+}
+
+impl Database {
+    /// An empty database in memory.
+    pub fn new(config: &Config) -> Result<Arc<Self>> {
+        let files = FileAccess::new(config.allowed_files.as_deref())?;
+        let threads = config.threads.or_else(|| std::thread::available_parallelism().ok());
+        let budget = MemoryBudget::new(config.memory_limit_bytes);
+        Ok(Arc::new(Self {
+            store: Store::new(budget.clone()),
+            executor: Executor::new(threads.map_or(1, NonZeroUsize::get), budget.clone()),
+            budget,
+            files,
+            timer: Timer::start()?,
+            connections_made: AtomicU32::new(0),
+        }))
+    }
+
+    pub fn has_user(&self, name: &str) -> bool {
+        name == SUPERUSER
+    }
+
+    /// Opens a connection for a user whom the caller has authenticated.
+    pub fn connect(self: &Arc<Self>, login: &Login, client: &mut dyn Client) -> Result<Connection> {
+        if !self.has_user(&login.user) {
+            let message = format!("role \"{}\" does not exist", login.user);
+            return Err(Error::new(SqlState::INVALID_AUTHORIZATION_SPECIFICATION, message)
+                .with_hint(format!("Connect as user \"{SUPERUSER}\".")));
+        }
+        if login.database != DATABASE {
+            let message = format!("database \"{}\" does not exist", login.database);
+            return Err(Error::new(SqlState::INVALID_CATALOG_NAME, message)
+                .with_hint(format!("Connect to database \"{DATABASE}\".")));
+        }
+        let number = self.connections_made.fetch_add(1, Ordering::Relaxed);
+        let process_id = (number % i32::MAX.cast_unsigned()).cast_signed() + 1;
+        Connection::new(Arc::clone(self), login, process_id, client)
+    }
+}

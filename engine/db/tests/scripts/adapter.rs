@@ -1,0 +1,85 @@
+//! A [`Connection`] as sqllogictest wants it.
+
+use std::io::Read;
+use std::sync::Arc;
+
+use firn_db::{Client, Column, Connection, Database, Login, Response, ResultSet, Severity, Tag};
+use firn_types::{Error, Result, Value};
+use sqllogictest::{DB, DBOutput, DefaultColumnType};
+
+pub struct Adapter(Connection);
+
+impl Adapter {
+    pub fn connect(database: &Arc<Database>, route: &str) -> Result<Self, std::io::Error> {
+        let settings = vec![("firn.execution".to_owned(), route.to_owned())];
+        let login = Login { settings, ..Login::default() };
+        database.connect(&login, &mut Recorder::default()).map(Self).map_err(describe)
+    }
+}
+
+impl DB for Adapter {
+    type Error = std::io::Error;
+    type ColumnType = DefaultColumnType;
+
+    fn run(&mut self, record: &str) -> Result<DBOutput<DefaultColumnType>, Self::Error> {
+        let (sql, stdin) = record.split_once("\n-- stdin\n").unwrap_or((record, ""));
+        let mut recorder = Recorder { stdin, ..Recorder::default() };
+        self.0.query(sql, &mut recorder).map_err(describe)?;
+        let (width, rows) = match recorder.last {
+            Some(Response { rows: Some(rows), .. }) => (rows.columns().len(), print(&rows)),
+            Some(Response { tag: Tag::Insert(count) | Tag::Copy(count), .. }) => {
+                return Ok(DBOutput::StatementComplete(count));
+            }
+            last => {
+                let lines =
+                    recorder.notices.into_iter().chain(last.map(|last| last.tag.to_string()));
+                (1, lines.map(|line| vec![line]).collect())
+            }
+        };
+        Ok(DBOutput::Rows { types: vec![DefaultColumnType::Any; width], rows })
+    }
+
+    fn engine_name(&self) -> &str {
+        "firn"
+    }
+}
+
+#[derive(Default)]
+struct Recorder<'a> {
+    stdin: &'a str,
+    notices: Vec<String>,
+    last: Option<Response>,
+}
+
+impl Client for Recorder<'_> {
+    fn respond(&mut self, response: Response) -> Result<()> {
+        self.last = Some(response);
+        Ok(())
+    }
+
+    fn notice(&mut self, severity: Severity, notice: &Error) {
+        self.notices.push(format!("{severity:?}: {}", notice.message()));
+    }
+
+    fn copy_in(&mut self, _columns: usize) -> Result<Box<dyn Read + '_>> {
+        Ok(Box::new(self.stdin.as_bytes()))
+    }
+}
+
+fn print(rows: &ResultSet) -> Vec<Vec<String>> {
+    let text = |(value, column): (Value, &Column)| {
+        if value.is_null() {
+            return "NULL".to_owned();
+        }
+        let mut text = Vec::new();
+        value.write_text(column.ty, &mut text);
+        if text.is_empty() { "(empty)".to_owned() } else { String::from_utf8(text).unwrap() }
+    };
+    (0..rows.len()).map(|row| rows.row(row).zip(rows.columns()).map(text).collect()).collect()
+}
+
+fn describe(error: Error) -> std::io::Error {
+    let parts = [Some(error.message()), error.detail(), error.context()];
+    let text = parts.into_iter().flatten().collect::<Vec<_>>().join(" ");
+    std::io::Error::other(format!("{}: {text}", error.state().code()))
+}

@@ -1,0 +1,8 @@
+//! The real binary, as clients meet it.
+
+mod clients;
+mod driver;
+mod options;
+mod process;
+mod protocol;
+mod raw;

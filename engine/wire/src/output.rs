@@ -1,0 +1,179 @@
+//! The messages that the server sends, gathered until the client needs them.
+
+use std::io::Write;
+use std::net::TcpStream;
+use std::ops::Range;
+use std::sync::Arc;
+
+use bytes::BytesMut;
+use firn_db::{Cancel, Column, ResultSet, Severity, Tag, TransactionStatus};
+use firn_types::{Error, Result, SqlState};
+use pgwire::messages::Message;
+use pgwire::messages::data::{FieldDescription, MESSAGE_TYPE_BYTE_DATA_ROW, RowDescription};
+use pgwire::messages::response::{
+    self, CommandComplete, ErrorResponse, NoticeResponse, ReadyForQuery,
+};
+use pgwire::messages::startup::ParameterStatus;
+
+use crate::frontend::{Format, Formats};
+use crate::input::connection_lost;
+
+const FLUSH_BYTES: usize = 64 << 10;
+
+/// Sending never fails by itself: the next flush reports what went wrong, and so does every later
+/// one.
+pub(crate) struct Output {
+    stream: Arc<TcpStream>,
+    pending: Vec<u8>,
+    scratch: BytesMut,
+    failure: Option<Error>,
+}
+
+impl Output {
+    pub fn new(stream: Arc<TcpStream>) -> Self {
+        Self { stream, pending: Vec::new(), scratch: BytesMut::new(), failure: None }
+    }
+
+    pub fn send(&mut self, message: impl Message) {
+        self.scratch.clear();
+        match message.encode(&mut self.scratch) {
+            Ok(()) => self.pending.extend_from_slice(&self.scratch),
+            Err(error) => self.failure = Some(Error::internal(error.to_string())),
+        }
+    }
+
+    pub fn flush(&mut self) -> Result<()> {
+        if self.failure.is_none() {
+            let written = (&*self.stream).write_all(&self.pending);
+            self.failure = written.err().map(|error| connection_lost(&error));
+        }
+        self.pending.clear();
+        self.pending.shrink_to(4 * FLUSH_BYTES);
+        self.failure.clone().map_or(Ok(()), Err)
+    }
+
+    pub fn flush_if_full(&mut self) -> Result<()> {
+        if self.pending.len() < FLUSH_BYTES { Ok(()) } else { self.flush() }
+    }
+
+    pub fn error(&mut self, error: &Error) {
+        self.send(ErrorResponse::new(report("ERROR", error)));
+    }
+
+    /// The last word on a connection.
+    pub fn fatal(&mut self, error: &Error) {
+        self.send(ErrorResponse::new(report("FATAL", error)));
+        // The client may be gone, and then there is nobody to tell.
+        _ = self.flush();
+    }
+
+    pub fn notice(&mut self, severity: Severity, notice: &Error) {
+        let severity = match severity {
+            Severity::Notice => "NOTICE",
+            Severity::Warning => "WARNING",
+        };
+        self.send(NoticeResponse::new(report(severity, notice)));
+    }
+
+    pub fn complete(&mut self, tag: Tag) {
+        self.send(CommandComplete::new(tag.to_string()));
+    }
+
+    pub fn settings(&mut self, changes: Vec<(&str, String)>) {
+        for (name, value) in changes {
+            self.send(ParameterStatus::new(name.to_owned(), value));
+        }
+    }
+
+    pub fn ready(&mut self, status: TransactionStatus) {
+        self.send(ReadyForQuery::new(match status {
+            TransactionStatus::Idle => response::TransactionStatus::Idle,
+            TransactionStatus::InBlock => response::TransactionStatus::Transaction,
+            TransactionStatus::Failed => response::TransactionStatus::Error,
+        }));
+    }
+
+    pub fn describe_rows(&mut self, columns: &[Column], formats: &Formats) -> Result<()> {
+        column_count(columns)?;
+        let field = |(index, Column { name, ty }): (usize, &Column)| {
+            let format = formats.get(index) as i16;
+            FieldDescription::new(
+                name.clone(),
+                0,
+                0,
+                ty.oid().0,
+                ty.wire_size(),
+                ty.modifier(),
+                format,
+            )
+        };
+        self.send(RowDescription::new(columns.iter().enumerate().map(field).collect()));
+        Ok(())
+    }
+
+    /// Writes values straight into the buffer, and their lengths once they are known.
+    pub fn rows(
+        &mut self,
+        rows: &ResultSet,
+        range: Range<usize>,
+        formats: &Formats,
+        cancel: &Cancel,
+    ) -> Result<()> {
+        let columns = rows.columns();
+        let count = column_count(columns)?;
+        for row in range {
+            let out = &mut self.pending;
+            out.push(MESSAGE_TYPE_BYTE_DATA_ROW);
+            let row_start = out.len();
+            out.extend_from_slice(&[0; 4]);
+            out.extend_from_slice(&count.to_be_bytes());
+            for (index, (value, column)) in rows.row(row).zip(columns).enumerate() {
+                let value_start = out.len();
+                out.extend_from_slice(&(-1i32).to_be_bytes());
+                if value.is_null() {
+                    continue;
+                }
+                match formats.get(index) {
+                    Format::Text => value.write_text(column.ty, out),
+                    Format::Binary => value.write_binary(column.ty, out),
+                }
+                let length = (out.len() - value_start - 4) as u32;
+                out[value_start..][..4].copy_from_slice(&length.to_be_bytes());
+            }
+            let Ok(length) = i32::try_from(out.len() - row_start) else {
+                out.truncate(row_start - 1);
+                return Err(Error::new(SqlState::PROGRAM_LIMIT_EXCEEDED, "row is too big to send"));
+            };
+            out[row_start..][..4].copy_from_slice(&length.to_be_bytes());
+            if out.len() >= FLUSH_BYTES {
+                self.flush()?;
+                cancel.check()?;
+            }
+        }
+        Ok(())
+    }
+}
+
+fn column_count(columns: &[Column]) -> Result<i16> {
+    i16::try_from(columns.len()).map_err(|_| {
+        let message = format!("a result can have at most {} columns", i16::MAX);
+        Error::new(SqlState::TOO_MANY_COLUMNS, message)
+    })
+}
+
+fn report(severity: &str, error: &Error) -> Vec<(u8, String)> {
+    let state = error.state();
+    let position = error.position().map(|position| position.to_string());
+    let fields = [
+        (b'S', Some(severity)),
+        (b'V', Some(severity)),
+        (b'C', Some(state.code())),
+        (b'M', Some(error.message())),
+        (b'D', error.detail()),
+        (b'H', error.hint()),
+        (b'P', position.as_deref()),
+        (b'W', error.context()),
+    ];
+    // A zero byte in quoted input would end its field early.
+    fields.into_iter().filter_map(|(code, text)| Some((code, text?.replace('\0', "\\0")))).collect()
+}
