@@ -108,9 +108,9 @@ impl<'f> Interpreter<'f> {
                     let byte = unsafe { AtomicU8::from_ptr(r.pointer(address, offset)) };
                     r[to] = byte.fetch_or(r[flags] as u8, Ordering::Relaxed).into();
                 }
-                // SAFETY: the caller's promise.
                 Instruction::Call { to, call } => {
-                    r[to] = unsafe { invoke(&calls[call as usize], r) }
+                    // SAFETY: the caller's promise.
+                    r[to] = unsafe { invoke(&calls[call as usize], r) };
                 }
                 Instruction::Label(_) => {}
                 Instruction::Jump(target) => next = labels[target.0 as usize] as usize,

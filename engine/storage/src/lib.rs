@@ -20,7 +20,7 @@ pub use catalog::{
     Catalog, ColumnDefinition, Database, Index, IndexDefinition, IndexKind, Relation, Role, Schema,
     Table, TableDefinition, View, ViewDefinition,
 };
-pub use memory::{Arena, Buffer, MemoryBudget};
+pub use memory::{Arena, Buffer, MemoryBudget, Reservation};
 pub use statistics::{ColumnStatistics, TableStatistics};
 pub use store::Store;
 pub use table::{BlockSnapshot, TableSnapshot};

@@ -111,30 +111,50 @@ impl KeyFilter {
         size_of_val(&*self.words)
     }
 
+    pub fn may_contain(&self, key: i64) -> bool {
+        let (min, max, words) = (self.min, self.max, &*self.words);
+        // SAFETY: these are the filter's own shape and words.
+        unsafe { self.shape.passes(key, min, max, words) }
+    }
+
     #[inline(always)]
     fn retain<T: Copy + Into<i64>>(&self, keys: &[T], positions: &mut Positions) {
         let (min, max, words) = (self.min, self.max, &*self.words);
+        // One loop for each shape, so that neither branches on it.
+        macro_rules! retain {
+            ($shape:expr) => {
+                positions.retain(
+                    #[inline(always)]
+                    // SAFETY: these are the filter's own shape and words.
+                    |row| unsafe { $shape.passes(keys[row].into(), min, max, words) },
+                )
+            };
+        }
         match self.shape {
-            Shape::Bitmap { absent_bit } => positions.retain(
-                #[inline(always)]
-                |row| {
-                    let bit = (keys[row].into().wrapping_sub(min) as u64).min(absent_bit);
-                    // SAFETY: `new` made room for `absent_bit`.
-                    let word = unsafe { words.get_unchecked(bit as usize / 64) }.load(Relaxed);
-                    word >> (bit % 64) & 1 != 0
-                },
-            ),
-            Shape::Bloom { shift } => positions.retain(
-                #[inline(always)]
-                |row| {
-                    let key = keys[row].into();
-                    let (word, bits) = bloom_bits(key, shift);
-                    // SAFETY: `new` chose `shift` so that what is left of the hash numbers a word.
-                    let word = unsafe { words.get_unchecked(word) }.load(Relaxed);
-                    (word & bits == bits)
-                        & (key.wrapping_sub(min) as u64 <= max.wrapping_sub(min) as u64)
-                },
-            ),
+            Shape::Bitmap { absent_bit } => retain!(Shape::Bitmap { absent_bit }),
+            Shape::Bloom { shift } => retain!(Shape::Bloom { shift }),
+        }
+    }
+}
+
+impl Shape {
+    /// # Safety
+    /// `words` are those that [`KeyFilter::new`] made for this shape.
+    #[inline(always)]
+    unsafe fn passes(self, key: i64, min: i64, max: i64, words: &[AtomicU64]) -> bool {
+        match self {
+            Self::Bitmap { absent_bit } => {
+                let bit = (key.wrapping_sub(min) as u64).min(absent_bit);
+                // SAFETY: `new` made room for `absent_bit`.
+                let word = unsafe { words.get_unchecked(bit as usize / 64) }.load(Relaxed);
+                word >> (bit % 64) & 1 != 0
+            }
+            Self::Bloom { shift } => {
+                let (word, bits) = bloom_bits(key, shift);
+                // SAFETY: `new` chose `shift` so that what is left of the hash numbers a word.
+                let word = unsafe { words.get_unchecked(word) }.load(Relaxed);
+                (word & bits == bits) & (key.wrapping_sub(min) as u64 <= max.wrapping_sub(min) as u64)
+            }
         }
     }
 }

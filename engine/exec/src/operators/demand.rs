@@ -7,9 +7,10 @@ use std::sync::Arc;
 
 use firn_codec::KeyFilter;
 use firn_sql::plan::{ColumnId, Expr, ExprKind};
-use firn_storage::Workers;
+use firn_storage::Reservation;
 use firn_types::Result;
 
+use crate::Executor;
 use crate::domain::{Range, fixed_scale};
 use crate::runtime::Field;
 use crate::runtime::join_table::JoinTable;
@@ -27,7 +28,7 @@ pub struct Demand {
 pub struct JoinKeys {
     table: Rc<JoinTable>,
     field: Field,
-    filter: OnceCell<Arc<KeyFilter>>,
+    filter: OnceCell<(Arc<KeyFilter>, Reservation)>,
 }
 
 impl JoinKeys {
@@ -42,13 +43,18 @@ impl JoinKeys {
     }
 
     /// Built only when a scan wants it.
-    pub fn filter(&self, workers: &dyn Workers) -> Result<Arc<KeyFilter>> {
-        if let Some(filter) = self.filter.get() {
-            return Ok(filter.clone());
+    pub fn filter(&self, executor: &Executor) -> Result<Arc<KeyFilter>> {
+        if let Some(filter) = self.filter_in_use() {
+            return Ok(filter);
         }
         // SAFETY: the promise to `new`.
-        let filter = unsafe { self.table.key_filter(self.field, workers) }?;
-        Ok(self.filter.get_or_init(|| Arc::new(filter)).clone())
+        let filter = unsafe { self.table.key_filter(self.field, executor.workers()) }?;
+        let charge = Reservation::new(&executor.budget, filter.size_bytes())?;
+        Ok(self.filter.get_or_init(|| (Arc::new(filter), charge)).0.clone())
+    }
+
+    pub fn filter_in_use(&self) -> Option<Arc<KeyFilter>> {
+        self.filter.get().map(|(filter, _)| filter.clone())
     }
 }
 

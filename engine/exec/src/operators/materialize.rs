@@ -7,6 +7,7 @@ use std::sync::Arc;
 
 use firn_ir::{Comparison, Ty, Value, Width};
 use firn_sql::plan::{ColumnId, Expr, Operator, Plan, SharedId, SortKey};
+use firn_storage::Reservation;
 use firn_types::{Error, Result, SqlState, Value as Constant};
 use rustc_hash::FxHashMap;
 
@@ -200,7 +201,9 @@ impl Execution<'_> {
     ) -> Result<Materialized> {
         let Materialized { tuples, record } = all;
         let (mut seen, mut kept) = (FxHashMap::<Vec<u8>, usize>::default(), Vec::new());
+        let mut charge = Reservation::new(&self.executor.budget, tuples.rows() * size_of::<usize>())?;
         for tuple in tuples.iter() {
+            self.request.cancel.check()?;
             let mut group = Vec::new();
             for &column in partition {
                 // SAFETY: the tuples have the record's fields.
@@ -209,6 +212,9 @@ impl Execution<'_> {
                 if !value.is_null() {
                     value.write_sort_key(&mut group);
                 }
+            }
+            if !seen.contains_key(&group) {
+                charge.grow(group.capacity() + 2 * size_of::<(Vec<u8>, usize)>())?;
             }
             let earlier = seen.entry(group).or_default();
             kept.extend(rows.contains(earlier).then_some(tuple as usize));

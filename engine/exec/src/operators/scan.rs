@@ -90,13 +90,13 @@ impl Execution<'_> {
     /// Tests for the keys of the joins above. One is left out if it costs more to make than it can
     /// save, because the join has more keys than this table has rows.
     fn join_restrictions(&self, scan: &Scan, demand: &Demand) -> Result<Vec<Restriction>> {
-        let rows = self.snapshots[&scan.table].rows() as usize;
+        let rows = self.snapshots[&scan.table].rows();
         let mut restrictions = Vec::new();
         for &(position, column) in &scan.columns {
             let layout = self.query.columns[column].ty.layout();
             if scan.lookup.is_none() && matches!(layout, Layout::I16 | Layout::I32 | Layout::I64) {
                 for keys in demand.filters_on(column).filter(|keys| keys.rows() < rows) {
-                    let test = Test::Keys(keys.filter(self.executor.workers())?);
+                    let test = Test::Keys(keys.filter(self.executor)?);
                     restrictions.push(Restriction { column: position, test });
                 }
             }

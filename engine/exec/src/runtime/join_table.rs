@@ -10,6 +10,7 @@
 //!                                         chain, so most misses never touch a tuple
 //! ```
 
+use std::sync::Arc;
 use std::sync::atomic::Ordering::{AcqRel, Relaxed};
 use std::sync::atomic::{AtomicBool, AtomicU64};
 
@@ -18,6 +19,7 @@ use firn_storage::{Buffer, MemoryBudget, Workers};
 use firn_types::Result;
 use parking_lot::Mutex;
 
+use super::abi::runtime_function;
 use super::{Field, GOLDEN_RATIO, Segment, Source, Tuples};
 
 /// The offsets of a tuple's link and key word, and the size of the two.
@@ -111,6 +113,12 @@ impl JoinTable {
             Ok(())
         })?;
         Ok(filter)
+    }
+}
+
+runtime_function! {
+    pub fn may_contain(filter: &Arc<KeyFilter>, key: i64) -> u128 {
+        filter.may_contain(key).into()
     }
 }
 

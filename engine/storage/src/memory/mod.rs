@@ -8,8 +8,10 @@ mod arena;
 mod budget;
 mod buffer;
 mod pool;
+mod reservation;
 mod system;
 
 pub use arena::Arena;
 pub use budget::MemoryBudget;
 pub use buffer::Buffer;
+pub use reservation::Reservation;

@@ -3,7 +3,7 @@
 
 mod state;
 
-use firn_ir::{Ty, Value, Width};
+use firn_ir::{Label, Ty, Value, Width};
 use firn_sql::plan::{AggregateCall, ColumnId, Expr, Plan};
 use firn_types::Result;
 
@@ -13,6 +13,7 @@ use crate::execution::Execution;
 use crate::runtime::group_table::{
     GroupTable, HEADER_BYTES, MERGED, Partitions, Shape, WORD, insert_group,
 };
+use crate::runtime::join_table::may_contain;
 use crate::runtime::{Field, GOLDEN_RATIO, PerWorker};
 use state::States;
 
@@ -83,7 +84,11 @@ impl Execution<'_> {
 
         let p = self.pipeline();
         p.for_each_tuple(&groups.record, |entry| {
-            p.if_then(p.is_zero(p.load(Width::I8, entry, MERGED)), || {
+            p.block(|skip| {
+                p.jump_if(p.is_nonzero(p.load(Width::I8, entry, MERGED)), skip);
+                for &(column, _) in keys {
+                    skip_filtered_groups(&p, column, &demand, skip);
+                }
                 for (column, value) in groups.states.results(&p, entry) {
                     p.bind(column, Binding::Computed(value));
                 }
@@ -91,6 +96,16 @@ impl Execution<'_> {
             })
         })?;
         self.drive(p, &partitions.into_entries(), "groups")
+    }
+}
+
+/// A group whose key a join's filter rejects may have lost some of its rows to that filter. The join
+/// would drop it anyway, but an expression on the way there could fail on its wrong values.
+fn skip_filtered_groups(p: &Pipeline<'_>, key: ColumnId, demand: &Demand, skip: Label) {
+    for filter in demand.filters_on(key).filter_map(|keys| keys.filter_in_use()) {
+        let key = p.column(key);
+        let passes = p.call(may_contain(), &[p.keep(filter), p.resize(key.data, Ty::I64)]);
+        p.jump_unless(p.unless_null(key.null, p.resize(passes, Ty::Bool)), skip);
     }
 }
 
