@@ -216,7 +216,7 @@ mod tests {
             assert!(runs.iter().all(|count| count.load(Ordering::Relaxed) == 1));
         };
         thread::scope(|scope| {
-            (0..3).for_each(|_| _ = scope.spawn(|| (0..50).for_each(|_| submit())))
+            (0..3).for_each(|_| _ = scope.spawn(|| (0..50).for_each(|_| submit())));
         });
     }
 

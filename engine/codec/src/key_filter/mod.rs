@@ -153,7 +153,8 @@ impl Shape {
                 let (word, bits) = bloom_bits(key, shift);
                 // SAFETY: `new` chose `shift` so that what is left of the hash numbers a word.
                 let word = unsafe { words.get_unchecked(word) }.load(Relaxed);
-                (word & bits == bits) & (key.wrapping_sub(min) as u64 <= max.wrapping_sub(min) as u64)
+                (word & bits == bits)
+                    & (key.wrapping_sub(min) as u64 <= max.wrapping_sub(min) as u64)
             }
         }
     }

@@ -201,7 +201,8 @@ impl Execution<'_> {
     ) -> Result<Materialized> {
         let Materialized { tuples, record } = all;
         let (mut seen, mut kept) = (FxHashMap::<Vec<u8>, usize>::default(), Vec::new());
-        let mut charge = Reservation::new(&self.executor.budget, tuples.rows() * size_of::<usize>())?;
+        let mut charge =
+            Reservation::new(&self.executor.budget, tuples.rows() * size_of::<usize>())?;
         for tuple in tuples.iter() {
             self.request.cancel.check()?;
             let mut group = Vec::new();

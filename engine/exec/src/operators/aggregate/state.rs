@@ -184,7 +184,7 @@ impl<'p> State<'p> {
             };
             p.block(|keep| {
                 p.if_present(empty, || {
-                    p.jump_unless(p.compare_values(op, value, current).data, keep)
+                    p.jump_unless(p.compare_values(op, value, current).data, keep);
                 });
                 self.replace(p, entry, current, value.data);
             });
@@ -208,7 +208,7 @@ impl<'p> State<'p> {
         let current = p.load_field(entry, self.field);
         if let Some(field) = self.first_separator_bytes {
             p.if_then(p.is_null(current), || {
-                p.store(Width::I64, entry, field.offset, separator_bytes)
+                p.store(Width::I64, entry, field.offset, separator_bytes);
             });
         }
         let append =

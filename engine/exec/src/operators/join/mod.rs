@@ -121,7 +121,7 @@ impl<'p> Sides<'p> {
             for key in self.keys.iter().filter(|key| !key.nulls_equal) {
                 match (key.build.as_column(), key.probe.as_column()) {
                     (Some(column), _) if demand.filters_on(column).next().is_some() => {
-                        demand.copy_filters(column, key.probe)
+                        demand.copy_filters(column, key.probe);
                     }
                     (_, Some(column)) => demand.copy_filters(column, key.build),
                     _ => {}
