@@ -4,7 +4,7 @@ use std::io::{self, Read};
 
 use firn_exec::{Outcome, Request, Rows};
 use firn_sql::plan::Query;
-use firn_sql::{CopyFrom, CopySource, RelationKind, Statement};
+use firn_sql::{CopyFrom, CopySource, ParsedStatement, RelationKind, Statement};
 use firn_types::{Error, Oid, Result, SqlState, Value};
 
 use super::{Call, Connection};
@@ -14,7 +14,12 @@ use crate::{Client, Response, ResultSet, Severity, Tag, copy};
 impl Connection {
     pub(super) fn run(&mut self, call: &Call, client: &mut dyn Client) -> Result<Response> {
         let statement = self.with_view(|view| call.prepared.plan(view, &self.cancel))?;
-        let name = command_name(&statement);
+        let name = match call.prepared.parsed().map(ParsedStatement::first_word) {
+            Some("start") => "START TRANSACTION",
+            Some("reset") => "RESET",
+            Some("vacuum") => "VACUUM",
+            _ => command_name(&statement),
+        };
         if let Some(name) = writing_command(&statement)
             && self.settings.is_read_only()
         {
@@ -205,7 +210,7 @@ fn command_name(statement: &Statement) -> &'static str {
         Statement::Begin(_) => "BEGIN",
         Statement::Commit => "COMMIT",
         Statement::Rollback => "ROLLBACK",
-        Statement::Set { value: None, local: false, .. } | Statement::ResetAll => "RESET",
+        Statement::ResetAll => "RESET",
         Statement::Set { .. } | Statement::SetTransaction(_) => "SET",
         Statement::Show { .. } => "SHOW",
         Statement::Deallocate { name: Some(_) } => "DEALLOCATE",

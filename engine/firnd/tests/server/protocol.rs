@@ -88,6 +88,9 @@ fn a_pipeline_is_one_transaction_and_skips_to_sync() {
     assert_eq!(raw.run("SELECT count(*) FROM t").sync(), "1 2 D:0 C:SELECT 1 Z:I");
     assert_eq!(raw.parse("SELECT 1").send(b'H', b"").reply(), "1");
     assert_eq!(raw.send(b'D', b"S\0").sync(), "t T Z:I");
+    let named = b"s\0SELECT 1\0\0\0";
+    assert_eq!(raw.send(b'P', named).send(b'P', named).sync(), "1 E:42P05 Z:I");
+    assert_eq!(raw.query("DEALLOCATE s; DEALLOCATE s").replies(), "C:DEALLOCATE E:26000 Z:I");
 }
 
 #[test]
@@ -118,6 +121,17 @@ fn copy_takes_its_data_in_any_pieces_and_can_be_called_off() {
     raw.query("COPY t FROM STDIN").replies();
     assert_eq!(raw.send(b'd', b"x\n").send(b'c', b"").replies(), "E:22P02 Z:I");
     assert_eq!(raw.query("SELECT sum(a) FROM t").replies(), "T D:15 C:SELECT 1 Z:I");
+}
+
+#[test]
+fn a_cancel_request_needs_the_right_key() {
+    let server = Firnd::start();
+    let mut raw = Raw::login(&server);
+    raw.query("CREATE TABLE t (a int); COPY t FROM STDIN").replies();
+    // The first connection has process id 1, and 0 is its secret once in four billion times.
+    let request = [80_877_102u32, 1, 0].map(u32::to_be_bytes).concat();
+    assert_eq!(Raw::open(&server).packet(&request).replies(), "closed");
+    assert_eq!(raw.send(b'd', b"1\n").send(b'c', b"").replies(), "C:COPY 1 Z:I");
 }
 
 #[test]

@@ -39,9 +39,15 @@ pub(crate) fn too_deep() -> Error {
 pub struct ParsedStatement {
     tree: Arc<Tree<Syntax>>,
     source: Arc<Source>,
+    first_word: Arc<str>,
 }
 
 impl ParsedStatement {
+    /// In lower case. It tells apart commands that mean the same, such as `ANALYZE` and `VACUUM`.
+    pub fn first_word(&self) -> &str {
+        &self.first_word
+    }
+
     /// Whether running the statement changes data or the catalog.
     pub fn writes(&self) -> bool {
         self.syntax().writes()
@@ -74,10 +80,12 @@ pub fn parse(sql: &str) -> Result<Vec<ParsedStatement>> {
         let mut statements = Vec::new();
         while reader.skip_to_statement() {
             let start = reader.next_number();
+            let first_word = reader.peek_word(0).to_ascii_lowercase().into();
             let syntax = reader.statement()?;
             let tree = Arc::new(Tree::new(syntax, reader.next_number().0 - start.0));
             reader.expect_statement_end()?;
-            statements.push(ParsedStatement { tree, source: Arc::clone(reader.source()) });
+            let source = Arc::clone(reader.source());
+            statements.push(ParsedStatement { tree, source, first_word });
         }
         Ok(statements)
     })
