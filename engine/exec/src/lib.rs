@@ -16,6 +16,7 @@
 //! - `codegen` says it in the IR, in terms of tuples, keys and SQL values;
 //! - `runtime` holds the precompiled structures and functions that the generated code uses.
 
+mod adaptive;
 mod codegen;
 mod domain;
 mod driver;

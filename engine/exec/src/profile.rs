@@ -3,6 +3,7 @@
 use std::fmt::{self, Display};
 use std::time::Duration;
 
+use firn_ir::Effort;
 use firn_sql::plan::Plan;
 use rustc_hash::FxHashMap;
 
@@ -31,9 +32,9 @@ pub struct PipelineProfile {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Route {
     Interpreted,
-    Switched,
-    Compiled,
-    Cached,
+    Switched(Effort),
+    Compiled(Effort),
+    Cached(Effort),
 }
 
 impl Profile {
@@ -51,14 +52,18 @@ impl Profile {
 impl Display for PipelineProfile {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Self { source, source_rows, instructions, .. } = self;
-        let route = match self.route {
-            Route::Interpreted => "interpreted",
-            Route::Switched => "interpreted, then compiled",
-            Route::Compiled => "compiled",
-            Route::Cached => "cached machine code",
+        let manner = |effort| if effort == Effort::Quick { " without optimization" } else { "" };
+        let (route, manner) = match self.route {
+            Route::Interpreted => ("interpreted", ""),
+            Route::Switched(effort) => ("interpreted, then compiled", manner(effort)),
+            Route::Compiled(effort) => ("compiled", manner(effort)),
+            Route::Cached(effort) => ("cached machine code", manner(effort)),
         };
         let [compile, run] = [self.compile, self.run].map(|time| time.as_secs_f64() * 1e3);
-        write!(formatter, "{source} ({source_rows} rows): {instructions} instructions, {route}, ")?;
+        write!(
+            formatter,
+            "{source} ({source_rows} rows): {instructions} instructions, {route}{manner}, "
+        )?;
         write!(formatter, "compile {compile:.3} ms, run {run:.3} ms")
     }
 }

@@ -203,6 +203,11 @@ impl Builder {
         self.emit(Instruction::Store { width, from, address, offset: narrow(offset) });
     }
 
+    /// Starts to load the cache line at `address`, which may be any number.
+    pub fn prefetch(&self, address: Value) {
+        self.emit(Instruction::Prefetch { address });
+    }
+
     /// Reads a byte that other threads may be changing through [`Self::set_flags`].
     pub fn read_flags(&self, address: Value, offset: usize) -> Value {
         self.define(Ty::I64, |to| Instruction::ReadFlags { to, address, offset: narrow(offset) })

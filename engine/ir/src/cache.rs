@@ -7,14 +7,16 @@ use std::time::Duration;
 use parking_lot::Mutex;
 use rustc_hash::FxHashMap;
 
-use crate::{CompileError, Function, MachineCode};
+use crate::{CompileError, Effort, Function, MachineCode};
 
-/// A function with its machine code, if it has earned any.
+/// A function with the machine code that it has earned.
 pub struct Routine {
     function: Arc<Function>,
-    code: OnceLock<Result<MachineCode, CompileError>>,
-    claimed: AtomicBool,
-    interpreted_nanos: AtomicU64,
+    /// By effort.
+    code: [OnceLock<Result<MachineCode, CompileError>>; 2],
+    compiling: AtomicBool,
+    /// The time that all queries have spent in the interpreter, and in quickly compiled code.
+    spent_nanos: [AtomicU64; 2],
 }
 
 impl Routine {
@@ -22,25 +24,36 @@ impl Routine {
         &self.function
     }
 
-    pub fn code(&self) -> Option<&MachineCode> {
-        self.code.get()?.as_ref().ok()
+    /// The best code so far.
+    pub fn code(&self) -> Option<(Effort, &MachineCode)> {
+        let compiled =
+            |effort: Effort| Some((effort, self.code[effort as usize].get()?.as_ref().ok()?));
+        compiled(Effort::Full).or_else(|| compiled(Effort::Quick))
     }
 
     /// Compiles the function, or waits for the thread that is doing so.
-    pub fn compile(&self) -> Result<&MachineCode, CompileError> {
-        let code = self.code.get_or_init(|| MachineCode::compile(&self.function));
-        code.as_ref().map_err(Clone::clone)
+    pub fn compile(&self, effort: Effort) -> Result<(), CompileError> {
+        let code =
+            self.code[effort as usize].get_or_init(|| MachineCode::compile(&self.function, effort));
+        code.as_ref().map(|_| ()).map_err(Clone::clone)
     }
 
-    /// True for one caller only, so that one thread compiles while the others go on interpreting.
-    pub fn claim_compilation(&self) -> bool {
-        !self.claimed.swap(true, Ordering::Relaxed)
+    /// Compiles the function unless another thread is doing so, in which case this one has better
+    /// things to do than wait.
+    pub fn try_compile(&self, effort: Effort) -> Result<(), CompileError> {
+        if self.compiling.swap(true, Ordering::Acquire) {
+            return Ok(());
+        }
+        let result = self.compile(effort);
+        self.compiling.store(false, Ordering::Release);
+        result
     }
 
-    /// Adds to the time that all queries have spent interpreting the function, and gives the sum.
-    pub fn charge_interpretation(&self, time: Duration) -> Duration {
-        let nanos = time.as_nanos() as u64;
-        Duration::from_nanos(self.interpreted_nanos.fetch_add(nanos, Ordering::Relaxed) + nanos)
+    /// Adds to the time that all queries have spent interpreting the function, or running its quick
+    /// code, and gives the sum.
+    pub fn charge(&self, interpreted: bool, time: Duration) -> Duration {
+        let (spent, nanos) = (&self.spent_nanos[usize::from(!interpreted)], time.as_nanos() as u64);
+        Duration::from_nanos(spent.fetch_add(nanos, Ordering::Relaxed) + nanos)
     }
 }
 
@@ -76,9 +89,9 @@ impl CodeCache {
         let routine = generations.old.remove(&function).unwrap_or_else(|| {
             Arc::new(Routine {
                 function: Arc::new(function),
-                code: OnceLock::new(),
-                claimed: AtomicBool::new(false),
-                interpreted_nanos: AtomicU64::new(0),
+                code: Default::default(),
+                compiling: AtomicBool::new(false),
+                spent_nanos: Default::default(),
             })
         });
         if generations.young_instructions >= self.generation_instructions {

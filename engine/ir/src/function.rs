@@ -206,6 +206,10 @@ pub(crate) enum Instruction {
         address: Value,
         offset: u32,
     },
+    /// A hint that cannot fault.
+    Prefetch {
+        address: Value,
+    },
     /// Atomically reads a byte that other threads may be setting.
     ReadFlags {
         to: Value,

@@ -112,7 +112,7 @@ impl<'f> Interpreter<'f> {
                     // SAFETY: the caller's promise.
                     r[to] = unsafe { invoke(&calls[call as usize], r) };
                 }
-                Instruction::Label(_) => {}
+                Instruction::Label(_) | Instruction::Prefetch { .. } => {}
                 Instruction::Jump(target) => next = labels[target.0 as usize] as usize,
                 Instruction::Branch { condition, when, target, .. } => {
                     if (r[condition] as u8 != 0) == when {

@@ -6,7 +6,7 @@
 //! [`CodeCache`].
 //!
 //! ```
-//! use firn_ir::{Builder, Interpreter, MachineCode, Width};
+//! use firn_ir::{Builder, Effort, Interpreter, MachineCode, Width};
 //!
 //! // Adds `step` to the word at the first argument, as many times as the second says.
 //! let b = Builder::new();
@@ -20,7 +20,7 @@
 //! // SAFETY: the function touches only `total`.
 //! unsafe {
 //!     Interpreter::new(&function, &parameters).run(address, 2);
-//!     MachineCode::compile(&function).unwrap().run(&parameters, address, 4);
+//!     MachineCode::compile(&function, Effort::Full).unwrap().run(&parameters, address, 4);
 //! }
 //! assert_eq!(total, 42);
 //! ```
@@ -38,4 +38,4 @@ pub use function::{
     Callee, Comparison, FloatOp, Function, Label, Parameters, RuntimeFunction, Ty, Value, Width,
 };
 pub use interpreter::Interpreter;
-pub use llvm::{CompileError, MachineCode};
+pub use llvm::{CompileError, Effort, MachineCode};

@@ -3,25 +3,27 @@
 use std::sync::Arc;
 
 use firn_ir::{
-    Builder, Callee, CodeCache, Comparison, FloatOp, Interpreter, MachineCode, Ty, Value, Width,
+    Builder, Callee, CodeCache, Comparison, Effort, FloatOp, Interpreter, MachineCode, Ty, Value,
+    Width,
 };
 
 const CELLS: usize = 64;
 
-/// Runs the function both ways on copies of `memory`, and gives the status and memory they agree on.
+/// Runs the function every way on copies of `memory`, and gives the status and memory they agree on.
 fn run(builder: Builder, memory: [i128; CELLS], argument: u64) -> (u32, [i128; CELLS]) {
     let (function, parameters) = builder.finish();
-    let (mut interpreted, mut compiled) = (memory, memory);
-    let code = MachineCode::compile(&function).unwrap();
+    let mut interpreted = memory;
+    let mut interpreter = Interpreter::new(&function, &parameters);
     // SAFETY: the functions of these tests touch only the cells at their first argument.
-    let statuses = unsafe {
-        (
-            Interpreter::new(&function, &parameters).run(interpreted.as_mut_ptr() as u64, argument),
-            code.run(&parameters, compiled.as_mut_ptr() as u64, argument),
-        )
-    };
-    assert_eq!((statuses.0, interpreted), (statuses.1, compiled));
-    (statuses.0, compiled)
+    let status = unsafe { interpreter.run(interpreted.as_mut_ptr() as u64, argument) };
+    for effort in [Effort::Quick, Effort::Full] {
+        let (code, mut compiled) = (MachineCode::compile(&function, effort).unwrap(), memory);
+        // SAFETY: as above.
+        let compiled_status =
+            unsafe { code.run(&parameters, compiled.as_mut_ptr() as u64, argument) };
+        assert_eq!((status, interpreted), (compiled_status, compiled), "{effort:?}");
+    }
+    (status, interpreted)
 }
 
 #[test]
@@ -30,6 +32,7 @@ fn loops_branches_and_early_returns() {
         let b = Builder::new();
         let [memory, limit] = b.arguments();
         let sum = b.variable(b.int(0));
+        b.prefetch(limit);
         b.for_range(limit, |index| {
             b.if_then(b.resize(index, Ty::Bool), || b.set(sum, b.add(b.get(sum), index)));
             b.return_if(b.compare(Comparison::Greater, b.get(sum), b.parameter(1_000)), 7);

@@ -1,12 +1,13 @@
 //! Comparisons of SQL values.
 
+use firn_functions::CastContext;
 use firn_ir::{Comparison, Ty, Value};
-use firn_sql::plan::CompareOp;
-use firn_types::{StringView, Type};
+use firn_sql::plan::{CompareOp, Expr, ExprKind};
+use firn_types::{Result, StringView, Type};
 
 use super::{Pipeline, SqlValue};
-use crate::domain::Class;
-use crate::runtime::scalar::Operation;
+use crate::domain::{Class, fixed_scale, transfer};
+use crate::runtime::scalar::{self, Operation};
 use crate::runtime::sort::NAN_ORDER;
 use crate::runtime::strings;
 
@@ -22,6 +23,56 @@ impl Pipeline<'_> {
             }
         };
         SqlValue::boolean(data, null)
+    }
+
+    /// Compares two expressions. A fixed-scale number that is cast to `numeric` only to be compared
+    /// stays an integer.
+    pub fn compare_exprs(&self, op: CompareOp, left: &Expr, right: &Expr) -> Result<SqlValue> {
+        let uncast = |expr: &Expr| match &expr.kind {
+            ExprKind::Cast(input, _)
+                if expr.ty == Type::Numeric && fixed_scale(input.ty).is_some() =>
+            {
+                self.expr(input)
+            }
+            _ => self.expr(expr),
+        };
+        let (x, y) = (uncast(left)?, uncast(right)?);
+        Ok(match (fixed_scale(x.ty), fixed_scale(y.ty)) {
+            _ if left.ty != Type::Numeric => self.compare_values(op, x, y),
+            (None, None) => self.compare_values(op, x, y),
+            (Some(scale), None) => self.compare_with_numeric(op, x, scale, y),
+            (None, Some(scale)) => self.compare_with_numeric(op.mirrored(), y, scale, x),
+            (Some(x_scale), Some(y_scale)) => {
+                let common = Type::Decimal {
+                    precision: Type::MAX_DECIMAL_PRECISION,
+                    scale: x_scale.max(y_scale) as u8,
+                };
+                let cast = |value, to| self.cast(value, to, CastContext::Implicit);
+                if [x, y]
+                    .iter()
+                    .all(|value| transfer::cast_always_fits(value.ty, value.range, common))
+                {
+                    self.compare_values(op, cast(x, common), cast(y, common))
+                } else {
+                    self.compare_with_numeric(op, x, x_scale, cast(y, Type::Numeric))
+                }
+            }
+        })
+    }
+
+    fn compare_with_numeric(
+        &self,
+        op: CompareOp,
+        fixed: SqlValue,
+        scale: u32,
+        numeric: SqlValue,
+    ) -> SqlValue {
+        let arguments = [self.resize(fixed.data, Ty::I128), self.int(scale.into()), numeric.data];
+        let order = self.resize(self.call(scalar::compare_scaled(), &arguments), Ty::I64);
+        SqlValue::boolean(
+            self.compare(comparison(op), order, self.int(0)),
+            self.any_null(&[fixed, numeric]),
+        )
     }
 
     /// Whether the values are equal or both NULL.

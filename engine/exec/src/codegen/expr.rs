@@ -18,9 +18,7 @@ impl Pipeline<'_> {
         Ok(match &expr.kind {
             ExprKind::Column(column) => self.column(*column),
             ExprKind::Cast(input, context) => self.cast(self.expr(input)?, expr.ty, *context),
-            ExprKind::Compare(op, left, right) => {
-                self.compare_values(*op, self.expr(left)?, self.expr(right)?)
-            }
+            ExprKind::Compare(op, left, right) => self.compare_exprs(*op, left, right)?,
             ExprKind::NotDistinct(left, right) => {
                 SqlValue::boolean(self.not_distinct(self.expr(left)?, self.expr(right)?), None)
             }

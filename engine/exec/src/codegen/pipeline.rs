@@ -1,7 +1,7 @@
 //! One pipeline's function while it is being generated.
 
 use std::any::Any;
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::ops::Deref;
 use std::sync::Arc;
 use std::time::Instant;
@@ -11,6 +11,7 @@ use firn_sql::plan::ColumnId;
 use firn_types::Error;
 use rustc_hash::FxHashMap;
 
+use super::tuple::VectorCursor;
 use super::{Binding, Context};
 use crate::runtime::{self, MorselObserver, PerWorker, Worker};
 
@@ -74,6 +75,7 @@ pub struct Pipeline<'c> {
     pub needs: RefCell<Needs>,
     /// The columns of the current row.
     pub(super) bindings: RefCell<FxHashMap<ColumnId, Binding>>,
+    pub(super) vector: Cell<Option<VectorCursor>>,
     turns_until_poll: Variable,
     started: Instant,
 }
@@ -102,6 +104,7 @@ impl<'c> Pipeline<'c> {
             context,
             needs: needs.into(),
             bindings: RefCell::default(),
+            vector: Cell::new(None),
             started: Instant::now(),
         }
     }

@@ -4,7 +4,8 @@ use std::collections::BTreeMap;
 use std::mem::offset_of;
 
 use firn_ir::{Comparison, Ty, Value, Width};
-use firn_sql::plan::ColumnId;
+use firn_sql::plan::{ColumnId, Expr};
+use firn_storage::scan::Vector;
 use firn_types::{Layout, StringView};
 
 use super::{Pipeline, SqlValue};
@@ -18,6 +19,14 @@ pub enum Binding {
     Computed(SqlValue),
     Stored { domain: Domain, values: Value, validity: Option<Value>, position: Value },
     Field { tuple: Value, field: Field },
+}
+
+/// Where a scan's loop is in its vector.
+#[derive(Clone, Copy)]
+pub(super) struct VectorCursor {
+    positions: Value,
+    index: Value,
+    last: Value,
 }
 
 /// The layout of a tuple: a header, then fields. Some of them hold columns.
@@ -89,19 +98,47 @@ impl Pipeline<'_> {
             Binding::Computed(value) => value,
             Binding::Field { tuple, field } => self.load_field(tuple, field),
             Binding::Stored { domain, values, validity, position } => {
-                let null = validity.map(|validity| {
-                    let byte = self.load(
-                        Width::I8,
-                        self.add(validity, self.shr(position, self.int(3))),
-                        0,
-                    );
-                    self.not(self.resize(self.shr(byte, self.and(position, self.int(7))), Ty::Bool))
-                });
-                let layout = domain.ty.layout();
-                let address = self.element(values, position, layout.width_bytes());
-                self.value(domain.ty, domain.range, self.load_cell(layout, address), null)
+                self.load_stored(domain, values, validity, position)
             }
         }
+    }
+
+    /// The values that some keys have `distance` rows further on in a scan's vector, or in its last
+    /// row. `None` unless every key is a column of that scan.
+    pub fn keys_ahead<'e>(
+        &self,
+        keys: impl IntoIterator<Item = &'e Expr>,
+        distance: i64,
+    ) -> Option<Vec<SqlValue>> {
+        let VectorCursor { positions, index, last } = self.vector.get()?;
+        let stored = |key: &Expr| match self.binding(key.as_column()?) {
+            Binding::Stored { domain, values, validity, .. } => Some((domain, values, validity)),
+            _ => None,
+        };
+        let columns = keys.into_iter().map(stored).collect::<Option<Vec<_>>>()?;
+        let ahead = self.add(index, self.int(distance));
+        let position = self.position(
+            positions,
+            self.select(self.compare(Comparison::Less, ahead, last), ahead, last),
+        );
+        let load =
+            |(domain, values, validity)| self.load_stored(domain, values, validity, position);
+        Some(columns.into_iter().map(load).collect())
+    }
+
+    /// Emits `body` for each row of a scan's [`Vector`], and gives it the row's position.
+    pub fn for_each_position<R>(&self, body: impl FnOnce(Value) -> R) -> R {
+        let positions = self.word(self.batch(), offset_of!(Vector, positions));
+        let count = self.word(self.batch(), offset_of!(Vector, count));
+        let last = self.sub(count, self.int(1));
+        self.for_range(count, |index| {
+            self.vector.set(Some(VectorCursor { positions, index, last }));
+            body(self.position(positions, index))
+        })
+    }
+
+    fn position(&self, positions: Value, index: Value) -> Value {
+        self.load(Width::I16, self.element(positions, index, size_of::<u16>()), 0)
     }
 
     fn binding(&self, column: ColumnId) -> Binding {
@@ -110,6 +147,22 @@ impl Pipeline<'_> {
             .borrow()
             .get(&column)
             .expect("a plan reads only the columns that its input offers")
+    }
+
+    fn load_stored(
+        &self,
+        domain: Domain,
+        values: Value,
+        validity: Option<Value>,
+        position: Value,
+    ) -> SqlValue {
+        let null = validity.map(|validity| {
+            let byte = self.load(Width::I8, self.add(validity, self.shr(position, self.int(3))), 0);
+            self.not(self.resize(self.shr(byte, self.and(position, self.int(7))), Ty::Bool))
+        });
+        let layout = domain.ty.layout();
+        let address = self.element(values, position, layout.width_bytes());
+        self.value(domain.ty, domain.range, self.load_cell(layout, address), null)
     }
 
     fn load_cell(&self, layout: Layout, address: Value) -> Value {

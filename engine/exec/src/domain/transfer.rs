@@ -67,6 +67,12 @@ pub fn cast_factor(from: Type, range: Range, to: Type) -> Option<i128> {
     Some(10_i128.pow(fixed_scale(to)?.checked_sub(fixed_scale(from)?)?))
 }
 
+/// Whether a cast only multiplies, and no value in `range` overflows.
+pub fn cast_always_fits(from: Type, range: Range, to: Type) -> bool {
+    cast_factor(from, range, to)
+        .is_some_and(|factor| range.times(Range::point(factor)).within(Range::of(to)))
+}
+
 /// Whether a cast leaves every value in `range` as it is.
 pub fn cast_is_identity(from: Type, range: Range, to: Type) -> bool {
     let from_text = Class::of(from) == Class::Text;

@@ -7,7 +7,7 @@ use firn_types::{Type, Value};
 
 use super::demand::filterable_column;
 use crate::codegen::Context;
-use crate::domain::{Class, Range, fixed_scale, transfer};
+use crate::domain::{Class, fixed_scale, transfer};
 
 /// A test that passes exactly the rows for which `condition` is true.
 pub fn restriction(condition: &Expr, scan: &Scan, context: &Context<'_>) -> Option<Restriction> {
@@ -63,11 +63,8 @@ impl Matcher<'_> {
                 let factor = if transfer::cast_is_identity(input.ty, range, expr.ty) {
                     1
                 } else {
-                    let factor = transfer::cast_factor(input.ty, range, expr.ty)?;
-                    range
-                        .times(Range::point(factor))
-                        .within(Range::of(expr.ty))
-                        .then_some(factor)?
+                    transfer::cast_factor(input.ty, range, expr.ty)
+                        .filter(|_| transfer::cast_always_fits(input.ty, range, expr.ty))?
                 };
                 (column, factor)
             }

@@ -2,7 +2,6 @@
 
 use std::mem::offset_of;
 
-use firn_ir::Width;
 use firn_sql::plan::{ColumnId, Scan};
 use firn_storage::ColumnData;
 use firn_storage::scan::{Restriction, ScanScratch, TableScan, Test, Vector};
@@ -73,9 +72,7 @@ impl Execution<'_> {
             (data(offset_of!(ColumnData, values)), validity)
         });
         let buffers: Vec<_> = buffers.collect();
-        let positions = p.word(p.batch(), offset_of!(Vector, positions));
-        p.for_range(p.word(p.batch(), offset_of!(Vector, count)), |index| {
-            let position = p.load(Width::I16, p.element(positions, index, size_of::<u16>()), 0);
+        p.for_each_position(|position| {
             for (&column, (values, validity)) in columns.iter().zip(buffers) {
                 let domain = self.context.domains.column(column);
                 p.bind(column, Binding::Stored { domain, values, validity, position });

@@ -24,16 +24,17 @@ const FIRST_SLOTS: usize = 1 << 10;
 /// A table grows this far if all groups are expected to fit. If not, growing would only trade cheap
 /// partial entries for cache misses, and it stays small.
 const LARGE_TABLE_SLOTS: usize = 1 << 19;
-const SMALL_TABLE_SLOTS: usize = 1 << 14;
+const SMALL_TABLE_SLOTS: usize = 1 << 12;
 
-const GROUPS_PER_PARTITION: f64 = 8_192.0;
+const GROUPS_PER_PARTITION: f64 = 24_000.0;
 const PARTITIONS: RangeInclusive<usize> = 16..=512;
 
 /// Any odd number with mixed bits, so that a partition's entries still spread over all slots.
 const PARTITION_FACTOR: u64 = 0xD6E8_FEB8_6659_FD93;
 
-/// Entries come in runs that double up to this size, cut from larger buffers.
-const LONGEST_RUN_BYTES: usize = 16 << 10;
+/// Entries come in runs that double up to this size, cut from larger buffers. It is no power of two,
+/// or the ends of all partitions would compete for the same cache sets.
+const LONGEST_RUN_BYTES: usize = 7_000;
 const BUFFER_BYTES: RangeInclusive<usize> = 4 << 10..=1 << 20;
 
 /// What a table looks into until its first entry, so that idle workers allocate nothing.
@@ -46,6 +47,20 @@ pub struct Shape {
     /// from the top bits of the word times [`GOLDEN_RATIO`].
     pub direct_slots: Option<usize>,
     pub expected_groups: f64,
+}
+
+impl Shape {
+    /// Whether a table keeps all its groups, as far as is expected.
+    fn fits(&self) -> bool {
+        self.direct_slots.is_some() || self.expected_groups <= (LARGE_TABLE_SLOTS / 2) as f64
+    }
+
+    /// About how much memory a table's look-ups range over.
+    pub fn expected_bytes(&self) -> usize {
+        let groups =
+            if self.fits() { self.expected_groups as usize } else { SMALL_TABLE_SLOTS / 2 };
+        groups.saturating_mul(self.entry_bytes + 2 * size_of::<usize>())
+    }
 }
 
 pub struct GroupTable {
@@ -147,15 +162,17 @@ impl GroupTable {
             }
             return Ok(());
         }
-        let fits = expected_groups <= (LARGE_TABLE_SLOTS / 2) as f64;
         let slots = self.mask + 1;
-        if slots >= if fits { LARGE_TABLE_SLOTS } else { SMALL_TABLE_SLOTS } {
+        if slots >= if self.shape.fits() { LARGE_TABLE_SLOTS } else { SMALL_TABLE_SLOTS } {
             self.has_forgotten = true;
             self.slots_mut().fill(0);
             self.room = slots / 2;
             return Ok(());
         }
-        self.reset((4 * slots).min(LARGE_TABLE_SLOTS))?;
+        let expected_slots = if self.shape.fits() { 2 * expected_groups as usize } else { 0 };
+        self.reset(
+            expected_slots.next_power_of_two().clamp(4 * slots, 32 * slots).min(LARGE_TABLE_SLOTS),
+        )?;
         let partitions = take(&mut self.partitions);
         for entry in
             partitions.iter().flat_map(|partition| &partition.runs).flat_map(|run| run.tuples())

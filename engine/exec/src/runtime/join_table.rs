@@ -20,7 +20,7 @@ use firn_types::Result;
 use parking_lot::Mutex;
 
 use super::abi::runtime_function;
-use super::{Field, GOLDEN_RATIO, Segment, Source, Tuples};
+use super::{Field, GOLDEN_RATIO, PREFETCH_ROWS, Segment, Source, Tuples};
 
 /// The offsets of a tuple's link and key word, and the size of the two.
 pub const NEXT: usize = 0;
@@ -36,8 +36,6 @@ pub const TAG_SHIFT: u32 = 28;
 /// A dense directory may have this many slots for each tuple, or this many in any case.
 const DENSE_SLOTS_PER_TUPLE: u64 = 12;
 const DENSE_SLOTS_FOR_FREE: u64 = 1_024;
-
-const PREFETCH_DISTANCE: usize = 12;
 
 #[derive(Clone, Copy)]
 pub enum Addressing {
@@ -92,6 +90,11 @@ impl JoinTable {
             Ok(())
         })?;
         Ok(Self { unique: filler.unique.into_inner(), tuples, directory, addressing })
+    }
+
+    pub fn size_bytes(&self) -> usize {
+        let tuple_bytes = self.tuples.segments().first().map_or(0, |segment| segment.tuple_bytes);
+        self.directory.len() + self.tuples.rows() * tuple_bytes
     }
 
     /// A filter that passes every value of an integer field, for a scan of the probe side.
@@ -153,7 +156,9 @@ impl Filler<'_> {
             // SAFETY: the caller's promise. A tuple's link is written only before the exchange that
             // releases the tuple to other threads.
             unsafe {
-                prefetch(self.locate(word(segment.tuple(row.saturating_sub(PREFETCH_DISTANCE)))).0);
+                prefetch(
+                    self.locate(word(segment.tuple(row.saturating_sub(PREFETCH_ROWS as usize)))).0,
+                );
                 let (slot, tag) = self.locate(word(tuple));
                 let link = |head: u64| {
                     tuple.add(NEXT).cast::<u64>().write(head & ADDRESS);

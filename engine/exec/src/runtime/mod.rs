@@ -23,3 +23,8 @@ pub use worker::{PerWorker, Worker, poll};
 
 /// 2^64 over the golden ratio. The top bits of a product with it spread dense keys almost evenly.
 pub const GOLDEN_RATIO: u64 = 0x9E37_79B9_7F4A_7C15;
+
+/// A table beyond this size no longer fits a core's own cache. A look-up then misses twice, on the
+/// slot and on the tuple, so each is prefetched [`PREFETCH_ROWS`] rows before it is needed.
+pub const CACHED_BYTES: usize = 1 << 20;
+pub const PREFETCH_ROWS: i64 = 12;

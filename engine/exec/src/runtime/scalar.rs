@@ -6,11 +6,11 @@
 use std::hash::BuildHasher;
 
 use firn_functions::{ArithmeticOp, CastContext, Function};
-use firn_types::{Result, Type, Value, calendar};
+use firn_types::{Numeric, Result, Type, Value, calendar};
 use rustc_hash::FxBuildHasher;
 
 use super::Worker;
-use super::abi::runtime_function;
+use super::abi::{Text, runtime_function};
 
 pub enum Operation {
     Cast(CastContext),
@@ -79,16 +79,21 @@ unsafe fn apply_to_operands(
     call: &ScalarCall,
     operands: *mut Operand,
 ) -> Result<u128> {
-    let argument = |position: usize| match call.arguments.get(position) {
+    let argument = |position: usize| {
         // SAFETY: the caller's promise.
-        Some(&ty) => unsafe {
+        unsafe {
             let operand = &*operands.add(position);
-            if operand.null == 0 { Value::from_cell(ty, &operand.cell) } else { Value::Null }
-        },
-        None => Value::Null,
+            if operand.null == 0 {
+                Value::from_cell(call.arguments[position], &operand.cell)
+            } else {
+                Value::Null
+            }
+        }
     };
     let result = match call.arguments.len() {
-        count @ ..=3 => call.apply(&mut [0, 1, 2].map(argument)[..count], worker),
+        1 => call.apply(&mut [argument(0)], worker),
+        2 => call.apply(&mut [argument(0), argument(1)], worker),
+        3 => call.apply(&mut [argument(0), argument(1), argument(2)], worker),
         count => call.apply(&mut (0..count).map(argument).collect::<Vec<_>>(), worker),
     }?;
     let null = result.is_null();
@@ -97,6 +102,13 @@ unsafe fn apply_to_operands(
     // SAFETY: there is a first operand, and nothing reads it any more.
     unsafe { (*operands).null = null.into() };
     Ok(cell)
+}
+
+runtime_function! {
+    /// Compares `scaled / 10^scale` with a numeric: -1, 0 or 1.
+    pub fn compare_scaled(scaled: u128, scale: u64, numeric: Text) -> u128 {
+        Numeric::from_scaled(scaled as i128, scale as u32).cmp(&Numeric::decode(numeric.bytes())) as i128 as u128
+    }
 }
 
 runtime_function! {

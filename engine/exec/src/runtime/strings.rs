@@ -36,6 +36,12 @@ runtime_function! {
 runtime_function! {
     /// At most `count` characters after the first `skip`. A long result points into `text`.
     pub fn substring(text: Text, skip: usize, count: usize) -> u128 {
+        // The view's prefix often has all that is wanted, which spares a cache miss.
+        let prefix = ((text.view().to_bits() >> 32) as u32).to_le_bytes();
+        let end = skip.saturating_add(count);
+        if end <= prefix.len().min(text.view().len()) && prefix.is_ascii() {
+            return StringView::new(&prefix[skip..end]).to_bits();
+        }
         let rest = &text.bytes()[character_offset(text.bytes(), skip)..];
         StringView::new(&rest[..character_offset(rest, count)]).to_bits()
     }

@@ -3,6 +3,7 @@
 use inkwell::basic_block::BasicBlock;
 use inkwell::builder::{Builder, BuilderError};
 use inkwell::context::Context;
+use inkwell::intrinsics::Intrinsic;
 use inkwell::module::Module;
 use inkwell::types::IntType;
 use inkwell::values::{
@@ -21,6 +22,7 @@ type Result<T, E = Box<dyn std::error::Error>> = std::result::Result<T, E>;
 /// Floats are held as integers of their bits; LLVM removes the casts between float operations.
 struct Lowering<'c, 'f> {
     context: &'c Context,
+    module: &'f Module<'c>,
     builder: Builder<'c>,
     source: &'f Function,
     target: FunctionValue<'c>,
@@ -44,6 +46,7 @@ pub(super) fn lower<'c>(
     builder.position_at_end(context.append_basic_block(target, ""));
     let mut lowering = Lowering {
         context,
+        module,
         builder,
         source,
         target,
@@ -123,6 +126,7 @@ impl<'c> Lowering<'c, '_> {
                     .build_store(self.pointer(address, offset)?, value)?
                     .set_alignment(1)?);
             }
+            Instruction::Prefetch { address } => return self.prefetch(address),
             Instruction::ReadFlags { to, address, offset } => {
                 let flags = self.load(self.context.i8_type(), self.pointer(address, offset)?)?;
                 instruction(flags).set_atomic_ordering(AtomicOrdering::Monotonic)?;
@@ -272,6 +276,17 @@ impl<'c> Lowering<'c, '_> {
         let signature = self.int(Ty::I128).fn_type(&words, false);
         let site = self.builder.build_indirect_call(signature, callee, &arguments, "")?;
         Ok(site.try_as_basic_value().unwrap_basic().into_int_value())
+    }
+
+    fn prefetch(&self, address: Value) -> Result<()> {
+        let pointer = self.pointer(address, 0)?;
+        let intrinsic = Intrinsic::find("llvm.prefetch")
+            .and_then(|found| found.get_declaration(self.module, &[pointer.get_type().into()]))
+            .ok_or("no prefetch intrinsic")?;
+        let [read, keep_close, data] =
+            [0, 3, 1].map(|flag| self.context.i32_type().const_int(flag, false).into());
+        self.builder.build_call(intrinsic, &[pointer.into(), read, keep_close, data], "")?;
+        Ok(())
     }
 
     /// Jumps to `target` if `condition` equals `when`. `taken` says whether that is usual.

@@ -1,11 +1,12 @@
 //! The LLVM back end.
 
+mod effort;
 mod lower;
 mod pages;
 
 use std::fmt::{self, Display};
 use std::sync::LazyLock;
-use std::time::Duration;
+use std::time::Instant;
 
 use inkwell::OptimizationLevel;
 use inkwell::attributes::{Attribute, AttributeLoc};
@@ -14,14 +15,13 @@ use inkwell::passes::PassBuilderOptions;
 use inkwell::targets::{CodeModel, InitializationConfig, RelocMode, Target, TargetMachine};
 
 use crate::{Function, Parameters};
+pub use effort::Effort;
 use pages::{Pages, SectionAllocator};
 
 /// Generated code is simple and already specialized, so these few passes get nearly all that `O2`
 /// would, in a fraction of its time.
-const PASSES: &str = "mem2reg,early-cse,instsimplify,simplifycfg";
-
-/// Beyond this size LLVM's optimizing code generator takes more than linear time.
-const MAX_OPTIMIZED_INSTRUCTIONS: usize = 5_000;
+const FULL_PASSES: &str = "mem2reg,early-cse,instsimplify,simplifycfg";
+const QUICK_PASSES: &str = "mem2reg,simplifycfg";
 
 const FUNCTION_NAME: &str = "pipeline";
 
@@ -49,10 +49,11 @@ struct HostCpu {
 
 static HOST_CPU: LazyLock<Result<HostCpu, CompileError>> = LazyLock::new(|| {
     Target::initialize_native(&InitializationConfig::default()).map_err(CompileError::new)?;
-    Ok(HostCpu {
-        name: TargetMachine::get_host_cpu_name().to_string(),
-        features: TargetMachine::get_host_cpu_features().to_string(),
-    })
+    // LLVM parses this list for every function, so the features that the CPU lacks are left out.
+    let all = TargetMachine::get_host_cpu_features().to_string();
+    let features =
+        all.split(',').filter(|feature| feature.starts_with('+')).collect::<Vec<_>>().join(",");
+    Ok(HostCpu { name: TargetMachine::get_host_cpu_name().to_string(), features })
 });
 
 type Entry = unsafe extern "C" fn(parameters: *const i128, first: u64, second: u64) -> u32;
@@ -65,22 +66,18 @@ pub struct MachineCode {
 }
 
 impl MachineCode {
-    /// About how long [`Self::compile`] takes.
-    pub fn expected_compile_time(function: &Function) -> Duration {
-        Duration::from_micros(1_200 + 20 * function.instructions() as u64)
-    }
-
-    pub fn compile(function: &Function) -> Result<Self, CompileError> {
+    pub fn compile(function: &Function, effort: Effort) -> Result<Self, CompileError> {
+        let started = Instant::now();
         let cpu = HOST_CPU.as_ref().map_err(Clone::clone)?;
-        let optimize = function.instructions() <= MAX_OPTIMIZED_INSTRUCTIONS;
-        let level = if optimize { OptimizationLevel::Less } else { OptimizationLevel::None };
+        let quick = effort == Effort::Quick;
+        let level = if quick { OptimizationLevel::None } else { OptimizationLevel::Less };
 
         let context = Context::create();
         let module = context.create_module(FUNCTION_NAME);
         let lowered =
             lower::lower(&context, &module, FUNCTION_NAME, function).map_err(CompileError::new)?;
         for attribute in [
-            context.create_string_attribute("target-cpu", &cpu.name),
+            context.create_string_attribute("tune-cpu", &cpu.name),
             context.create_string_attribute("target-features", &cpu.features),
             context.create_enum_attribute(Attribute::get_named_enum_kind_id("nounwind"), 0),
         ] {
@@ -89,11 +86,13 @@ impl MachineCode {
         if cfg!(debug_assertions) {
             module.verify().map_err(CompileError::new)?;
         }
-        if optimize {
+        PASS_TARGET.with(|target| {
+            let passes = if quick { QUICK_PASSES } else { FULL_PASSES };
+            let target = target.as_ref().map_err(Clone::clone)?;
             module
-                .run_passes(PASSES, &target_machine(level)?, PassBuilderOptions::create())
-                .map_err(CompileError::new)?;
-        }
+                .run_passes(passes, target, PassBuilderOptions::create())
+                .map_err(CompileError::new)
+        })?;
 
         let allocator = SectionAllocator::default();
         let engine = module
@@ -102,13 +101,14 @@ impl MachineCode {
                 level,
                 CodeModel::JITDefault,
                 false,
-                !optimize,
+                quick,
             )
             .map_err(CompileError::new)?;
         let address = engine.get_function_address(FUNCTION_NAME).map_err(CompileError::new)?;
         let pages = allocator.into_executable().map_err(CompileError::new)?;
         // SAFETY: `lower` gave the function this signature, and `pages` now holds its code.
         let entry = unsafe { std::mem::transmute::<usize, Entry>(address) };
+        effort.record(function, started.elapsed());
         Ok(Self { entry, _pages: pages })
     }
 
@@ -121,6 +121,11 @@ impl MachineCode {
         // SAFETY: the caller's promise.
         unsafe { (self.entry)(parameters.0.as_ptr(), first, second) }
     }
+}
+
+thread_local! {
+    /// What the passes ask about the CPU. It takes longer to set up than they take to run.
+    static PASS_TARGET: Result<TargetMachine, CompileError> = target_machine(OptimizationLevel::Less);
 }
 
 fn target_machine(level: OptimizationLevel) -> Result<TargetMachine, CompileError> {

@@ -14,7 +14,7 @@ use crate::runtime::group_table::{
     GroupTable, HEADER_BYTES, MERGED, Partitions, Shape, WORD, insert_group,
 };
 use crate::runtime::join_table::may_contain;
-use crate::runtime::{Field, GOLDEN_RATIO, PerWorker};
+use crate::runtime::{CACHED_BYTES, Field, GOLDEN_RATIO, PREFETCH_ROWS, PerWorker};
 use state::States;
 
 /// Key words index the slots directly if there are so few that clearing the slots costs less than
@@ -29,6 +29,7 @@ struct Groups<'p> {
     states: States<'p>,
     tables: PerWorker<GroupTable>,
     direct: bool,
+    prefetch: bool,
 }
 
 impl Execution<'_> {
@@ -61,8 +62,16 @@ impl Execution<'_> {
             expected_groups: plan.estimated_rows,
         };
         let tables = self.per_worker(|_| GroupTable::new(shape, &self.executor.budget));
-        let groups =
-            Groups { record, key_fields, encoding, states, tables, direct: direct_slots.is_some() };
+        let prefetch = encoding.is_exact() && shape.expected_bytes() > CACHED_BYTES;
+        let groups = Groups {
+            record,
+            key_fields,
+            encoding,
+            states,
+            tables,
+            prefetch,
+            direct: direct_slots.is_some(),
+        };
 
         let mut input_demand = demand.renamed(keys.iter().map(|&(column, _)| (column, column)));
         for (column, expr) in keys {
@@ -111,11 +120,21 @@ fn skip_filtered_groups(p: &Pipeline<'_>, key: ColumnId, demand: &Demand, skip: 
 
 impl Groups<'_> {
     fn add_row(&self, p: &Pipeline<'_>, keys: &[(ColumnId, Expr)]) -> Result<()> {
+        let table = p.own(&self.tables);
+        if self.prefetch {
+            let ahead = |distance| {
+                let keys = p.keys_ahead(keys.iter().map(|(_, key)| key), distance)?;
+                Some(self.first_slot(p, table, self.encoding.word(p, &keys)))
+            };
+            if let Some((far, near)) = ahead(2 * PREFETCH_ROWS).zip(ahead(PREFETCH_ROWS)) {
+                p.prefetch(far);
+                p.prefetch(p.word(near, 0));
+            }
+        }
         let keys = keys.iter().map(|(_, key)| p.expr(key)).collect::<Result<Vec<_>>>()?;
-        let (table, word) = (p.own(&self.tables), self.encoding.word(p, &keys));
+        let word = self.encoding.word(p, &keys);
         let found = if self.direct {
-            let index = p.and(word, p.word(table, GroupTable::MASK));
-            p.word(p.element(p.word(table, GroupTable::SLOTS), index, 8), 0)
+            p.word(self.first_slot(p, table, word), 0)
         } else {
             self.find(p, table, word, &|| keys.clone()).0
         };
@@ -144,6 +163,15 @@ impl Groups<'_> {
         });
     }
 
+    fn first_slot(&self, p: &Pipeline<'_>, table: Value, word: Value) -> Value {
+        let index = if self.direct {
+            p.and(word, p.word(table, GroupTable::MASK))
+        } else {
+            hashed_index(p, table, word)
+        };
+        p.element(p.word(table, GroupTable::SLOTS), index, 8)
+    }
+
     /// Gives the group's entry, or 0, and the address of the slot where the search ended.
     fn find(
         &self,
@@ -153,8 +181,7 @@ impl Groups<'_> {
         keys: &dyn Fn() -> Vec<SqlValue>,
     ) -> (Value, Value) {
         let slots = p.word(table, GroupTable::SLOTS);
-        let hash = p.mul(word, p.int(GOLDEN_RATIO as i64));
-        let index = p.variable(p.shr(hash, p.word(table, GroupTable::SHIFT)));
+        let index = p.variable(hashed_index(p, table, word));
         // The loop starts with these two, so they are defined wherever it is left.
         p.repeat(|done| {
             let slot = p.element(slots, p.get(index), 8);
@@ -173,4 +200,8 @@ impl Groups<'_> {
             (entry, slot)
         })
     }
+}
+
+fn hashed_index(p: &Pipeline<'_>, table: Value, word: Value) -> Value {
+    p.shr(p.mul(word, p.int(GOLDEN_RATIO as i64)), p.word(table, GroupTable::SHIFT))
 }

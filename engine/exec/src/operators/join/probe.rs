@@ -10,8 +10,8 @@ use firn_types::{Error, Result, SqlState};
 use super::{Built, MATCHED, Sides, UNKNOWN};
 use crate::codegen::{Binding, Pipeline, SqlValue};
 use crate::operators::Consumer;
-use crate::runtime::GOLDEN_RATIO;
-use crate::runtime::join_table::{ADDRESS_BITS, Addressing, NEXT, TAG_SHIFT, WORD};
+use crate::runtime::join_table::{ADDRESS_BITS, Addressing, JoinTable, NEXT, TAG_SHIFT, WORD};
+use crate::runtime::{CACHED_BYTES, GOLDEN_RATIO, PREFETCH_ROWS};
 
 pub struct Probe<'a> {
     p: &'a Pipeline<'a>,
@@ -37,26 +37,17 @@ impl<'a> Probe<'a> {
             .map(|(_, &value)| value);
         let unmatchable = p.any_null(&strict.collect::<Vec<_>>());
         let word = built.encoding.word(p, &keys);
-
-        let slot =
-            |index| p.word(p.element(p.address(built.table.directory.as_ptr()), index, 8), 0);
-        let head = match built.table.addressing {
-            Addressing::Dense { min, slots } => {
-                let (index, slots) =
-                    (p.sub(word, p.parameter(min as i64)), p.parameter(slots as i64));
-                slot(p.select(p.compare(Comparison::Below, index, slots), index, slots))
+        if built.encoding.is_exact() && built.table.size_bytes() > CACHED_BYTES {
+            let ahead = |distance| {
+                let keys = p.keys_ahead(sides.keys.iter().map(|key| key.probe), distance)?;
+                Some(built.encoding.word(p, &keys))
+            };
+            if let Some((far, near)) = ahead(2 * PREFETCH_ROWS).zip(ahead(PREFETCH_ROWS)) {
+                p.prefetch(slot(p, &built.table, far).0);
+                p.prefetch(chain(p, &built.table, near));
             }
-            Addressing::Hashed { shift } => {
-                let hash = p.mul(word, p.int(GOLDEN_RATIO as i64));
-                let tagged = slot(p.shr(hash, p.parameter(shift.into())));
-                let tag = p.add(
-                    p.and(p.shr(hash, p.int(TAG_SHIFT.into())), p.int(15)),
-                    p.int(ADDRESS_BITS.into()),
-                );
-                let address = p.and(tagged, p.int((1 << ADDRESS_BITS) - 1));
-                p.select(p.resize(p.shr(tagged, tag), Ty::Bool), address, p.int(0))
-            }
-        };
+        }
+        let head = chain(p, &built.table, word);
         let cursor = p.variable(p.zero_if_null(unmatchable, head));
         Ok(Self { p, sides, built, keys, unmatchable, word, cursor })
     }
@@ -229,6 +220,31 @@ impl<'a> Probe<'a> {
     fn padding(&self) -> Value {
         self.p.address(self.built.padding.segments()[0].tuple(0))
     }
+}
+
+/// The address of a word's slot, and the word's hash if the table has use for one.
+fn slot(p: &Pipeline<'_>, table: &JoinTable, word: Value) -> (Value, Option<Value>) {
+    let (index, hash) = match table.addressing {
+        Addressing::Dense { min, slots } => {
+            let (index, slots) = (p.sub(word, p.parameter(min as i64)), p.parameter(slots as i64));
+            (p.select(p.compare(Comparison::Below, index, slots), index, slots), None)
+        }
+        Addressing::Hashed { shift } => {
+            let hash = p.mul(word, p.int(GOLDEN_RATIO as i64));
+            (p.shr(hash, p.parameter(shift.into())), Some(hash))
+        }
+    };
+    (p.element(p.address(table.directory.as_ptr()), index, 8), hash)
+}
+
+/// The first tuple that may have this word, or 0.
+fn chain(p: &Pipeline<'_>, table: &JoinTable, word: Value) -> Value {
+    let (slot, hash) = slot(p, table, word);
+    let head = p.word(slot, 0);
+    let Some(hash) = hash else { return head };
+    let tag = p.and(p.shr(hash, p.int(TAG_SHIFT.into())), p.int(15));
+    let has_tag = p.resize(p.shr(head, p.add(tag, p.int(ADDRESS_BITS.into()))), Ty::Bool);
+    p.select(has_tag, p.and(head, p.int((1 << ADDRESS_BITS) - 1)), p.int(0))
 }
 
 fn too_many_rows() -> Error {
