@@ -13,7 +13,7 @@ pub use range::{Class, Range, fixed_scale};
 
 use firn_sql::plan::{
     AggregateCall, AggregateFunction, ColumnId, Expr, ExprKind, Join, JoinKind, Operator, Plan,
-    Query, SharedId,
+    Query, Sequence, SharedId,
 };
 use firn_storage::TableSnapshot;
 use firn_types::{Oid, Result, Type, Value};
@@ -186,11 +186,9 @@ impl Analysis<'_> {
                 }
                 self.shared_rows[shared]
             }
-            Operator::Series { column, start, stop, .. } => {
-                let bounds =
-                    union(self.ty(*column), [start, stop].map(|bound| self.domains.expr(bound)));
-                self.define(*column, Domain { nullable: false, ..bounds });
-                inputs[0].saturating_mul(u64::try_from(bounds.range.span()).unwrap_or(u64::MAX))
+            Operator::Series { sequences, .. } => {
+                let lengths = sequences.iter().map(|it| self.sequence(it, sequences.len() > 1));
+                inputs[0].saturating_mul(lengths.max().unwrap_or(0))
             }
             Operator::Map { columns, .. } => {
                 for (column, expr) in columns {
@@ -224,6 +222,18 @@ impl Analysis<'_> {
             Operator::Filter { .. } | Operator::Sort { .. } | Operator::Limit { .. } => inputs[0],
         };
         Ok(rows.min(MAX_ROWS))
+    }
+
+    /// Gives the most values that the sequence can have.
+    fn sequence(&mut self, sequence: &Sequence, nullable: bool) -> u64 {
+        let (ty, [start, stop, step]) = (self.ty(sequence.column), &sequence.bounds);
+        // A step such as '1 month -29 days' goes forwards from some days and backwards from others.
+        let range = match step.ty {
+            Type::Interval => Range::of(ty),
+            _ => self.domains.expr(start).range.union(self.domains.expr(stop).range),
+        };
+        self.define(sequence.column, Domain { ty, nullable, range });
+        u64::try_from(range.span()).unwrap_or(u64::MAX)
     }
 
     fn join(&mut self, join: &Join, left_rows: u64, right_rows: u64) -> u64 {

@@ -1,16 +1,14 @@
-//! Operators that hold all their rows: VALUES, shared plans, sorts and limits.
+//! Operators that hold all their rows: VALUES, shared plans and sorts.
 
 use std::collections::BTreeSet;
-use std::ops::Range;
 use std::rc::Rc;
 use std::sync::Arc;
 
 use firn_ir::{Comparison, Ty, Value, Width};
 use firn_sql::plan::{ColumnId, Expr, Operator, Plan, SharedId, SortKey};
-use firn_storage::Reservation;
-use firn_types::{Error, Result, SqlState, Value as Constant};
-use rustc_hash::FxHashMap;
+use firn_types::Result;
 
+use super::limit::Window;
 use super::{Consumer, Demand};
 use crate::codegen::{Pipeline, Record};
 use crate::execution::Execution;
@@ -41,17 +39,8 @@ impl Execution<'_> {
         match &plan.operator {
             Operator::Sort { input, keys } => self.sort(input, keys, usize::MAX, demand),
             Operator::Limit { input, limit, offset, partition } => {
-                let offset = self.row_count(
-                    offset,
-                    "OFFSET",
-                    SqlState::INVALID_ROW_COUNT_IN_RESULT_OFFSET_CLAUSE,
-                )?;
-                let limit =
-                    self.row_count(limit, "LIMIT", SqlState::INVALID_ROW_COUNT_IN_LIMIT_CLAUSE)?;
-                let start = offset.unwrap_or(0);
-                let rows = start..limit.map_or(usize::MAX, |limit| start.saturating_add(limit));
                 // Leaving rows out below a limit would let others in.
-                self.limit(input, rows, partition, demand.without_filters())
+                self.limit(input, Window { limit, offset }, partition, demand.without_filters())
             }
             _ => self.collect(plan, demand, Retention::All),
         }
@@ -112,7 +101,12 @@ impl Execution<'_> {
         Arc::new(Collector::new(workers, record.tuple_bytes(), retention, &self.executor.budget))
     }
 
-    fn collect(&self, plan: &Plan, demand: Demand, retention: Retention) -> Result<Materialized> {
+    pub(super) fn collect(
+        &self,
+        plan: &Plan,
+        demand: Demand,
+        retention: Retention,
+    ) -> Result<Materialized> {
         let record = Record::of(0, demand.columns.iter().copied(), &self.context.domains);
         let collector = self.collector(&record, retention);
         self.produce(plan, demand, &|p| {
@@ -123,7 +117,7 @@ impl Execution<'_> {
     }
 
     /// The first `wanted` rows in the keys' order.
-    fn sort(
+    pub(super) fn sort(
         &self,
         input: &Plan,
         keys: &[SortKey],
@@ -169,87 +163,7 @@ impl Execution<'_> {
         Ok(Materialized { tuples, record })
     }
 
-    fn limit(
-        &self,
-        input: &Plan,
-        rows: Range<usize>,
-        partition: &[ColumnId],
-        mut demand: Demand,
-    ) -> Result<Materialized> {
-        if rows.is_empty() {
-            let record = Record::of(0, demand.columns, &self.context.domains);
-            return Ok(Materialized { tuples: Tuples::new([], Vec::new()), record });
-        }
-        if !partition.is_empty() {
-            demand.columns.extend(partition);
-            return self.limit_each_group(self.materialize(input, demand)?, rows, partition);
-        }
-        let Materialized { tuples, record } = match &input.operator {
-            Operator::Sort { input: unsorted, keys } => {
-                self.sort(unsorted, keys, rows.end, demand).inspect(|top| self.count(input, top))?
-            }
-            _ => self.collect(input, demand, Retention::First(rows.end))?,
-        };
-        Ok(Materialized { tuples: tuples.slice(rows), record })
-    }
-
-    fn limit_each_group(
-        &self,
-        all: Materialized,
-        rows: Range<usize>,
-        partition: &[ColumnId],
-    ) -> Result<Materialized> {
-        let Materialized { tuples, record } = all;
-        let (mut seen, mut kept) = (FxHashMap::<Vec<u8>, usize>::default(), Vec::new());
-        let mut charge =
-            Reservation::new(&self.executor.budget, tuples.rows() * size_of::<usize>())?;
-        for tuple in tuples.iter() {
-            self.request.cancel.check()?;
-            let mut group = Vec::new();
-            for &column in partition {
-                // SAFETY: the tuples have the record's fields.
-                let value = unsafe { record.field(column).read(tuple) };
-                group.push(value.is_null().into());
-                if !value.is_null() {
-                    value.write_sort_key(&mut group);
-                }
-            }
-            if !seen.contains_key(&group) {
-                charge.grow(group.capacity() + 2 * size_of::<(Vec<u8>, usize)>())?;
-            }
-            let earlier = seen.entry(group).or_default();
-            kept.extend(rows.contains(earlier).then_some(tuple as usize));
-            *earlier += 1;
-        }
-        let (executor, address) = (self.executor, |row: usize| kept[row] as *const u8);
-        // SAFETY: each address is one of the tuples.
-        let tuples = unsafe {
-            Tuples::gather(
-                kept.len(),
-                record.tuple_bytes(),
-                address,
-                &executor.budget,
-                executor.workers(),
-            )
-        }?;
-        Ok(Materialized { tuples, record })
-    }
-
-    fn row_count(
-        &self,
-        expr: &Option<Expr>,
-        clause: &str,
-        state: SqlState,
-    ) -> Result<Option<usize>> {
-        match expr.as_ref().map(|expr| self.context.evaluate(expr)).transpose()? {
-            Some(Constant::Integer(rows)) => usize::try_from(rows)
-                .map(Some)
-                .map_err(|_| Error::new(state, format!("{clause} must not be negative"))),
-            _ => Ok(None),
-        }
-    }
-
-    fn count(&self, plan: &Plan, rows: &Materialized) {
+    pub(super) fn count(&self, plan: &Plan, rows: &Materialized) {
         if self.request.count_rows {
             *self.row_counter(plan).lock(0) += rows.tuples.rows() as u64;
         }

@@ -14,6 +14,7 @@
 mod aggregate;
 mod demand;
 mod join;
+mod limit;
 mod materialize;
 mod restriction;
 mod scan;
@@ -58,8 +59,8 @@ impl Execution<'_> {
                     consume(p)
                 })
             }
-            Operator::Series { input, column, start, stop, step } => {
-                self.series(plan, input, *column, [start, stop, step], demand, consume)
+            Operator::Series { input, sequences } => {
+                self.series(plan, input, sequences, demand, consume)
             }
             Operator::Filter { input, conditions } => {
                 self.produce(input, demand.reading(conditions), &|p| {

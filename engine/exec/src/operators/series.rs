@@ -3,13 +3,13 @@
 use std::mem::offset_of;
 
 use firn_functions::ArithmeticOp;
-use firn_ir::{Comparison, Label, Ty};
-use firn_sql::plan::{ColumnId, CompareOp, Expr, Operator, Plan};
-use firn_types::{Error, Interval, Result, SqlState, Type, Value};
+use firn_ir::{Ty, Value, Variable};
+use firn_sql::plan::{ColumnId, CompareOp, Expr, Operator, Plan, Sequence};
+use firn_types::{Error, Result, SqlState, Type, Value as Constant};
 
 use super::{Consumer, Demand};
 use crate::codegen::{Binding, Pipeline, SqlValue};
-use crate::domain::{Domain, Range, transfer};
+use crate::domain::{Class, Domain, Range, transfer};
 use crate::execution::Execution;
 use crate::runtime::{Batch, Source};
 
@@ -53,39 +53,41 @@ impl Execution<'_> {
         &self,
         plan: &Plan,
         input: &Plan,
-        column: ColumnId,
-        arguments: [&Expr; 3],
+        sequences: &[Sequence],
         mut demand: Demand,
         consume: Consumer<'_>,
     ) -> Result<()> {
-        let domain = self.context.domains.column(column);
-        if let Some(numbers) = self.numbers(input, arguments) {
+        if let [Sequence { column, bounds }] = sequences
+            && let Some(numbers) = self.numbers(input, bounds)
+        {
+            let domain = self.context.domains.column(*column);
             let p = self.pipeline();
             let (first, step) =
                 (p.word(p.batch(), offset_of!(Batch, first)), p.parameter(numbers.step));
             p.for_range(p.word(p.batch(), offset_of!(Batch, count)), |index| {
                 let number = p.add(first, p.mul(index, step));
-                p.bind(column, Binding::Computed(p.value(domain.ty, domain.range, number, None)));
+                p.bind(*column, Binding::Computed(p.value(domain.ty, domain.range, number, None)));
                 consume(&p)
             })?;
             return self.drive(p, &numbers, "series");
         }
-        demand.columns.remove(&column);
-        self.produce(input, demand.reading(arguments), &|p| {
+        demand.columns.retain(|&column| sequences.iter().all(|it| it.column != column));
+        self.produce(input, demand.reading(plan.expressions()), &|p| {
             p.multiply_fan_out(plan.estimated_rows / input.estimated_rows.max(1.0));
-            let [start, stop, step] = arguments.map(|argument| p.expr(argument));
-            let (start, stop, step) = (start?, stop?, step?);
-            p.if_present(p.any_null(&[start, stop, step]), || {
-                let [start, stop, step] = [start, stop, step].map(SqlValue::assume_present);
-                for_each_step(p, domain, [start, stop, step], &|value| {
-                    p.bind(column, Binding::Computed(value));
-                    consume(p)
-                })
+            let cursors = sequences.iter().map(|sequence| Cursor::start(p, sequence));
+            let cursors = cursors.collect::<Result<Vec<_>>>()?;
+            p.repeat(|done| {
+                let running = cursors.iter().map(|cursor| Some(cursor.bind(p)));
+                p.jump_unless(p.any(running).unwrap_or_else(|| p.bool(false)), done);
+                p.allow_cancel();
+                consume(p)?;
+                cursors.iter().for_each(|cursor| cursor.advance(p));
+                Ok(())
             })
         })
     }
 
-    fn numbers(&self, input: &Plan, arguments: [&Expr; 3]) -> Option<Numbers> {
+    fn numbers(&self, input: &Plan, bounds: &[Expr; 3]) -> Option<Numbers> {
         if !matches!(&input.operator, Operator::Values { columns, rows } if columns.is_empty() && rows.len() == 1)
         {
             return None;
@@ -93,7 +95,7 @@ impl Execution<'_> {
         let word = |expr: &Expr| {
             i64::try_from(transfer::integer(&self.context.constant(expr)?, expr.ty)?).ok()
         };
-        let [first, last, step] = arguments.map(word);
+        let [first, last, step] = bounds.each_ref().map(word);
         let (first, step) = (first?, step.filter(|&step| step != 0)?);
         let distance = (i128::from(last?) - i128::from(first)) * i128::from(step.signum());
         let count = (distance.div_euclid(step.unsigned_abs().into()) + 1).max(0);
@@ -101,41 +103,83 @@ impl Execution<'_> {
     }
 }
 
-fn for_each_step(
-    p: &Pipeline<'_>,
+/// Walks one sequence in generated code.
+struct Cursor {
+    column: ColumnId,
     domain: Domain,
-    [start, stop, step]: [SqlValue; 3],
-    body: &dyn Fn(SqlValue) -> Result<()>,
-) -> Result<()> {
-    let zero = match step.ty {
-        Type::Interval => {
-            p.literal(&Value::Interval(Interval { months: 0, days: 0, microseconds: 0 }), step.ty)?
-        }
-        ty => p.value(ty, Range::point(0), p.int(0), None),
-    };
-    let error = Error::new(SqlState::INVALID_PARAMETER_VALUE, "step size cannot equal zero");
-    p.fail_if(p.compare_values(CompareOp::Equal, step, zero).data, error);
-    let ascending = p.compare_values(CompareOp::Greater, step, zero).data;
+    stop: SqlValue,
+    step: SqlValue,
+    ascending: Value,
+    /// The current value. An integer has 128 bits, so that the step past the end cannot overflow.
+    current: Variable,
+    ended: Variable,
+}
 
-    // Counted in 128 bits, so that the step past the end cannot overflow.
-    let wide = |value: SqlValue| p.resize(value.data, Ty::I128);
-    let next = p.variable(wide(start));
-    let leave_if_past = |current, done: Label| {
-        let past = [Comparison::Greater, Comparison::Less]
-            .map(|order| p.compare(order, current, wide(stop)));
-        p.jump_if(p.select(ascending, past[0], past[1]), done);
+impl Cursor {
+    fn start(p: &Pipeline<'_>, sequence: &Sequence) -> Result<Self> {
+        let [start, stop, step] = sequence.bounds.each_ref().map(|bound| p.expr(bound));
+        let bounds = [start?, stop?, step?];
+        let empty = p.any_null(&bounds);
+        let [start, stop, step] = bounds.map(SqlValue::assume_present);
+        let (column, ascending) = (sequence.column, p.variable(p.bool(true)));
+        p.if_present(empty, || {
+            is_ascending(p, [start, stop, step]).map(|value| p.set(ascending, value))
+        })?;
+        Ok(Self {
+            column,
+            domain: p.context.domains.column(column),
+            stop,
+            step,
+            ascending: p.get(ascending),
+            current: p.variable(p.resize(start.data, Ty::I128)),
+            ended: p.variable(empty.unwrap_or_else(|| p.bool(false))),
+        })
+    }
+
+    /// Binds the column to the current value, and gives whether there is one.
+    fn bind(&self, p: &Pipeline<'_>) -> Value {
+        p.if_present(Some(p.get(self.ended)), || {
+            let current = p.value(self.domain.ty, Range::ALL, p.get(self.current), None);
+            let [first, second] = [[self.stop, current], [current, self.stop]]
+                .map(|[low, high]| p.compare_values(CompareOp::Less, low, high).data);
+            p.set(self.ended, p.select(self.ascending, first, second));
+        });
+        let ended = p.get(self.ended);
+        let null = self.domain.nullable.then_some(ended);
+        p.bind(self.column, Binding::Computed(SqlValue { null, ..self.value(p) }));
+        p.not(ended)
+    }
+
+    fn advance(&self, p: &Pipeline<'_>) {
+        p.if_present(Some(p.get(self.ended)), || {
+            let next = match Class::of(self.step.ty) {
+                Class::Integer => p.add(p.get(self.current), p.resize(self.step.data, Ty::I128)),
+                _ => p.arithmetic(ArithmeticOp::Add, self.value(p), self.step, self.domain.ty).data,
+            };
+            p.set(self.current, p.resize(next, Ty::I128));
+        });
+    }
+
+    fn value(&self, p: &Pipeline<'_>) -> SqlValue {
+        let value = p.value(self.domain.ty, self.domain.range, p.get(self.current), None);
+        SqlValue { transient: value.is_view(), ..value }
+    }
+}
+
+/// Fails for bounds that give no direction.
+fn is_ascending(p: &Pipeline<'_>, bounds: [SqlValue; 3]) -> Result<Value> {
+    let step = bounds[2];
+    let refuse = |bound: SqlValue, text: &str, message: String| {
+        let constant = p.literal(&Constant::parse_text(bound.ty, text)?, bound.ty)?;
+        let error = Error::new(SqlState::INVALID_PARAMETER_VALUE, message);
+        p.fail_if(p.compare_values(CompareOp::Equal, bound, constant).data, error);
+        Ok::<_, Error>(constant)
     };
-    p.repeat(|done| {
-        let current = p.get(next);
-        leave_if_past(current, done);
-        p.allow_cancel();
-        let value = p.value(domain.ty, domain.range, current, None);
-        body(value)?;
-        let following = match step.ty {
-            Type::Interval => wide(p.arithmetic(ArithmeticOp::Add, value, step, domain.ty)),
-            _ => p.add(current, wide(step)),
-        };
-        p.set(next, following);
-        Ok(())
-    })
+    if step.ty == Type::Numeric {
+        for (bound, name) in bounds.into_iter().zip(["start value", "stop value", "step size"]) {
+            refuse(bound, "NaN", format!("{name} cannot be NaN"))?;
+        }
+    }
+    let zero = refuse(step, "0", "step size cannot equal zero".to_owned())?;
+    Ok(p.compare_values(CompareOp::Greater, step, zero).data)
 }

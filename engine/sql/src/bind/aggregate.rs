@@ -6,10 +6,14 @@ use sqlparser::ast;
 
 use super::call::{types_of, undefined_function};
 use super::coerce::Scales;
+use super::comparison::row_fields;
+use super::describe::first_token;
 use super::scope::Clause;
-use super::{Binder, refuse, reuse};
+use super::{Binder, query, reuse};
 use crate::parse::{At, TokenNumber};
-use crate::plan::{AggregateCall, AggregateFunction, ColumnId, CompareOp, Expr};
+use crate::plan::{
+    AggregateCall, AggregateFunction, ArgumentOrder, ColumnId, CompareOp, Expr, ExprKind,
+};
 
 /// The aggregates of one `SELECT`.
 #[derive(Default)]
@@ -95,6 +99,7 @@ pub(super) struct AggregateSyntax<'a> {
     pub arguments: Vec<&'a ast::Expr>,
     pub star: bool,
     pub distinct: bool,
+    pub order_by: &'a [ast::OrderByExpr],
     pub filter: Option<&'a ast::Expr>,
     pub token: TokenNumber,
 }
@@ -113,8 +118,15 @@ impl Binder<'_> {
         call: &AggregateSyntax,
     ) -> Result<Expr> {
         let (start, references) = (self.clock, self.references.len());
-        let mut arguments =
-            self.without_series("aggregate calls", |it| it.aggregate_arguments(aggregate, call))?;
+        let (mut arguments, order) = self.without_series("aggregate calls", |binder| {
+            let mut arguments = binder.aggregate_arguments(aggregate, call)?;
+            let taken = arguments.len();
+            let order = binder.argument_order(call, &mut arguments)?;
+            if aggregate != Aggregate::Concatenate {
+                arguments.truncate(taken);
+            }
+            Ok((arguments, order))
+        })?;
         if let Some(filter) = call.filter {
             let condition =
                 self.in_clause(Clause::Filter, |binder| binder.condition(filter, "FILTER"))?;
@@ -134,7 +146,9 @@ impl Binder<'_> {
                 self.primitive(target, function, arguments)
             }
             Aggregate::Concatenate => {
-                self.primitive(target, AggregateFunction::Concatenate, arguments)
+                let (function, distinct) = (AggregateFunction::Concatenate, call.distinct);
+                let call = AggregateCall { function, arguments, distinct, order };
+                self.add_aggregate(target.level, call, "string_agg", Type::Text)
             }
             Aggregate::Average => self.average(target, arguments.remove(0)),
             Aggregate::Spread { sample, root } => {
@@ -155,6 +169,16 @@ impl Binder<'_> {
             let message = "count(*) must be used to call a parameterless aggregate function";
             return Err(Error::new(SqlState::WRONG_OBJECT_TYPE, message));
         }
+        if let (Aggregate::Count, [argument]) = (aggregate, &call.arguments[..])
+            && row_fields(argument)?.is_some()
+        {
+            // A row is not NULL, whatever its fields are.
+            let mut fields = self.row(argument)?;
+            fields.iter_mut().try_for_each(|field| self.settle_type(field))?;
+            fields.retain(|_| call.distinct);
+            fields.insert(0, Expr::boolean(true));
+            return Ok(fields);
+        }
         let summed = matches!(aggregate, Aggregate::Sum | Aggregate::Average);
         let scales = if summed { Scales::Widened } else { Scales::AsWritten };
         let arguments =
@@ -169,6 +193,38 @@ impl Binder<'_> {
             aggregate.input_type(&types).ok_or_else(|| undefined_function(call.name, &types))?;
         arguments.iter_mut().try_for_each(|argument| self.coerce_in_place(argument, ty))?;
         Ok(arguments)
+    }
+
+    /// Adds the keys of the call's `ORDER BY` to its arguments. As in PostgreSQL, distinct values
+    /// come sorted even without one.
+    fn argument_order(
+        &mut self,
+        call: &AggregateSyntax,
+        arguments: &mut Vec<Expr>,
+    ) -> Result<Vec<ArgumentOrder>> {
+        let mut order = Vec::new();
+        for key in call.order_by {
+            let (descending, nulls_first) = query::direction(key)?;
+            let expr = self.typed_expression(&key.expr)?;
+            let is_key = |argument: &Expr| {
+                *argument == expr
+                    || matches!(&argument.kind, ExprKind::Cast(input, _) if call.distinct && **input == expr)
+            };
+            let argument = arguments.iter().position(is_key).unwrap_or(arguments.len());
+            if argument == arguments.len() {
+                if call.distinct {
+                    let message = "in an aggregate with DISTINCT, ORDER BY expressions must appear in argument list";
+                    let error = Error::new(SqlState::INVALID_COLUMN_REFERENCE, message);
+                    return Err(error.at(first_token(&key.expr)));
+                }
+                arguments.push(expr);
+            }
+            order.push(ArgumentOrder { argument, descending, nulls_first });
+        }
+        if call.distinct {
+            order.push(ArgumentOrder { argument: 0, descending: false, nulls_first: false });
+        }
+        Ok(order)
     }
 
     /// An aggregate belongs to the innermost query whose columns it has read since `start`.
@@ -206,12 +262,13 @@ impl Binder<'_> {
     /// cancel every digit of a small variance, so it is always done exactly.
     fn spread(&mut self, target: Target, value: Expr, sample: bool, root: bool) -> Result<Expr> {
         use ArithmeticOp::{Divide, Multiply, Subtract};
-        refuse(&[(target.distinct, "DISTINCT in a variance or standard deviation")])?;
         let is_float = matches!(value.ty, Type::Real | Type::Double);
         let value = self.computed_once(target, value);
         let value = self.coerce(value, Type::Numeric, CastContext::Assignment)?;
         let square = self.arithmetic(Multiply, value.clone(), value.clone())?;
-        let squares = self.primitive(target, AggregateFunction::Sum, vec![square])?;
+        // Values that differ only in sign have the same square.
+        let square = [square].into_iter().chain(target.distinct.then(|| value.clone())).collect();
+        let squares = self.primitive(target, AggregateFunction::Sum, square)?;
         let sum = self.primitive(target, AggregateFunction::Sum, vec![value.clone()])?;
         let count = self.primitive(target, AggregateFunction::Count, vec![value])?;
 
@@ -275,7 +332,8 @@ impl Binder<'_> {
         };
         let distinct =
             target.distinct && !matches!(function, AggregateFunction::Min | AggregateFunction::Max);
-        self.add_aggregate(target.level, AggregateCall { function, arguments, distinct }, name, ty)
+        let call = AggregateCall { distinct, ..AggregateCall::new(function, arguments) };
+        self.add_aggregate(target.level, call, name, ty)
     }
 
     /// The column of `call`, which an equal call may already have.

@@ -21,7 +21,6 @@ impl Binder<'_> {
         refuse(&[
             (call.over.is_some(), "a window function"),
             (!call.within_group.is_empty(), "WITHIN GROUP"),
-            (!list.clauses.is_empty(), "ORDER BY or another clause among a function's arguments"),
             (call.parameters != FunctionArguments::None, "a second argument list"),
             (name == "row", "a row value outside a comparison"),
             (name == "grouping", "GROUPING"),
@@ -32,17 +31,25 @@ impl Binder<'_> {
         let arguments = if star { Vec::new() } else { positional(&list.args)? };
         let distinct = list.duplicate_treatment == Some(DuplicateTreatment::Distinct);
         let filter = call.filter.as_deref();
+        let order_by = match &list.clauses[..] {
+            [] => &[][..],
+            [ast::FunctionArgumentClause::OrderBy(keys)] => keys,
+            _ => return Err(Error::unsupported("this clause among a function's arguments")),
+        };
         if let Some(aggregate) = Aggregate::named(name) {
             let token = qualified.token;
             return self.aggregate(
                 aggregate,
-                &AggregateSyntax { name, arguments, star, distinct, filter, token },
+                &AggregateSyntax { name, arguments, star, distinct, order_by, filter, token },
             );
         }
         let star_call = format!("{name}(*)");
-        for (used, what) in
-            [(star, &*star_call), (distinct, "DISTINCT"), (filter.is_some(), "FILTER")]
-        {
+        for (used, what) in [
+            (star, &*star_call),
+            (distinct, "DISTINCT"),
+            (!order_by.is_empty(), "ORDER BY"),
+            (filter.is_some(), "FILTER"),
+        ] {
             if used {
                 let message = format!("{what} specified, but {name} is not an aggregate function");
                 return Err(Error::new(SqlState::WRONG_OBJECT_TYPE, message));

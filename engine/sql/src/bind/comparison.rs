@@ -35,19 +35,9 @@ fn symbol(op: CompareOp) -> &'static str {
 }
 
 impl Binder<'_> {
-    /// The fields of `(a, b)` or `ROW(a, b)`. Anything else is a row of one.
+    /// Binds the fields of a row. Anything else is a row of one.
     pub(super) fn row(&mut self, expr: &ast::Expr) -> Result<Vec<Expr>> {
-        let fields = match unparenthesized(expr) {
-            ast::Expr::Tuple(fields) => fields.iter().collect(),
-            ast::Expr::Function(ast::Function {
-                name,
-                args: FunctionArguments::List(list),
-                ..
-            }) if name.to_string() == "row" && !list.args.is_empty() => {
-                call::positional(&list.args)?
-            }
-            _ => vec![expr],
-        };
+        let fields = row_fields(expr)?.unwrap_or_else(|| vec![expr]);
         fields.into_iter().map(|field| self.expression_with(field, Scales::Widened)).collect()
     }
 
@@ -58,10 +48,8 @@ impl Binder<'_> {
         right: &ast::Expr,
     ) -> Result<Expr> {
         let a = self.row(left)?;
-        if a.len() > 1 && matches!(unparenthesized(right), ast::Expr::Subquery(_)) {
-            return Err(Error::unsupported(
-                "comparing a row with a subquery, other than by IN, ANY or ALL,",
-            ));
+        if let (2.., ast::Expr::Subquery(query)) = (a.len(), unparenthesized(right)) {
+            return self.compare_with_only_row(op, a, query).at(operator_token(right, 1));
         }
         let (left_type, b) = (a[0].ty, self.row(right)?);
         self.compare_rows(op, a, b).map_err(|error| blame(error, left, left_type, right))
@@ -239,6 +227,19 @@ impl Binder<'_> {
             rows.into_iter().map(test).collect::<Result<_>>().map(build::or).at(keyword)
         })
     }
+}
+
+/// The fields of `(a, b)` or `ROW(a, b)`.
+pub(super) fn row_fields(expr: &ast::Expr) -> Result<Option<Vec<&ast::Expr>>> {
+    Ok(match unparenthesized(expr) {
+        ast::Expr::Tuple(fields) => Some(fields.iter().collect()),
+        ast::Expr::Function(ast::Function {
+            name, args: FunctionArguments::List(list), ..
+        }) if name.to_string() == "row" && !list.args.is_empty() => {
+            Some(call::positional(&list.args)?)
+        }
+        _ => None,
+    })
 }
 
 fn comparison_type<'e>(operands: impl IntoIterator<Item = &'e Expr>) -> Option<Type> {

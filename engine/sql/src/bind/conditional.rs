@@ -4,7 +4,7 @@ use firn_types::{Result, Type};
 use sqlparser::ast;
 
 use super::Binder;
-use super::coerce::{Scales, result_type};
+use super::coerce::{Scales, is_exact_number, result_type};
 use super::describe::{first_token, operator_token};
 use crate::parse::At;
 use crate::plan::{CompareOp, Expr, ExprKind};
@@ -59,10 +59,13 @@ impl Binder<'_> {
         if value.ty == Type::Unknown {
             self.coerce_in_place(&mut value, unwanted.ty.unconstrained())?;
         }
+        let ty = left_operand_type(value.ty, unwanted.ty);
         self.reusing(vec![value], |binder, operands| {
             let value = &operands[0];
             let equal = binder.compare(CompareOp::Equal, value.clone(), unwanted)?;
-            Ok(Expr::if_else(equal, Expr::null(value.ty), value.clone()))
+            let mut result = value.clone();
+            binder.coerce_in_place(&mut result, ty)?;
+            Ok(Expr::if_else(equal, Expr::null(ty), result))
         })
     }
 
@@ -81,5 +84,17 @@ impl Binder<'_> {
             self.coerce_in_place(value, ty).at(token)?;
         }
         Ok((values, ty))
+    }
+}
+
+/// The type that PostgreSQL's `=` takes on its left, which is that of `NULLIF`.
+fn left_operand_type(left: Type, right: Type) -> Type {
+    match (left, right) {
+        (_, Type::Real | Type::Double) if is_exact_number(left) => Type::Double,
+        (Type::SmallInt | Type::Integer | Type::BigInt, Type::Decimal { .. } | Type::Numeric) => {
+            Type::Numeric
+        }
+        (Type::Varchar(_), _) | (Type::Char(_), Type::Text) => Type::Text,
+        _ => left,
     }
 }

@@ -59,7 +59,7 @@ impl Binder<'_> {
         let (mut aggregated, mut repeated) = (false, false);
         visit_deeply(&mut output.expr, &mut |expr| {
             aggregated |= expr.as_column().is_some_and(|column| level.aggregates.defines(column));
-            repeated |= level.series.as_ref().is_some_and(|it| expr.as_column() == Some(it.column));
+            repeated |= level.series.iter().any(|call| call.is_read_by(expr));
             Ok(true)
         })?;
         if aggregated {
@@ -95,12 +95,13 @@ impl Binder<'_> {
         for Output { expr, token, .. } in above {
             self.regroup(expr, &grouping, *token)?;
         }
-        if let Some(mut series) = self.level().series.take() {
-            for bound in &mut series.bounds {
-                self.regroup(bound, &grouping, series.token)?;
+        let mut series = std::mem::take(&mut self.level().series);
+        for call in &mut series {
+            for bound in &mut call.sequence.bounds {
+                self.regroup(bound, &grouping, call.token)?;
             }
-            self.level().series = Some(series);
         }
+        self.level().series = series;
         let aggregates = std::mem::take(&mut self.level().aggregates.calls);
         Ok(self.aggregate_plan(input, grouping.keys, aggregates))
     }
@@ -117,7 +118,7 @@ impl Binder<'_> {
             match expr.as_column() {
                 Some(column) if grouping.determined.contains(&column) => {
                     let (function, arguments) = (AggregateFunction::Any, vec![expr.clone()]);
-                    let call = AggregateCall { function, arguments, distinct: false };
+                    let call = AggregateCall::new(function, arguments);
                     let name = self.columns[column].name.clone();
                     *expr = self.add_aggregate(self.levels.len() - 1, call, &name, expr.ty)?;
                 }

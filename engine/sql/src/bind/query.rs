@@ -125,7 +125,7 @@ impl Binder<'_> {
                 .at(computed.token));
         }
         let level = self.level();
-        let needs_select = !level.aggregates.is_empty() || level.series.is_some();
+        let needs_select = !level.aggregates.is_empty() || !level.series.is_empty();
         refuse(&[(needs_select, "an aggregate or set-returning function in this ORDER BY")])?;
         let plan = self.project(plan, &mut outputs);
         let plan = sort(plan, &ordering, &outputs);
@@ -142,14 +142,7 @@ impl Binder<'_> {
     ) -> Result<Vec<Ordering>> {
         let mut ordering: Vec<Ordering> = Vec::new();
         for key in order_by {
-            let descending = match key.options.sort {
-                None | Some(OrderBySort::Asc) => false,
-                Some(OrderBySort::Desc) => true,
-                Some(OrderBySort::Using(_)) => {
-                    return Err(Error::unsupported("ORDER BY ... USING"));
-                }
-            };
-            let nulls_first = key.options.nulls_first.unwrap_or(descending);
+            let (descending, nulls_first) = direction(key)?;
             let output = self.key_output(&key.expr, "ORDER BY", outputs, visible)?;
             if ordering.iter().all(|earlier| earlier.output != output) {
                 ordering.push(Ordering { output, descending, nulls_first });
@@ -220,12 +213,9 @@ impl Binder<'_> {
     }
 
     fn row_count(&mut self, count: &ast::Expr, clause: Clause) -> Result<Expr> {
-        let (start, token) = (self.clock, first_token(count));
+        let token = first_token(count);
         let count = self.in_level(clause, |binder| binder.expression(count))?;
         let name = clause.name();
-        if !self.levels_read_since(start).is_empty() || count.has_subquery() {
-            return Err(Error::unsupported(format!("a column or a subquery in {name}")).at(token));
-        }
         if count.ty != Type::Unknown && !can_cast(count.ty, Type::BigInt, CastContext::Assignment) {
             return Err(super::coerce::wrong_argument(name, Type::BigInt, count.ty).at(token));
         }
@@ -266,6 +256,16 @@ impl Binder<'_> {
         let field = |Output { name, expr, .. }| Some(Field { name, column: expr.as_column()? });
         Ok((plan, outputs.into_iter().filter_map(field).collect()))
     }
+}
+
+/// Whether a key of `ORDER BY` descends, and whether its NULLs come first.
+pub(super) fn direction(key: &ast::OrderByExpr) -> Result<(bool, bool)> {
+    let descending = match key.options.sort {
+        None | Some(OrderBySort::Asc) => false,
+        Some(OrderBySort::Desc) => true,
+        Some(OrderBySort::Using(_)) => return Err(Error::unsupported("ORDER BY ... USING")),
+    };
+    Ok((descending, key.options.nulls_first.unwrap_or(descending)))
 }
 
 /// Sorts by outputs that are already columns.

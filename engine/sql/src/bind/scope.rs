@@ -88,7 +88,7 @@ pub(super) struct Level {
     pub from: Vec<Namespace>,
     pub clause: Clause,
     pub aggregates: Aggregates,
-    pub series: Option<SeriesCall>,
+    pub series: Vec<SeriesCall>,
     /// The binder's clock when one of this level's columns was last referred to.
     pub last_read: u64,
 }

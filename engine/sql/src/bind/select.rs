@@ -43,9 +43,7 @@ impl Binder<'_> {
         if let Some(condition) = having {
             plan = self.filter(plan, condition.expr);
         }
-        if let Some(series) = self.level().series.take() {
-            plan = series.over(plan);
-        }
+        plan = self.repeat_for_series(plan);
         plan = match select.distinct {
             Some(Distinct::Distinct) => self.select_distinct(plan, &mut outputs, visible)?,
             _ => self.project(plan, &mut outputs),

@@ -1,5 +1,7 @@
 //! `generate_series`, in `FROM` and in the select list.
 
+use std::collections::BTreeMap;
+
 use firn_functions::common_type;
 use firn_types::{Error, Result, SqlState, Type, Value};
 use sqlparser::ast::{self, TableAlias};
@@ -11,21 +13,20 @@ use super::scope::{Clause, Field};
 use super::{Binder, Output, Subplan};
 use crate::parse::syntax::Name;
 use crate::parse::{At, TokenNumber};
-use crate::plan::{ColumnId, Expr, Operator, Plan};
+use crate::plan::{Expr, Plan, Sequence};
 
 pub(super) const NAME: &str = "generate_series";
 
 pub(super) struct SeriesCall {
-    pub column: ColumnId,
-    /// Start, stop and step.
-    pub bounds: [Expr; 3],
+    pub sequence: Sequence,
     pub token: TokenNumber,
+    /// How deep other calls nest in its arguments. Calls of equal depth run side by side.
+    depth: usize,
 }
 
 impl SeriesCall {
-    pub fn over(self, input: Plan) -> Plan {
-        let [start, stop, step] = self.bounds;
-        Operator::Series { input: Box::new(input), column: self.column, start, stop, step }.into()
+    pub fn is_read_by(&self, expr: &Expr) -> bool {
+        expr.contains(&|part| part.as_column() == Some(self.sequence.column))
     }
 }
 
@@ -43,9 +44,9 @@ impl Binder<'_> {
             .in_clause(Clause::FromFunction, |binder| {
                 let arguments = binder.expressions(positional(arguments)?)?;
                 if function == NAME {
-                    let series = binder.series(arguments, name.token)?;
+                    let series = binder.sequence(arguments)?;
                     let field = Field { name: label, column: series.column };
-                    return Ok((series.over(Plan::single_row()), vec![field]));
+                    return Ok((Plan::single_row().repeated(vec![series]), vec![field]));
                 }
                 let expr = binder.call_by_name(function, arguments)?;
                 let outputs = vec![Output { name: label, expr, token: name.token }];
@@ -65,16 +66,28 @@ impl Binder<'_> {
         if clause != Clause::Select {
             return Err(misplaced(clause.name()));
         }
-        let call = self.series(arguments, token)?;
-        let bounds = call.bounds.clone();
-        let series = self.level().series.get_or_insert(call);
-        if series.bounds != bounds {
-            return Err(Error::unsupported(
-                "more than one set-returning function in a select list",
-            ));
-        }
-        let column = series.column;
+        let sequence = self.sequence(arguments)?;
+        let calls = &mut self.level().series;
+        let equal = calls.iter().find(|call| call.sequence.bounds == sequence.bounds);
+        let column = equal.map(|call| call.sequence.column).unwrap_or_else(|| {
+            let is_argument =
+                |call: &&SeriesCall| sequence.bounds.iter().any(|it| call.is_read_by(it));
+            let depth = calls.iter().filter(is_argument).map(|call| call.depth + 1).max();
+            let column = sequence.column;
+            calls.push(SeriesCall { sequence, token, depth: depth.unwrap_or(0) });
+            column
+        });
+        super::limits::check_output_count(calls.len())?;
         Ok(self.columns.read(column))
+    }
+
+    /// Repeats the rows of a `SELECT` for the calls in its expressions.
+    pub(super) fn repeat_for_series(&mut self, input: Plan) -> Plan {
+        let mut by_depth = BTreeMap::<usize, Vec<Sequence>>::new();
+        for call in std::mem::take(&mut self.level().series) {
+            by_depth.entry(call.depth).or_default().push(call.sequence);
+        }
+        by_depth.into_values().fold(input, Plan::repeated)
     }
 
     /// Binds part of a `construct` that is evaluated only on demand, so cannot repeat rows.
@@ -83,15 +96,15 @@ impl Binder<'_> {
         construct: &str,
         bind: impl FnOnce(&mut Self) -> Result<T>,
     ) -> Result<T> {
-        let earlier = self.level().series.take();
+        let earlier = std::mem::take(&mut self.level().series);
         let bound = bind(self)?;
-        match std::mem::replace(&mut self.level().series, earlier) {
+        match std::mem::replace(&mut self.level().series, earlier).first() {
             Some(series) => Err(misplaced(construct).at(series.token)),
             None => Ok(bound),
         }
     }
 
-    fn series(&mut self, mut arguments: Vec<Expr>, token: TokenNumber) -> Result<SeriesCall> {
+    fn sequence(&mut self, mut arguments: Vec<Expr>) -> Result<Sequence> {
         let types: Vec<_> = arguments.iter().map(|argument| argument.ty).collect();
         let known = || types.iter().copied().filter(|&ty| ty != Type::Unknown);
         let is_time = |ty: Type| matches!(ty, Type::Date | Type::Timestamp | Type::Unknown);
@@ -102,9 +115,7 @@ impl Binder<'_> {
                         self.narrow_beside_decimal(argument)?;
                     }
                 }
-                let known = arguments.iter().map(|it| it.ty).filter(|&ty| ty != Type::Unknown);
-                let ty =
-                    known.fold(Type::Integer, |a, b| common_type(a, b).unwrap_or(Type::Numeric));
+                let ty = number_type(&arguments);
                 (ty, ty)
             }
             [start, stop, Type::Interval | Type::Unknown] if is_time(start) && is_time(stop) => {
@@ -112,17 +123,24 @@ impl Binder<'_> {
             }
             _ => return Err(undefined_function(NAME, &types)),
         };
-        if ty == Type::Numeric {
-            return Err(Error::unsupported("generate_series over numeric without a fixed scale"));
-        }
         let mut arguments = arguments.into_iter();
         let one = || Expr::literal(Value::Integer(1), Type::Integer);
         let mut bounds = std::array::from_fn(|_| arguments.next().unwrap_or_else(one));
         for (bound, ty) in bounds.iter_mut().zip([ty, ty, step_type]) {
             self.coerce_in_place(bound, ty)?;
         }
-        Ok(SeriesCall { column: self.columns.add(NAME, ty), bounds, token })
+        Ok(Sequence { column: self.columns.add(NAME, ty), bounds })
     }
+}
+
+/// A fixed scale serves if it is the start's, which the first value keeps, and if there is room for
+/// the step past the end.
+fn number_type(arguments: &[Expr]) -> Type {
+    let scale = |ty| if let Type::Decimal { scale, .. } = ty { scale } else { 0 };
+    let known = arguments.iter().map(|it| it.ty).filter(|&ty| ty != Type::Unknown);
+    let common = known.fold(Type::Integer, |a, b| common_type(a, b).unwrap_or(Type::Numeric));
+    let is_full = matches!(common, Type::Decimal { precision: 38, .. });
+    if scale(common) == scale(arguments[0].ty) && !is_full { common } else { Type::Numeric }
 }
 
 fn misplaced(place: &str) -> Error {

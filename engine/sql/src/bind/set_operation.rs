@@ -11,7 +11,9 @@ use super::coerce::{Scales, result_type};
 use super::scope::Field;
 use super::{Binder, Output, Subplan, build};
 use crate::parse::At;
-use crate::plan::{AggregateCall, AggregateFunction, ColumnId, CompareOp, Expr, Operator, Plan};
+use crate::plan::{
+    AggregateCall, AggregateFunction, ColumnId, CompareOp, Expr, Operator, Plan, Sequence,
+};
 
 impl Binder<'_> {
     /// Binds a chain of operations from left to right. A run of unions becomes one.
@@ -118,7 +120,7 @@ impl Binder<'_> {
             let (function, arguments) =
                 (AggregateFunction::Count, vec![self.columns.read(tag.column)]);
             let column = self.columns.add(format!("{}_count", tag.name), Type::BigInt);
-            (column, AggregateCall { function, arguments, distinct: false })
+            (column, AggregateCall::new(function, arguments))
         };
         let counts: Vec<_> = fields.split_off(fields.len() - 2).into_iter().map(count).collect();
         let [left, right] = [0, 1].map(|side| self.columns.read(counts[side].0));
@@ -136,8 +138,8 @@ impl Binder<'_> {
                 self.arithmetic(ArithmeticOp::Subtract, left, right)?
             };
             let column = self.columns.add("repeat", Type::BigInt);
-            let (start, step) = (Expr::bigint(1), Expr::bigint(1));
-            Operator::Series { input: Box::new(groups), column, start, stop: repeats, step }.into()
+            let bounds = [Expr::bigint(1), repeats, Expr::bigint(1)];
+            groups.repeated(vec![Sequence { column, bounds }])
         } else {
             let on_right =
                 if op == SetOperator::Intersect { CompareOp::Greater } else { CompareOp::Equal };

@@ -61,6 +61,24 @@ impl Binder<'_> {
         Ok(build::not_if(all, any))
     }
 
+    /// `(a, b) op (SELECT x, y ...)`, which is NULL if the subquery has no row.
+    pub(super) fn compare_with_only_row(
+        &mut self,
+        op: CompareOp,
+        left: Vec<Expr>,
+        query: &ast::Query,
+    ) -> Result<Expr> {
+        let (plan, fields) = self.subquery(query)?;
+        check_width(&fields, &left)?;
+        self.reusing(left, |binder, left| {
+            let right = fields.iter().map(|field| binder.columns.read(field.column)).collect();
+            let test = binder.compare_rows(op, left.to_vec(), right)?;
+            let result = binder.columns.add("?column?", Type::Boolean);
+            let plan = plan.mapped(vec![(result, test)]);
+            Ok(expression(plan, SubqueryKind::Scalar(result), Type::Boolean))
+        })
+    }
+
     fn compare_with_any_row(
         &mut self,
         op: CompareOp,
@@ -69,13 +87,7 @@ impl Binder<'_> {
     ) -> Result<Expr> {
         let (plan, fields) = self.subquery(query)?;
         let left = self.row(left)?;
-        if fields.len() != left.len() {
-            let amount = if fields.len() > left.len() { "many" } else { "few" };
-            return Err(Error::new(
-                SqlState::SYNTAX_ERROR,
-                format!("subquery has too {amount} columns"),
-            ));
-        }
+        check_width(&fields, &left)?;
         // The test is evaluated once for each row of the subquery.
         self.reusing(left, |binder, left| {
             let right = fields.iter().map(|field| binder.columns.read(field.column)).collect();
@@ -83,6 +95,14 @@ impl Binder<'_> {
             Ok(expression(plan, SubqueryKind::Any(test), Type::Boolean))
         })
     }
+}
+
+fn check_width(fields: &[Field], row: &[Expr]) -> Result<()> {
+    if fields.len() == row.len() {
+        return Ok(());
+    }
+    let amount = if fields.len() > row.len() { "many" } else { "few" };
+    Err(Error::new(SqlState::SYNTAX_ERROR, format!("subquery has too {amount} columns")))
 }
 
 fn expression(plan: Plan, kind: SubqueryKind, ty: Type) -> Expr {

@@ -113,7 +113,9 @@ fn visit_columns(plan: &mut Plan, nodes: &mut usize, visit: &mut impl FnMut(&mut
         Operator::SharedScan { columns, .. } => {
             columns.iter_mut().for_each(|(_, own)| visit(own, true));
         }
-        Operator::Series { column, .. } => visit(column, true),
+        Operator::Series { sequences, .. } => {
+            sequences.iter_mut().for_each(|sequence| visit(&mut sequence.column, true));
+        }
         Operator::Map { columns, .. } => columns.iter_mut().for_each(|(own, _)| visit(own, true)),
         Operator::Aggregate { keys, aggregates, .. } => {
             keys.iter_mut().for_each(|(own, _)| visit(own, true));

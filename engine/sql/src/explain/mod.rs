@@ -71,9 +71,12 @@ impl Printer<'_> {
             Operator::Values { columns, .. } => {
                 ("Values", vec![("Columns", self.columns(columns))])
             }
-            Operator::Series { column, start, stop, step, .. } => {
-                let series = format!("generate_series({})", names.list([start, stop, step]));
-                ("Series", vec![("Compute", names.definition(*column, &series))])
+            Operator::Series { sequences, .. } => {
+                let calls = sequences.iter().map(|sequence| {
+                    let call = format!("generate_series({})", names.list(&sequence.bounds));
+                    names.definition(sequence.column, &call)
+                });
+                ("Series", vec![("Compute", calls.collect::<Vec<_>>().join(", "))])
             }
             Operator::Filter { conditions, .. } => {
                 ("Filter", vec![("Condition", names.conjunction(conditions))])

@@ -87,8 +87,8 @@ impl<'a> Dependencies<'a> {
             Operator::Values { .. } | Operator::SharedScan { .. } | Operator::UnionAll { .. } => {
                 vec![self.new_row(plan)]
             }
-            Operator::Series { input, column, .. } => {
-                [self.visit(input), vec![Attribute::Column(*column)]].concat()
+            Operator::Series { input, sequences } => {
+                [self.visit(input), attributes(sequences.iter().map(|it| it.column))].concat()
             }
             Operator::Filter { input, conditions } => {
                 self.assume(conditions);

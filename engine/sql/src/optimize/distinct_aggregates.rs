@@ -1,4 +1,4 @@
-//! Expresses `DISTINCT` aggregates through plain ones.
+//! Expresses aggregates with `DISTINCT` or `ORDER BY` through plain ones.
 //!
 //! `SELECT k, count(DISTINCT x), max(y) FROM t GROUP BY k` becomes
 //!
@@ -6,7 +6,9 @@
 //! SELECT k, count(x), max(m) FROM (SELECT k, x, max(y) m FROM t GROUP BY k, x) GROUP BY k
 //! ```
 //!
-//! Aggregates that cannot share the lower aggregation get their own over the shared input, and the
+//! `ORDER BY` becomes a sort directly below the upper aggregation.
+//!
+//! Aggregates that cannot share these steps get their own over the shared input, and the
 //! results are joined on the keys.
 
 use firn_types::Result;
@@ -16,6 +18,7 @@ use super::partial_aggregates::Combination;
 use super::tree::{Shared, extract};
 use crate::plan::{
     AggregateCall, AggregateFunction, ColumnId, Columns, Expr, JoinKind, Operator, Plan, Query,
+    SortKey,
 };
 
 type Keys = Vec<(ColumnId, Expr)>;
@@ -37,7 +40,7 @@ fn expand(plan: &mut Plan, shared: &mut Vec<Plan>, columns: &mut Columns) {
     for (_, call) in aggregates.iter_mut() {
         call.distinct &= !matches!(call.function, AggregateFunction::Min | AggregateFunction::Max);
     }
-    if !aggregates.iter().any(|(_, call)| call.distinct) {
+    if aggregates.iter().all(|(_, call)| !call.distinct && call.order.is_empty()) {
         return;
     }
     let (input, keys) = (input.take(), std::mem::take(keys));
@@ -52,19 +55,63 @@ fn expand(plan: &mut Plan, shared: &mut Vec<Plan>, columns: &mut Columns) {
 fn batches(mut aggregates: Aggregates) -> Vec<Aggregates> {
     let mut batches = Vec::new();
     while let Some((_, first)) = aggregates.iter().find(|(_, call)| call.distinct) {
-        let arguments = first.arguments.clone();
+        let (arguments, order) = (first.arguments.clone(), first.order.clone());
         batches.push(extract(&mut aggregates, |(_, call)| {
-            if call.distinct { call.arguments == arguments } else { call.can_split() }
+            if call.distinct {
+                call.arguments == arguments && call.order == order
+            } else {
+                call.can_split()
+            }
+        }));
+    }
+    while let Some((_, first)) = aggregates.iter().find(|(_, call)| !call.order.is_empty()) {
+        let keys = sort_keys(first);
+        batches.push(extract(&mut aggregates, |(_, call)| {
+            call.order.is_empty() || sort_keys(call) == keys
         }));
     }
     batches.extend((!aggregates.is_empty()).then_some(aggregates));
     batches
 }
 
+/// Each key, whether it descends, and whether its NULLs come first.
+fn sort_keys(call: &AggregateCall) -> Vec<(Expr, bool, bool)> {
+    let keys = call.order.iter();
+    keys.map(|key| (call.arguments[key.argument].clone(), key.descending, key.nulls_first))
+        .collect()
+}
+
+/// No aggregate is distinct any more, and all that have an order have the same.
+fn aggregate_in_order(
+    mut input: Plan,
+    keys: Keys,
+    mut aggregates: Aggregates,
+    columns: &mut Columns,
+) -> Plan {
+    if let Some((_, ordered)) = aggregates.iter().find(|(_, call)| !call.order.is_empty()) {
+        let (mut computed, mut keys) = (Vec::new(), Vec::new());
+        for (expr, descending, nulls_first) in sort_keys(ordered) {
+            let column = columns.add_for(&expr);
+            computed.push((column, expr));
+            keys.push(SortKey { column, descending, nulls_first });
+        }
+        input = Operator::Sort { input: Box::new(input.mapped(computed)), keys }.into();
+    }
+    for (_, call) in &mut aggregates {
+        call.order.clear();
+        call.arguments.truncate(if call.function == AggregateFunction::Concatenate {
+            2
+        } else {
+            1
+        });
+    }
+    input.aggregated(keys, aggregates)
+}
+
 /// All the distinct aggregates have the same arguments.
 fn aggregate(input: Plan, keys: Keys, aggregates: Aggregates, columns: &mut Columns) -> Plan {
     let Some((_, distinct)) = aggregates.iter().find(|(_, call)| call.distinct) else {
-        return input.aggregated(keys, aggregates);
+        return aggregate_in_order(input, keys, aggregates, columns);
     };
     let mut lower_keys = Keys::new();
     let mut group_by = |expr: Expr| {
@@ -89,10 +136,8 @@ fn aggregate(input: Plan, keys: Keys, aggregates: Aggregates, columns: &mut Colu
             lower.push((part, call));
         }
     }
-    input
-        .aggregated(lower_keys, lower)
-        .aggregated(upper_keys, upper.aggregates)
-        .mapped(upper.results)
+    let input = input.aggregated(lower_keys, lower);
+    aggregate_in_order(input, upper_keys, upper.aggregates, columns).mapped(upper.results)
 }
 
 fn join_batches(

@@ -8,7 +8,7 @@ const MAX_PRECISION: u8 = 38;
 
 impl AggregateCall {
     pub(super) fn of(function: AggregateFunction, argument: Expr) -> Self {
-        Self { function, arguments: vec![argument], distinct: false }
+        Self::new(function, vec![argument])
     }
 
     pub(super) fn can_split(&self) -> bool {

@@ -144,7 +144,10 @@ pub(super) fn never_null_columns(plan: &Plan, catalog: &Catalog) -> ColumnSet {
             let filled = |&at: &usize| rows.iter().all(|row| row[at].is_never_null(&none));
             (0..columns.len()).filter(filled).map(|at| columns[at]).collect()
         }
-        Operator::Series { input, column, .. } => of(input).into_iter().chain([*column]).collect(),
+        Operator::Series { input, sequences } => match &sequences[..] {
+            [only] => of(input).into_iter().chain([only.column]).collect(),
+            _ => of(input),
+        },
         Operator::Filter { input, conditions } => {
             let mut columns = of(input);
             for condition in conditions {

@@ -54,8 +54,9 @@ fn push(plan: &mut Plan, mut conditions: Vec<Expr>) {
             push(input, passing);
             staying
         }
-        Operator::Series { input, column, .. } => {
-            push(input, extract(&mut conditions, |condition| !condition.reads().contains(column)));
+        Operator::Series { input, sequences } => {
+            let own = sequences.iter().map(|sequence| sequence.column).collect();
+            push(input, extract(&mut conditions, |condition| !condition.reads_any(&own)));
             conditions
         }
         Operator::Sort { input, .. } => {

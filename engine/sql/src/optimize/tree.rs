@@ -112,8 +112,9 @@ impl Plan {
             Operator::SharedScan { columns, .. } => {
                 columns.iter_mut().for_each(|(source, _)| rename(source));
             }
-            _ => self.expressions_mut().into_iter().for_each(|expr| expr.rename(renaming)),
+            _ => {}
         }
+        self.expressions_mut().into_iter().for_each(|expr| expr.rename(renaming));
     }
 
     fn rename_definitions(&mut self, renaming: &Renaming) {
@@ -126,8 +127,10 @@ impl Plan {
             Operator::SharedScan { columns, .. } => {
                 columns.iter_mut().for_each(|(_, own)| rename(own));
             }
-            Operator::Series { column, .. }
-            | Operator::Join(Join { kind: JoinKind::Mark { column, .. }, .. }) => rename(column),
+            Operator::Series { sequences, .. } => {
+                sequences.iter_mut().for_each(|sequence| rename(&mut sequence.column));
+            }
+            Operator::Join(Join { kind: JoinKind::Mark { column, .. }, .. }) => rename(column),
             Operator::Map { columns, .. } => columns.iter_mut().for_each(|(own, _)| rename(own)),
             Operator::Aggregate { keys, aggregates, .. } => {
                 keys.iter_mut().for_each(|(own, _)| rename(own));

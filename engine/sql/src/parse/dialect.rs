@@ -46,6 +46,12 @@ impl Postgres {
         Ok(Expr::UnaryOp { op, expr })
     }
 
+    /// `sqlparser` would bind the `NOT` of `NOT EXISTS (...) = x` too tightly.
+    fn negation(&self, parser: &mut Parser) -> Parsed<Expr> {
+        let expr = Box::new(parser.parse_subexpr(self.prec_value(Precedence::UnaryNot))?);
+        Ok(Expr::UnaryOp { op: UnaryOperator::Not, expr })
+    }
+
     fn prefix_word(&self, parser: &mut Parser, word: Word) -> Option<Parsed<Expr>> {
         use Keyword::{ARRAY, CASE, CAST, FALSE, NOT, NULL, TRUE};
         let span = parser.peek_token_ref().span;
@@ -64,7 +70,7 @@ impl Postgres {
                     Some(match keyword {
                         CASE => parser.parse_case_expr(),
                         CAST => parser.parse_cast_expr(CastKind::Cast),
-                        _ => parser.parse_not(),
+                        _ => self.negation(parser),
                     })
                 }
                 ARRAY | FALSE | NULL | TRUE => None,

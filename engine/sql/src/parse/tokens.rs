@@ -8,7 +8,7 @@ use std::ops::Range;
 
 use firn_types::{Error, Result, SqlState};
 use sqlparser::keywords::Keyword;
-use sqlparser::tokenizer::{Location, Span, Token, TokenWithSpan, Tokenizer, TokenizerError};
+use sqlparser::tokenizer::{Location, Span, Token, TokenWithSpan, Tokenizer, TokenizerError, Word};
 
 use super::dialect::Postgres;
 use super::keywords::{self, Class};
@@ -103,7 +103,8 @@ pub(super) fn tokenize(sql: &str, dialect: &Postgres) -> Result<(Vec<TokenWithSp
     let mut raw = Vec::new();
     let outcome = Tokenizer::new(dialect, sql).tokenize_with_location_into_buf(&mut raw);
     let mut cursor = Cursor { text: sql, offset: 0, location: Location::new(1, 1) };
-    let mut stream = Stream { text: sql, tokens: Vec::new(), bytes: Vec::new(), weight: 0 };
+    let mut stream =
+        Stream { text: sql, tokens: Vec::new(), bytes: Vec::new(), weight: 0, fetches: Vec::new() };
     for TokenWithSpan { token, span } in raw {
         let start = cursor.offset;
         stream.accept(token, start..cursor.advance_to(span.end))?;
@@ -143,6 +144,8 @@ struct Stream<'a> {
     tokens: Vec<TokenWithSpan>,
     bytes: Vec<Range<usize>>,
     weight: usize,
+    /// Where each `FETCH` stands whose `ONLY` is still to come.
+    fetches: Vec<usize>,
 }
 
 impl Stream<'_> {
@@ -178,7 +181,7 @@ impl Stream<'_> {
                 if matches!(word.keyword, Keyword::SELECT | Keyword::VALUES | Keyword::TABLE) {
                     self.weight += QUERY_WEIGHT;
                 }
-                self.push(Token::Word(word), bytes);
+                self.push_word(word, bytes);
             }
             // Two strings with a line break between them are one.
             (Some(Token::SingleQuotedString(first)), Token::SingleQuotedString(second))
@@ -201,6 +204,52 @@ impl Stream<'_> {
         if self.weight > MAX_TOKENS { Err(too_long()) } else { Ok(()) }
     }
 
+    /// Respells the clauses that `sqlparser` cannot read.
+    fn push_word(&mut self, word: Word, bytes: Range<usize>) {
+        match word.keyword {
+            // These only matter among grouping sets.
+            Keyword::ALL | Keyword::DISTINCT if self.ends_with(&[Keyword::GROUP, Keyword::BY]) => {
+                return;
+            }
+            Keyword::FETCH => self.fetches.push(self.tokens.len()),
+            Keyword::ONLY
+                if self.ends_with(&[Keyword::ROW]) || self.ends_with(&[Keyword::ROWS]) =>
+            {
+                if self.fetches.pop().is_some_and(|fetch| self.fetch_as_limit(fetch, bytes.end)) {
+                    return;
+                }
+            }
+            _ => {}
+        }
+        self.push(Token::Word(word), bytes);
+    }
+
+    /// Turns `FETCH FIRST count ROWS` into `LIMIT (count)`, unless the count is a plain constant.
+    fn fetch_as_limit(&mut self, fetch: usize, end: usize) -> bool {
+        let [keyword, first, count @ .., rows] = &mut self.tokens[fetch..] else { return false };
+        let is_computed = matches!(
+            count,
+            [.., TokenWithSpan { token: Token::RParen | Token::Word(_), .. }]
+                | [TokenWithSpan { token: Token::Plus | Token::Minus, .. }, _]
+        );
+        if !is_computed || !(is_keyword(first, Keyword::FIRST) || is_keyword(first, Keyword::NEXT))
+        {
+            return false;
+        }
+        (keyword.token, first.token, rows.token) =
+            (Token::make_keyword("limit"), Token::LParen, Token::RParen);
+        self.bytes[self.tokens.len() - 1].end = end;
+        true
+    }
+
+    fn ends_with(&self, keywords: &[Keyword]) -> bool {
+        let mut tokens = self.tokens.iter().rev();
+        keywords
+            .iter()
+            .rev()
+            .all(|&keyword| tokens.next().is_some_and(|it| is_keyword(it, keyword)))
+    }
+
     fn push_string(&mut self, text: String, bytes: Range<usize>) -> Result<()> {
         if text.contains('\0') {
             let message = "invalid byte sequence for encoding \"UTF8\": 0x00";
@@ -220,6 +269,10 @@ impl Stream<'_> {
     fn error(&self, problem: &str, bytes: Range<usize>) -> Error {
         lexical_error(self.text, problem, bytes)
     }
+}
+
+fn is_keyword(token: &TokenWithSpan, keyword: Keyword) -> bool {
+    matches!(&token.token, Token::Word(word) if word.keyword == keyword)
 }
 
 const TRAILING_JUNK: &str = "trailing junk after numeric literal";

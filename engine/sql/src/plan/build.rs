@@ -2,7 +2,7 @@
 
 use firn_types::{Type, Value};
 
-use super::{ColumnId, Expr, ExprKind, Join, JoinKind, Operator, Plan, Side};
+use super::{ColumnId, Expr, ExprKind, Join, JoinKind, Operator, Plan, Sequence, Side};
 
 impl Plan {
     pub(crate) fn mapped(self, columns: Vec<(ColumnId, Expr)>) -> Self {
@@ -11,6 +11,10 @@ impl Plan {
         }
         let estimated_rows = self.estimated_rows;
         Self { operator: Operator::Map { input: Box::new(self), columns }, estimated_rows }
+    }
+
+    pub(crate) fn repeated(self, sequences: Vec<Sequence>) -> Self {
+        Operator::Series { input: Box::new(self), sequences }.into()
     }
 
     pub(crate) fn joined(self, kind: JoinKind, right: Self, conditions: Vec<Expr>) -> Self {

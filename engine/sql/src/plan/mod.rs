@@ -11,7 +11,8 @@ mod operator;
 
 pub use expr::{CompareOp, Expr, ExprKind, Subquery, SubqueryKind};
 pub use operator::{
-    AggregateCall, AggregateFunction, Join, JoinKey, JoinKind, Operator, Plan, Scan, Side, SortKey,
+    AggregateCall, AggregateFunction, ArgumentOrder, Join, JoinKey, JoinKind, Operator, Plan, Scan,
+    Sequence, Side, SortKey,
 };
 
 use firn_types::Type;

@@ -25,15 +25,11 @@ pub enum Operator {
         shared: SharedId,
         columns: Vec<(ColumnId, ColumnId)>,
     },
-    /// Repeats each input row once for each value from `start` to `stop`: `generate_series`.
-    /// The bounds have the column's type (an integer, a fixed-scale numeric or a timestamp), as
-    /// has the step, except that a timestamp steps by an interval.
+    /// Repeats each input row with the values of the sequences side by side, until all have ended.
+    /// One that has ended is NULL.
     Series {
         input: Box<Plan>,
-        column: ColumnId,
-        start: Expr,
-        stop: Expr,
-        step: Expr,
+        sequences: Vec<Sequence>,
     },
     /// Keeps the rows for which all conditions are true.
     Filter {
@@ -57,9 +53,10 @@ pub enum Operator {
         input: Box<Plan>,
         keys: Vec<SortKey>,
     },
-    /// `limit` and `offset` are bigints that read no column; NULL means none. With `partition`,
-    /// they apply to each group of rows that agree on those columns, which is what a correlated
-    /// `LIMIT` becomes. A limit directly above a sort runs as a top-N.
+    /// `limit` and `offset` are bigints; NULL means none. With `partition`, they apply to each
+    /// group of rows that agree on those columns, which is what a correlated `LIMIT` becomes. If
+    /// they read columns, it is in a group's first row. A limit directly above a sort runs as a
+    /// top-N.
     Limit {
         input: Box<Plan>,
         limit: Option<Expr>,
@@ -72,6 +69,15 @@ pub enum Operator {
         columns: Vec<ColumnId>,
         inputs: Vec<(Plan, Vec<ColumnId>)>,
     },
+}
+
+/// One call of `generate_series`.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Sequence {
+    pub column: ColumnId,
+    /// Start, stop and step. They have the column's type (an exact number or a timestamp), except
+    /// that a timestamp steps by an interval.
+    pub bounds: [Expr; 3],
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -143,9 +149,28 @@ pub enum JoinKind {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct AggregateCall {
     pub function: AggregateFunction,
+    /// In a bound plan there may be more than the function takes: values that `distinct` also
+    /// compares, or the keys of `order`.
     pub arguments: Vec<Expr>,
     /// Only in bound plans: the optimizer turns it into two aggregations.
     pub distinct: bool,
+    /// Only in bound plans: the optimizer turns it into a sort.
+    pub order: Vec<ArgumentOrder>,
+}
+
+/// A key of the `ORDER BY` within an aggregate call.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct ArgumentOrder {
+    pub argument: usize,
+    pub descending: bool,
+    pub nulls_first: bool,
+}
+
+impl AggregateCall {
+    /// A call on all rows, in any order.
+    pub fn new(function: AggregateFunction, arguments: Vec<Expr>) -> Self {
+        Self { function, arguments, distinct: false, order: Vec::new() }
+    }
 }
 
 /// The primitive aggregates. The binder expresses the others through these: `avg` as a sum over a
@@ -162,7 +187,7 @@ pub enum AggregateFunction {
     Max,
     /// The value in any one row, NULL or not: for a column that the grouping keys determine.
     Any,
-    /// `string_agg(value, separator)`.
+    /// `string_agg(value, separator)`. Directly above a sort, it sees the rows in that order.
     Concatenate,
 }
 
@@ -204,7 +229,9 @@ macro_rules! expressions {
                 conditions.into_iter().chain(lookup.into_iter().flat_map(|(_, key)| key)).collect()
             }
             Operator::Values { rows, .. } => rows.into_iter().flatten().collect(),
-            Operator::Series { start, stop, step, .. } => vec![start, stop, step],
+            Operator::Series { sequences, .. } => {
+                sequences.into_iter().flat_map(|Sequence { bounds, .. }| bounds).collect()
+            }
             Operator::Filter { conditions, .. } => conditions.into_iter().collect(),
             Operator::Map { columns, .. } => columns.into_iter().map(|(_, expr)| expr).collect(),
             Operator::Join(Join { kind, keys, conditions, .. }) => {
@@ -260,8 +287,8 @@ impl Plan {
                 columns.clone()
             }
             Operator::SharedScan { columns, .. } => columns.iter().map(|&(_, own)| own).collect(),
-            Operator::Series { column, .. }
-            | Operator::Join(Join { kind: JoinKind::Mark { column, .. }, .. }) => vec![*column],
+            Operator::Series { sequences, .. } => sequences.iter().map(|it| it.column).collect(),
+            Operator::Join(Join { kind: JoinKind::Mark { column, .. }, .. }) => vec![*column],
             Operator::Map { columns, .. } => columns.iter().map(|&(column, _)| column).collect(),
             Operator::Aggregate { keys, aggregates, .. } => {
                 let keys = keys.iter().map(|&(column, _)| column);

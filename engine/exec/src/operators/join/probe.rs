@@ -80,8 +80,9 @@ impl<'a> Probe<'a> {
                 );
                 consume(p)
             }),
-            (JoinKind::Semi | JoinKind::Anti | JoinKind::Mark { .. }, Side::Left) => self
-                .for_each_match(&|tuple, _| self.test_flags().map(|flags| self.flag(tuple, flags))),
+            (JoinKind::Semi | JoinKind::Anti | JoinKind::Mark { .. }, Side::Left) => {
+                self.flag_matches()
+            }
         }
     }
 
@@ -133,6 +134,19 @@ impl<'a> Probe<'a> {
             };
             p.jump_unless(equal, mismatch);
         }
+    }
+
+    /// Where the keys alone decide, whoever flagged one match flags all the later ones too. Without
+    /// stopping there, a key that is frequent on both sides would take quadratic time.
+    fn flag_matches(&self) -> Result<()> {
+        let p = self.p;
+        let keys_decide = self.sides.join.conditions.is_empty() && self.sides.test.is_none();
+        self.for_each_match(&|tuple, done| {
+            if keys_decide {
+                p.jump_if(p.is_nonzero(p.read_flags(tuple, self.built.flags_offset)), done);
+            }
+            self.test_flags().map(|flags| self.flag(tuple, flags))
+        })
     }
 
     /// Each match, or else the padding.

@@ -137,7 +137,7 @@ fn what_is_missing_fails_by_name() {
             "select sum(k) over (partition by id order by k rows unbounded preceding) from t",
             "window",
         ),
-        ("select string_agg(v, ',' order by id) from t", "ORDER BY"),
+        ("select 1 order by 1 using <", "USING"),
         ("select k from t group by rollup (k)", "ROLLUP"),
         ("with recursive r as (select 1) table r", "RECURSIVE"),
         ("select 1 into x", "INTO"),

@@ -84,8 +84,9 @@ impl<'a> Estimator<'a> {
                     self.columns.insert(own, self.column(source));
                 }
             }
-            Operator::Series { input, column, .. } => {
-                self.columns.insert(*column, ValueEstimate::computed(rows / input.estimated_rows));
+            Operator::Series { input, sequences } => {
+                let estimate = ValueEstimate::computed(rows / input.estimated_rows);
+                self.columns.extend(sequences.iter().map(|sequence| (sequence.column, estimate)));
             }
             Operator::Map { columns, .. } => self.define(columns, rows),
             Operator::Aggregate { keys, aggregates, .. } => {
@@ -117,8 +118,9 @@ impl<'a> Estimator<'a> {
             Operator::Scan(_) | Operator::Join(_) => plan.estimated_rows,
             Operator::Values { rows, .. } => rows.len() as f64,
             Operator::SharedScan { shared, .. } => self.shared_rows[shared.0 as usize],
-            Operator::Series { start, stop, step, .. } => {
-                input_rows * series_length(start, stop, step).unwrap_or(SERIES_ROWS)
+            Operator::Series { sequences, .. } => {
+                let lengths = sequences.iter().map(|it| series_length(&it.bounds));
+                input_rows * lengths.map(|rows| rows.unwrap_or(SERIES_ROWS)).fold(1.0, f64::max)
             }
             Operator::Filter { conditions, .. } => input_rows * self.selectivity_of_all(conditions),
             Operator::Map { .. } | Operator::Sort { .. } | Operator::UnionAll { .. } => input_rows,
@@ -204,7 +206,7 @@ fn combinations(values: &[ValueEstimate]) -> f64 {
     values.iter().map(|value| value.domain).product::<f64>().min(rows)
 }
 
-fn series_length(start: &Expr, stop: &Expr, step: &Expr) -> Option<f64> {
+fn series_length([start, stop, step]: &[Expr; 3]) -> Option<f64> {
     let steps = (number(stop)? - number(start)?) / number(step)?;
     steps.is_finite().then(|| (steps.floor() + 1.0).max(1.0))
 }

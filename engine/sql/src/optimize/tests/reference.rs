@@ -55,15 +55,22 @@ impl Reference<'_> {
                     ));
                 }
             }
-            Operator::Series { input, column, start, stop, step } => {
+            Operator::Series { input, sequences } => {
                 for row in self.rows(input, outer)? {
-                    if let [Value::Integer(start), Value::Integer(stop), Value::Integer(step)] =
-                        self.values([start, stop, step], &row)?[..]
-                    {
-                        let series = (start..=stop).step_by(step as usize);
-                        result.extend(
-                            series.map(|value| with(&row, [(*column, Value::Integer(value))])),
-                        );
+                    let mut lists: Vec<Vec<i64>> = Vec::new();
+                    for sequence in sequences {
+                        lists.push(match self.values(&sequence.bounds, &row)?[..] {
+                            [Value::Integer(start), Value::Integer(stop), Value::Integer(step)] => {
+                                (start..=stop).step_by(step as usize).collect()
+                            }
+                            _ => Vec::new(),
+                        });
+                    }
+                    for index in 0..lists.iter().map(Vec::len).max().unwrap_or(0) {
+                        let values = lists.iter().map(|list| {
+                            list.get(index).copied().map_or(Value::Null, Value::Integer)
+                        });
+                        result.push(with(&row, sequences.iter().map(|it| it.column).zip(values)));
                     }
                 }
             }

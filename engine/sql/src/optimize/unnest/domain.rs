@@ -194,7 +194,7 @@ impl Unnester<'_> {
 }
 
 /// A join above a sorted plan would lose the order, which a limit further up may need.
-fn is_sorted(plan: &Plan) -> bool {
+pub(super) fn is_sorted(plan: &Plan) -> bool {
     match &plan.operator {
         Operator::Sort { .. } => true,
         Operator::Filter { input, .. }

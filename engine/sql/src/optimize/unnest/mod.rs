@@ -19,6 +19,7 @@
 //! once, and joined back on them (`domain`).
 
 mod domain;
+mod full_join;
 mod pull_up;
 mod subqueries;
 

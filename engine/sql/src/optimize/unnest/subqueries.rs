@@ -1,8 +1,9 @@
 //! Replaces each subquery with a dependent join below the operator that holds it.
 
-use firn_types::{Error, Result, Type, Value};
+use firn_types::{Result, Type, Value};
 
 use super::Unnester;
+use super::domain::is_sorted;
 use crate::optimize::properties::never_null_columns;
 use crate::optimize::tree::extract;
 use crate::plan::{
@@ -61,8 +62,14 @@ impl Unnester<'_> {
             Operator::Map { input, columns } => self.map(*input, columns)?,
             Operator::Values { columns, rows } => self.values(columns, rows)?,
             Operator::Join(join) => self.join(join)?,
-            Operator::Limit { .. } => {
-                return Err(Error::unsupported("a subquery or column in LIMIT or OFFSET"));
+            Operator::Limit { mut input, mut limit, mut offset, partition } => {
+                for count in limit.iter_mut().chain(&mut offset).filter(|it| needs_input(it)) {
+                    let column = self.columns.add_for(count);
+                    let definition = std::mem::replace(count, self.columns.read(column));
+                    let rows = below_sort(&mut input);
+                    *rows = self.map(rows.take(), vec![(column, definition)])?;
+                }
+                Operator::Limit { input, limit, offset, partition }.into()
             }
             operator => {
                 let mut plan = Plan::from(operator);
@@ -145,27 +152,29 @@ impl Unnester<'_> {
         Ok(Operator::UnionAll { columns, inputs }.into())
     }
 
-    fn join(&mut self, mut join: Join) -> Result<Plan> {
+    pub(super) fn join(&mut self, mut join: Join) -> Result<Plan> {
+        let (left, right) = (join.left.offered_set(), join.right.offered_set());
+        let sides_read = |condition: &Expr| {
+            [&left, &right].map(|side| {
+                condition.contains(&|expr| {
+                    matches!(expr.kind, ExprKind::Subquery(_)) && expr.reads_any(side)
+                })
+            })
+        };
+        if join.kind == JoinKind::Full
+            && join.conditions.iter().any(|it| sides_read(it) == [true; 2])
+        {
+            return self.split_full_join(join);
+        }
         let nested = extract(&mut join.conditions, Expr::has_subquery);
         if join.kind == JoinKind::Inner {
             return self.filter(Operator::Join(join).into(), nested);
         }
-        let (left, right) = (join.left.offered_set(), join.right.offered_set());
         for mut condition in nested {
-            let reads = |side| {
-                condition.contains(&|expr| {
-                    matches!(expr.kind, ExprKind::Subquery(_)) && expr.reads_any(side)
-                })
-            };
-            let side = match (reads(&left), reads(&right)) {
-                (false, _) => &mut join.right,
-                (true, false) => &mut join.left,
-                (true, true) if join.kind == JoinKind::Full => {
-                    return Err(Error::unsupported(
-                        "a subquery that reads both sides of a FULL JOIN",
-                    ));
-                }
-                (true, true) => {
+            let side = match sides_read(&condition) {
+                [false, _] => &mut join.right,
+                [true, false] => &mut join.left,
+                [true, true] => {
                     *join.right = self.filter(join.right.take(), vec![condition])?;
                     continue;
                 }
@@ -318,6 +327,11 @@ fn without_presentation(plan: Plan) -> Plan {
         Operator::Aggregate { input, keys, .. } if !keys.is_empty() => without_presentation(*input),
         operator => operator.into(),
     }
+}
+
+/// The highest place where a join does not disturb the plan's order.
+fn below_sort(plan: &mut Plan) -> &mut Plan {
+    if is_sorted(plan) { below_sort(plan.inputs_mut().remove(0)) } else { plan }
 }
 
 fn below_maps(plan: &Plan) -> &Plan {
