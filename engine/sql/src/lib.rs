@@ -1,6 +1,7 @@
 //! Parses, binds and optimizes SQL: text in, plan out.
 
 pub mod plan;
+pub mod program;
 
 mod bind;
 mod evaluate;

@@ -7,6 +7,7 @@
 mod block;
 mod catalog;
 mod index;
+mod lock_wait;
 mod memory;
 pub mod scan;
 mod statistics;
@@ -20,6 +21,7 @@ pub use catalog::{
     Catalog, ColumnDefinition, Database, Index, IndexDefinition, IndexKind, Relation, Role, Schema,
     Table, TableDefinition, View, ViewDefinition,
 };
+pub use lock_wait::LockWait;
 pub use memory::{Arena, Buffer, MemoryBudget, Reservation};
 pub use statistics::{ColumnStatistics, TableStatistics};
 pub use store::Store;

@@ -1,7 +1,7 @@
 //! Typed scalar expressions.
 
 use firn_functions::{ArithmeticOp, CastContext, Function};
-use firn_types::{Type, Value};
+use firn_types::{Oid, Type, Value};
 use serde::{Deserialize, Serialize};
 
 use super::{ColumnId, Plan};
@@ -41,6 +41,8 @@ pub enum ExprKind {
     /// Evaluated lazily. Every item has the type of the whole.
     Coalesce(Vec<Expr>),
     Call(Function, Vec<Expr>),
+    /// A call that needs the transaction. It is volatile, and only the executor can make it.
+    Invoke(Routine, Vec<Expr>),
     /// Only in bound plans: the optimizer turns each into a join.
     Subquery(Box<Subquery>),
 }
@@ -53,6 +55,17 @@ pub enum CompareOp {
     LessOrEqual,
     Greater,
     GreaterOrEqual,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub enum Routine {
+    /// A user's function. Its value is the one that its program emits.
+    Function(Oid),
+    /// `nextval`, `currval` and `setval(bigint, boolean)` of a sequence, and `lastval`.
+    NextValue(Oid),
+    CurrentValue(Oid),
+    SetValue(Oid),
+    LastValue,
 }
 
 /// `plan` may read the columns of any enclosing query.
@@ -123,6 +136,7 @@ macro_rules! operands {
             ExprKind::And(items)
             | ExprKind::Or(items)
             | ExprKind::Coalesce(items)
+            | ExprKind::Invoke(_, items)
             | ExprKind::Call(_, items) => items.into_iter().collect(),
             ExprKind::Case { branches, otherwise } => branches
                 .into_iter()

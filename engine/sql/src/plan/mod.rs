@@ -9,7 +9,7 @@ mod build;
 mod expr;
 mod operator;
 
-pub use expr::{CompareOp, Expr, ExprKind, Subquery, SubqueryKind};
+pub use expr::{CompareOp, Expr, ExprKind, Routine, Subquery, SubqueryKind};
 pub use operator::{
     AggregateCall, AggregateFunction, ArgumentOrder, Join, JoinKey, JoinKind, Operator, Plan, Scan,
     Sequence, Side, SortKey,

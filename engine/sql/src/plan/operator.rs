@@ -42,6 +42,9 @@ pub enum Operator {
         columns: Vec<(ColumnId, Expr)>,
     },
     Join(Join),
+    /// For each input row, the rows of `scan`, whose access and conditions may read the input's
+    /// columns. It keeps the input's order. `kind` is `Inner`, `Left`, `Semi` or `Anti`.
+    IndexJoin { kind: JoinKind, input: Box<Plan>, scan: Scan },
     /// Offers only the columns that it defines. Without keys it yields exactly one row.
     Aggregate {
         input: Box<Plan>,
@@ -89,10 +92,31 @@ pub struct Scan {
     pub columns: Vec<(usize, ColumnId)>,
     /// Conditions on this scan's columns alone, the most selective first.
     pub conditions: Vec<Expr>,
-    /// A unique index, and for each of its columns a value that reads no column and is comparable
-    /// with it, or any integer for an integer. The scan then visits only the row with that key.
-    /// `conditions` still apply.
-    pub lookup: Option<(Oid, Vec<Expr>)>,
+    /// With an access the scan visits only the rows in that range of an index, in the index's order,
+    /// which `Filter`, `Map`, `IndexJoin` and `Limit` above it keep. `conditions` still apply.
+    pub access: Option<IndexAccess>,
+    /// A bigint that names each row, for a statement that goes on to lock or write it.
+    pub row_id: Option<ColumnId>,
+}
+
+/// The entries whose first columns equal `prefix` and whose next column lies within the bounds. Each
+/// value is comparable with its column, or is any integer for an integer column. A NULL matches
+/// nothing. An index sorts NULLs last, and either bound leaves them out.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct IndexAccess {
+    pub index: Oid,
+    pub prefix: Vec<Expr>,
+    pub low: Option<IndexBound>,
+    pub high: Option<IndexBound>,
+    pub backward: bool,
+    /// Whether `prefix` is the whole key of a unique index, so that there is at most one row.
+    pub unique: bool,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct IndexBound {
+    pub value: Expr,
+    pub inclusive: bool,
 }
 
 /// Two rows match when all `keys` are equal and all `conditions` are true. Without keys it is a
@@ -210,6 +234,7 @@ macro_rules! inputs {
         match $operator {
             Operator::Scan(_) | Operator::Values { .. } | Operator::SharedScan { .. } => Vec::new(),
             Operator::Series { input, .. }
+            | Operator::IndexJoin { input, .. }
             | Operator::Filter { input, .. }
             | Operator::Map { input, .. }
             | Operator::Aggregate { input, .. }
@@ -225,8 +250,13 @@ macro_rules! inputs {
 macro_rules! expressions {
     ($operator:expr) => {
         match $operator {
-            Operator::Scan(Scan { conditions, lookup, .. }) => {
-                conditions.into_iter().chain(lookup.into_iter().flat_map(|(_, key)| key)).collect()
+            Operator::Scan(Scan { conditions, access, .. })
+            | Operator::IndexJoin { scan: Scan { conditions, access, .. }, .. } => {
+                let key = access.into_iter().flat_map(|IndexAccess { prefix, low, high, .. }| {
+                    let bounds = low.into_iter().chain(high);
+                    prefix.into_iter().chain(bounds.map(|IndexBound { value, .. }| value))
+                });
+                conditions.into_iter().chain(key).collect()
             }
             Operator::Values { rows, .. } => rows.into_iter().flatten().collect(),
             Operator::Series { sequences, .. } => {
@@ -282,7 +312,9 @@ impl Plan {
     /// The columns that this operator brings into being.
     pub fn defined_columns(&self) -> Vec<ColumnId> {
         match &self.operator {
-            Operator::Scan(scan) => scan.columns.iter().map(|&(_, column)| column).collect(),
+            Operator::Scan(scan) | Operator::IndexJoin { scan, .. } => {
+                scan.columns.iter().map(|&(_, column)| column).chain(scan.row_id).collect()
+            }
             Operator::Values { columns, .. } | Operator::UnionAll { columns, .. } => {
                 columns.clone()
             }
