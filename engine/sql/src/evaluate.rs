@@ -73,6 +73,11 @@ impl<'a, 'row: 'a> Evaluator<'a, 'row> {
                 let values = values.collect::<Result<Vec<_>>>()?;
                 function.evaluate(&values, &types, expr.ty, self.environment)?
             }
+            ExprKind::Invoke(..) => {
+                return Err(Error::unsupported(
+                    "a call of a user-defined or sequence function here",
+                ));
+            }
             ExprKind::Subquery(_) => return Err(Error::internal("a subquery was not unnested")),
         })
     }

@@ -46,29 +46,49 @@ pub struct Program {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Step {
     Assign(VariableId, Expr),
-    If { condition: Expr, then: Vec<Step>, otherwise: Vec<Step> },
+    If {
+        condition: Expr,
+        then: Vec<Step>,
+        otherwise: Vec<Step>,
+    },
     /// With handlers, an error undoes the body's writes and runs the first handler that matches.
-    Block { id: BlockId, body: Vec<Step>, handlers: Vec<Handler> },
+    Block {
+        id: BlockId,
+        body: Vec<Step>,
+        handlers: Vec<Handler>,
+    },
     /// Repeats until a `Leave`. To continue is to leave a block within it.
     Loop(Vec<Step>),
     /// Goes on after an enclosing block.
     Leave(BlockId),
     /// Runs `body` for each row, with its values in `into`. The query sees nothing that the body
     /// does. Without a row the variables keep their values.
-    ForRows { query: Query, into: Vec<VariableId>, body: Vec<Step> },
+    ForRows {
+        query: Query,
+        into: Vec<VariableId>,
+        body: Vec<Step>,
+    },
     /// Adds a row to the result. A routine with a value or OUT parameters emits them as one row.
     Emit(Vec<Expr>),
     Raise(Raise),
     /// Within a handler: raises the error that it caught again.
     Reraise,
     /// Calls a procedure or function, and puts the row that it emits in `into`.
-    Call { routine: Oid, arguments: Vec<Expr>, into: Vec<VariableId> },
+    Call {
+        routine: Oid,
+        arguments: Vec<Expr>,
+        into: Vec<VariableId>,
+    },
     /// Comes before each SQL statement: under read committed it takes a new snapshot.
     StartStatement,
     /// Comes after each statement that writes: it checks foreign keys and takes their actions.
     FinishStatement,
     /// One value for each column of the table.
-    Insert { table: Oid, values: Vec<Expr>, conflict: Option<Conflict> },
+    Insert {
+        table: Oid,
+        values: Vec<Expr>,
+        conflict: Option<Conflict>,
+    },
     /// Waits for the right to write `row`, a bigint, and sets the integer `outcome` to a
     /// [`LockOutcome`]. Unless that is `Unchanged` or `Gone`, `row` and the variables of `reload`
     /// are set to the newest version and its columns; with `always_reload` they are for `Unchanged`
@@ -82,9 +102,16 @@ pub enum Step {
         outcome: VariableId,
     },
     /// The row is locked.
-    Update { table: Oid, row: VariableId, assignments: Vec<(usize, Expr)> },
+    Update {
+        table: Oid,
+        row: VariableId,
+        assignments: Vec<(usize, Expr)>,
+    },
     /// The row is locked.
-    Delete { table: Oid, row: VariableId },
+    Delete {
+        table: Oid,
+        row: VariableId,
+    },
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -141,9 +168,10 @@ impl Step {
     pub fn bodies(&self) -> Vec<&[Step]> {
         match self {
             Self::If { then, otherwise, .. } => vec![then, otherwise],
-            Self::Block { body, handlers, .. } => {
-                [&body[..]].into_iter().chain(handlers.iter().map(|handler| &handler.body[..])).collect()
-            }
+            Self::Block { body, handlers, .. } => [&body[..]]
+                .into_iter()
+                .chain(handlers.iter().map(|handler| &handler.body[..]))
+                .collect(),
             Self::Loop(body) | Self::ForRows { body, .. } => vec![body],
             _ => Vec::new(),
         }

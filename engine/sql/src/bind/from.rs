@@ -107,7 +107,8 @@ impl Binder<'_> {
             alias: alias.map_or(&table.name, |alias| &alias.name.value).clone(),
             columns: fields.iter().map(|field| field.column).enumerate().collect(),
             conditions: Vec::new(),
-            lookup: None,
+            access: None,
+            row_id: None,
         };
         let mut item = aliased(Operator::Scan(scan).into(), fields, Some(&table.name), alias)?;
         item.names.tables[0].primary_key = primary_key;

@@ -113,5 +113,9 @@ pub(super) fn is_volatile(expr: &Expr) -> bool {
 }
 
 fn is_volatile_call(expr: &Expr) -> bool {
-    matches!(expr.kind, ExprKind::Call(called, _) if called.volatility() == Volatility::Volatile)
+    match expr.kind {
+        ExprKind::Call(called, _) => called.volatility() == Volatility::Volatile,
+        ExprKind::Invoke(..) => true,
+        _ => false,
+    }
 }

@@ -108,7 +108,9 @@ fn visit_columns(plan: &mut Plan, nodes: &mut usize, visit: &mut impl FnMut(&mut
         }
     }
     match &mut plan.operator {
-        Operator::Scan(scan) => scan.columns.iter_mut().for_each(|(_, own)| visit(own, true)),
+        Operator::Scan(scan) | Operator::IndexJoin { scan, .. } => {
+            scan.defined_columns_mut().for_each(|own| visit(own, true));
+        }
         Operator::Values { columns, .. } => columns.iter_mut().for_each(|own| visit(own, true)),
         Operator::SharedScan { columns, .. } => {
             columns.iter_mut().for_each(|(_, own)| visit(own, true));

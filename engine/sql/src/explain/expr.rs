@@ -7,6 +7,7 @@ use rustc_hash::FxHashMap;
 use super::commas;
 use crate::plan::{
     AggregateCall, AggregateFunction, ColumnId, CompareOp, Expr, ExprKind, Operator, Plan, Query,
+    Routine,
 };
 
 pub(super) struct Names<'a> {
@@ -26,7 +27,9 @@ impl<'a> Names<'a> {
         plan.inputs().into_iter().for_each(|input| self.name_columns(input));
         for column in plan.defined_columns() {
             let name = match (&plan.operator, self.query.columns[column].name.as_str()) {
-                (Operator::Scan(scan), name) => format!("{}.{name}", scan.alias),
+                (Operator::Scan(scan) | Operator::IndexJoin { scan, .. }, name) => {
+                    format!("{}.{name}", scan.alias)
+                }
                 (_, "" | "?column?") => "expr".to_owned(),
                 (_, name) => name.to_owned(),
             };
@@ -102,6 +105,7 @@ impl<'a> Names<'a> {
             }
             ExprKind::Coalesce(items) => format!("COALESCE({})", self.list(items)),
             ExprKind::Call(function, arguments) => self.function(*function, arguments),
+            ExprKind::Invoke(routine, arguments) => self.invocation(*routine, arguments),
             ExprKind::Subquery(_) => "(subquery)".to_owned(),
         }
     }
@@ -123,6 +127,18 @@ impl<'a> Names<'a> {
             (_, [left, right]) if is_operator => self.binary(left, name, right),
             _ => format!("{name}({})", self.list(arguments)),
         }
+    }
+
+    fn invocation(&self, routine: Routine, arguments: &[Expr]) -> String {
+        let (name, object) = match routine {
+            Routine::Function(oid) => ("function", Some(oid)),
+            Routine::NextValue(oid) => ("nextval", Some(oid)),
+            Routine::CurrentValue(oid) => ("currval", Some(oid)),
+            Routine::SetValue(oid) => ("setval", Some(oid)),
+            Routine::LastValue => ("lastval", None),
+        };
+        let object = object.map(|oid| oid.0.to_string()).into_iter();
+        format!("{name}({})", commas(object.chain(arguments.iter().map(|it| self.expr(it)))))
     }
 
     fn connected(&self, items: &[Expr], connective: &str) -> String {

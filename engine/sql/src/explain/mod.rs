@@ -14,7 +14,10 @@ mod expr;
 use firn_storage::Catalog;
 
 use self::expr::Names;
-use crate::plan::{ColumnId, Expr, Join, JoinKind, Operator, Plan, Query, Scan, Side, SortKey};
+use crate::plan::{
+    ColumnId, Expr, IndexAccess, IndexBound, Join, JoinKind, Operator, Plan, Query, Scan, Side,
+    SortKey,
+};
 
 const ARROW: &str = "->  ";
 
@@ -64,6 +67,10 @@ impl Printer<'_> {
         let (title, details) = match &plan.operator {
             Operator::Scan(scan) => return self.describe_scan(scan),
             Operator::Join(join) => return self.describe_join(join),
+            Operator::IndexJoin { kind, scan, .. } => {
+                let (access, details) = self.describe_scan(scan);
+                return (format!("Index{} Join: {access}", kind_name(kind)), details);
+            }
             Operator::SharedScan { shared, .. } => {
                 return (format!("Scan on Shared Plan {}", shared.0 + 1), Details::new());
             }
@@ -109,26 +116,31 @@ impl Printer<'_> {
             _ => scan.alias.clone(),
         };
         let filter = ("Filter", self.names.conjunction(&scan.conditions));
-        let Some((index, key)) = &scan.lookup else {
+        let Some(access) = &scan.access else {
             return (format!("Scan on {target}"), vec![filter]);
         };
-        let index = self.catalog.index(*index).map_or("an index", |index| &index.name);
-        (
-            format!("Index Lookup using {index} on {target}"),
-            vec![("Key", self.names.list(key)), filter],
-        )
+        let index = self.catalog.index(access.index).map_or("an index", |index| &index.name);
+        let method = match access {
+            IndexAccess { unique: true, .. } => "Lookup",
+            IndexAccess { backward: true, .. } => "Scan Backward",
+            _ => "Scan",
+        };
+        let bound = |bound: &Option<IndexBound>, symbol: &str| {
+            bound.as_ref().map(|IndexBound { value, inclusive }| {
+                format!("{symbol}{} {}", if *inclusive { "=" } else { "" }, self.names.expr(value))
+            })
+        };
+        let range = commas(bound(&access.low, ">").into_iter().chain(bound(&access.high, "<")));
+        let details = vec![("Key", self.names.list(&access.prefix)), ("Range", range), filter];
+        (format!("Index {method} using {index} on {target}"), details)
     }
 
     fn describe_join(&self, join: &Join) -> (String, Details) {
         let names = &self.names;
-        let (kind, mark) = match &join.kind {
-            JoinKind::Inner => ("", None),
-            JoinKind::Left => (" Left", None),
-            JoinKind::Full => (" Full", None),
-            JoinKind::Semi => (" Semi", None),
-            JoinKind::Anti => (" Anti", None),
-            JoinKind::Single => (" Single", None),
-            JoinKind::Mark { column, test } => (" Mark", Some((*column, test))),
+        let kind = kind_name(&join.kind);
+        let mark = match &join.kind {
+            JoinKind::Mark { column, test } => Some((*column, test)),
+            _ => None,
         };
         let hashes_test = join.conditions.is_empty()
             && join.build == Side::Right
@@ -170,6 +182,18 @@ impl Printer<'_> {
         commas(
             definitions.iter().map(|(column, expr)| names.definition(*column, &names.expr(expr))),
         )
+    }
+}
+
+fn kind_name(kind: &JoinKind) -> &'static str {
+    match kind {
+        JoinKind::Inner => "",
+        JoinKind::Left => " Left",
+        JoinKind::Full => " Full",
+        JoinKind::Semi => " Semi",
+        JoinKind::Anti => " Anti",
+        JoinKind::Single => " Single",
+        JoinKind::Mark { .. } => " Mark",
     }
 }
 

@@ -80,6 +80,9 @@ impl<'a> Dependencies<'a> {
             Operator::Scan(scan) => {
                 let row = self.new_row(plan);
                 self.add_keys(scan, row);
+                if let Some(id) = scan.row_id {
+                    self.add(vec![Attribute::Column(id)], vec![row]);
+                }
                 self.assume(&scan.conditions);
                 vec![row]
             }
@@ -99,6 +102,9 @@ impl<'a> Dependencies<'a> {
                 self.visit(input)
             }
             Operator::Join(join) => self.visit_join(join),
+            Operator::IndexJoin { input, .. } => {
+                [self.visit(input), vec![self.new_row(plan)]].concat()
+            }
             Operator::Aggregate { input, keys, .. } => {
                 let group = self.new_row(plan);
                 self.add(attributes(keys.iter().map(|&(key, _)| key)), vec![group]);

@@ -2,12 +2,12 @@
 //! estimate on every operator.
 
 use firn_storage::{Cancel, Catalog};
-use firn_types::{Oid, Result};
+use firn_types::Result;
 
 use super::estimate::Estimator;
 use super::region::Region;
 use super::{Context, eager_aggregation, join_order};
-use crate::plan::{ColumnId, Columns, Expr, ExprKind, Operator, Plan, Query, Scan};
+use crate::plan::{ColumnId, Columns, Expr, ExprKind, IndexAccess, Operator, Plan, Query, Scan};
 
 pub(super) fn rewrite(query: &mut Query, context: Context<'_>) -> Result<()> {
     let Query { root, columns, shared, .. } = query;
@@ -58,7 +58,7 @@ impl Planner<'_> {
     }
 
     fn plan_scan(&mut self, scan: &mut Scan) -> Result<f64> {
-        scan.lookup = find_lookup(scan, self.estimator.catalog());
+        scan.access = find_lookup(scan, self.estimator.catalog());
         let (rows, selectivities) = self.estimator.scan(scan)?;
         // Conditions that may fail come last and as written, since any other may guard them.
         let rank = |condition: &Expr, selectivity| {
@@ -92,7 +92,7 @@ fn take_region(plan: &mut Plan) -> Option<Region> {
 }
 
 /// A unique index whose every column the conditions equate with a constant.
-fn find_lookup(scan: &Scan, catalog: &Catalog) -> Option<(Oid, Vec<Expr>)> {
+fn find_lookup(scan: &Scan, catalog: &Catalog) -> Option<IndexAccess> {
     let constant_for = |column: ColumnId| {
         // Clients often send a bigint for an integer key, and all integers are one kind of value.
         let is_column = |side: &Expr| match &side.kind {
@@ -110,6 +110,14 @@ fn find_lookup(scan: &Scan, catalog: &Catalog) -> Option<(Oid, Vec<Expr>)> {
     };
     let mut unique = catalog.indexes_of(scan.table).filter(|index| index.kind.is_unique());
     unique.find_map(|index| {
-        Some((index.oid, index.columns.iter().map(key_part).collect::<Option<_>>()?))
+        let prefix = index.columns.iter().map(key_part).collect::<Option<_>>()?;
+        Some(IndexAccess {
+            index: index.oid,
+            prefix,
+            low: None,
+            high: None,
+            backward: false,
+            unique: true,
+        })
     })
 }

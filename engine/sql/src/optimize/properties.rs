@@ -12,6 +12,7 @@ impl Expr {
     pub(super) fn is_volatile(&self) -> bool {
         self.contains(&|expr| match expr.kind {
             ExprKind::Call(function, _) => function.volatility() == Volatility::Volatile,
+            ExprKind::Invoke(..) => true,
             _ => false,
         })
     }
@@ -24,7 +25,7 @@ impl Expr {
     /// Whether its value in a given row is known while planning.
     pub(super) fn is_immutable(&self) -> bool {
         !self.contains(&|expr| match expr.kind {
-            ExprKind::Parameter(_) | ExprKind::Subquery(_) => true,
+            ExprKind::Parameter(_) | ExprKind::Invoke(..) | ExprKind::Subquery(_) => true,
             ExprKind::Call(function, _) => function.volatility() != Volatility::Immutable,
             _ => false,
         })
@@ -34,6 +35,7 @@ impl Expr {
     pub(super) fn may_fail(&self) -> bool {
         self.contains(&|expr| match expr.kind {
             ExprKind::Call(Function::Like | Function::ILike, _) => false,
+            ExprKind::Invoke(..) => true,
             ExprKind::Cast(..) | ExprKind::Arithmetic(..) | ExprKind::Call(..) => {
                 !expr.is_constant()
             }
@@ -48,6 +50,7 @@ impl Expr {
             ExprKind::Arithmetic(ArithmeticOp::Divide | ArithmeticOp::Modulo, _, divisor) => {
                 !divisor.is_constant()
             }
+            ExprKind::Invoke(..) => true,
             ExprKind::Cast(input, _) => {
                 input.ty.is_string() && !expr.ty.is_string() && !input.is_constant()
             }
@@ -81,6 +84,7 @@ impl Expr {
             ExprKind::Parameter(_)
             | ExprKind::NotDistinct(..)
             | ExprKind::IsNull(_)
+            | ExprKind::Invoke(..)
             | ExprKind::Subquery(_) => false,
         }
     }
@@ -110,7 +114,10 @@ impl Expr {
             ExprKind::Case { branches, otherwise } => {
                 never_null(otherwise) && branches.iter().all(|(_, then)| never_null(then))
             }
-            ExprKind::Parameter(_) | ExprKind::Call(..) | ExprKind::Subquery(_) => false,
+            ExprKind::Parameter(_)
+            | ExprKind::Call(..)
+            | ExprKind::Invoke(..)
+            | ExprKind::Subquery(_) => false,
             ExprKind::Cast(..)
             | ExprKind::Compare(..)
             | ExprKind::InList(..)
@@ -137,7 +144,7 @@ pub(super) fn never_null_columns(plan: &Plan, catalog: &Catalog) -> ColumnSet {
         Operator::Scan(scan) => {
             let Ok(table) = catalog.table(scan.table) else { return ColumnSet::default() };
             let declared = scan.columns.iter().filter(|(at, _)| table.columns[*at].not_null);
-            declared.map(|&(_, column)| column).collect()
+            declared.map(|&(_, column)| column).chain(scan.row_id).collect()
         }
         Operator::Values { columns, rows } => {
             let none = ColumnSet::default();
@@ -179,7 +186,9 @@ pub(super) fn never_null_columns(plan: &Plan, catalog: &Catalog) -> ColumnSet {
                 aggregates.iter().filter(|(_, call)| call.function == AggregateFunction::Count);
             keys.map(|(column, _)| *column).chain(counts.map(|(column, _)| *column)).collect()
         }
-        Operator::Sort { input, .. } | Operator::Limit { input, .. } => of(input),
+        Operator::IndexJoin { input, .. }
+        | Operator::Sort { input, .. }
+        | Operator::Limit { input, .. } => of(input),
         Operator::SharedScan { .. } | Operator::UnionAll { .. } => ColumnSet::default(),
     }
 }

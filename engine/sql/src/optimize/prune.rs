@@ -20,9 +20,10 @@ pub(super) fn rewrite(query: &mut Query, context: Context<'_>) -> Result<()> {
 
 fn prune(plan: &mut Plan, used: &mut ColumnSet, catalog: &Catalog) {
     match &mut plan.operator {
-        Operator::Scan(scan) => {
+        Operator::Scan(scan) | Operator::IndexJoin { scan, .. } => {
             used.extend(scan.conditions.iter().flat_map(|condition| condition.reads()));
             scan.columns.retain(|(_, column)| used.contains(column));
+            scan.row_id.take_if(|column| !used.contains(column));
         }
         Operator::Values { columns, rows } => {
             rows.iter_mut().for_each(|row| retain_used(row, columns, used));
@@ -38,7 +39,9 @@ fn prune(plan: &mut Plan, used: &mut ColumnSet, catalog: &Catalog) {
         }
         Operator::Map { input, columns } => {
             for (column, expr) in columns.iter().rev() {
-                if used.contains(column) {
+                // A routine is called for its effects too.
+                if used.contains(column) || expr.has_invocation() {
+                    used.insert(*column);
                     used.extend(expr.reads());
                 }
             }

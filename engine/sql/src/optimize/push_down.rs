@@ -35,7 +35,9 @@ fn push(plan: &mut Plan, mut conditions: Vec<Expr>) {
             scan.conditions.append(&mut conditions);
             Vec::new()
         }
-        Operator::Values { .. } | Operator::SharedScan { .. } => conditions,
+        Operator::Values { .. } | Operator::SharedScan { .. } | Operator::IndexJoin { .. } => {
+            conditions
+        }
         Operator::Filter { input, conditions: own } => {
             let volatile = extract(own, Expr::is_volatile);
             own.append(&mut conditions);

@@ -120,7 +120,9 @@ impl Plan {
     fn rename_definitions(&mut self, renaming: &Renaming) {
         let rename = |column: &mut ColumnId| rename(column, renaming);
         match &mut self.operator {
-            Operator::Scan(scan) => scan.columns.iter_mut().for_each(|(_, own)| rename(own)),
+            Operator::Scan(scan) | Operator::IndexJoin { scan, .. } => {
+                scan.defined_columns_mut().for_each(rename);
+            }
             Operator::Values { columns, .. } | Operator::UnionAll { columns, .. } => {
                 columns.iter_mut().for_each(rename);
             }

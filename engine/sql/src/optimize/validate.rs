@@ -24,7 +24,10 @@ impl Validator<'_> {
         for input in plan.inputs() {
             readable.extend(self.visit(input)?);
         }
-        if matches!(plan.operator, Operator::Scan(_) | Operator::Map { .. }) {
+        if matches!(
+            plan.operator,
+            Operator::Scan(_) | Operator::IndexJoin { .. } | Operator::Map { .. }
+        ) {
             readable.extend(plan.defined_columns());
         }
         self.require(plan.reads(), &readable)?;

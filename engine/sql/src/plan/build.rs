@@ -2,7 +2,7 @@
 
 use firn_types::{Type, Value};
 
-use super::{ColumnId, Expr, ExprKind, Join, JoinKind, Operator, Plan, Sequence, Side};
+use super::{ColumnId, Expr, ExprKind, Join, JoinKind, Operator, Plan, Scan, Sequence, Side};
 
 impl Plan {
     pub(crate) fn mapped(self, columns: Vec<(ColumnId, Expr)>) -> Self {
@@ -21,6 +21,12 @@ impl Plan {
         let (left, right) = (Box::new(self), Box::new(right));
         let join = Join { kind, left, right, keys: Vec::new(), conditions, build: Side::Right };
         Operator::Join(join).into()
+    }
+}
+
+impl Scan {
+    pub(crate) fn defined_columns_mut(&mut self) -> impl Iterator<Item = &mut ColumnId> {
+        self.columns.iter_mut().map(|(_, column)| column).chain(&mut self.row_id)
     }
 }
 
@@ -57,6 +63,11 @@ impl Expr {
 
     pub(crate) fn has_subquery(&self) -> bool {
         self.contains(&|expr| matches!(expr.kind, ExprKind::Subquery(_)))
+    }
+
+    /// Whether it calls a routine, which may write.
+    pub(crate) fn has_invocation(&self) -> bool {
+        self.contains(&|expr| matches!(expr.kind, ExprKind::Invoke(..)))
     }
 
     pub(crate) fn size(&self) -> usize {

@@ -11,8 +11,8 @@ mod operator;
 
 pub use expr::{CompareOp, Expr, ExprKind, Routine, Subquery, SubqueryKind};
 pub use operator::{
-    AggregateCall, AggregateFunction, ArgumentOrder, Join, JoinKey, JoinKind, Operator, Plan, Scan,
-    Sequence, Side, SortKey,
+    AggregateCall, AggregateFunction, ArgumentOrder, IndexAccess, IndexBound, Join, JoinKey,
+    JoinKind, Operator, Plan, Scan, Sequence, Side, SortKey,
 };
 
 use firn_types::Type;

@@ -44,7 +44,11 @@ pub enum Operator {
     Join(Join),
     /// For each input row, the rows of `scan`, whose access and conditions may read the input's
     /// columns. It keeps the input's order. `kind` is `Inner`, `Left`, `Semi` or `Anti`.
-    IndexJoin { kind: JoinKind, input: Box<Plan>, scan: Scan },
+    IndexJoin {
+        kind: JoinKind,
+        input: Box<Plan>,
+        scan: Scan,
+    },
     /// Offers only the columns that it defines. Without keys it yields exactly one row.
     Aggregate {
         input: Box<Plan>,
@@ -252,10 +256,11 @@ macro_rules! expressions {
         match $operator {
             Operator::Scan(Scan { conditions, access, .. })
             | Operator::IndexJoin { scan: Scan { conditions, access, .. }, .. } => {
-                let key = access.into_iter().flat_map(|IndexAccess { prefix, low, high, .. }| {
-                    let bounds = low.into_iter().chain(high);
-                    prefix.into_iter().chain(bounds.map(|IndexBound { value, .. }| value))
-                });
+                let key =
+                    access.into_iter().flat_map(|IndexAccess { prefix, low, high, .. }| {
+                        let bounds = low.into_iter().chain(high);
+                        prefix.into_iter().chain(bounds.map(|IndexBound { value, .. }| value))
+                    });
                 conditions.into_iter().chain(key).collect()
             }
             Operator::Values { rows, .. } => rows.into_iter().flatten().collect(),

@@ -115,7 +115,9 @@ impl<'a> Estimator<'a> {
     fn rows(&self, plan: &Plan) -> f64 {
         let input_rows: f64 = plan.inputs().iter().map(|input| input.estimated_rows).sum();
         match &plan.operator {
-            Operator::Scan(_) | Operator::Join(_) => plan.estimated_rows,
+            Operator::Scan(_) | Operator::Join(_) | Operator::IndexJoin { .. } => {
+                plan.estimated_rows
+            }
             Operator::Values { rows, .. } => rows.len() as f64,
             Operator::SharedScan { shared, .. } => self.shared_rows[shared.0 as usize],
             Operator::Series { sequences, .. } => {

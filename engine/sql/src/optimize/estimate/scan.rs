@@ -31,12 +31,13 @@ impl Estimator<'_> {
         for &(position, column) in &scan.columns {
             self.columns.insert(column, self.stored_column(scan, position, &statistics));
         }
+        self.columns.extend(scan.row_id.map(|id| (id, ValueEstimate::computed(table_rows))));
         let trials: Vec<_> = scan
             .conditions
             .iter()
             .map(|condition| self.try_out(condition, scan, &statistics))
             .collect();
-        let rows = match scan.lookup {
+        let rows = match scan.access {
             Some(_) => 1.0,
             None => (table_rows * joint_selectivity(trials.iter())).max(1.0),
         };
@@ -76,7 +77,8 @@ impl Estimator<'_> {
         let samples: Vec<_> = read.map(|&(at, column)| (column, statistics.sample(at))).collect();
         let sample_rows = samples.first().map_or(0, |(_, sample)| sample.len());
         let can_run = sample_rows > 0
-            && scan.lookup.is_none()
+            && scan.row_id.is_none_or(|id| !reads.contains(&id))
+            && scan.access.is_none()
             && condition.is_immutable()
             && condition.size() <= MAX_SAMPLED_SIZE;
 

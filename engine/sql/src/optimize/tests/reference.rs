@@ -41,6 +41,7 @@ impl Reference<'_> {
                     result.extend(self.holds(&scan.conditions, &row)?.then_some(row));
                 }
             }
+            Operator::IndexJoin { .. } => return Err(Error::unsupported("an index join")),
             Operator::Values { columns, rows } => {
                 for exprs in rows {
                     result

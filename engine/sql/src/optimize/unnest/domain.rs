@@ -92,6 +92,7 @@ impl Unnester<'_> {
             }
             Operator::Map { input, .. }
             | Operator::Series { input, .. }
+            | Operator::IndexJoin { input, .. }
             | Operator::Sort { input, .. }
             | Operator::Aggregate { input, .. } => self.push_domain(input, domain),
             // Never correlated: `join_subqueries` has turned such rows of `VALUES` into maps.
