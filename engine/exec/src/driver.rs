@@ -39,6 +39,7 @@ impl Execution<'_> {
                 if enough {
                     return Ok(());
                 }
+                worker.check_cancel()?;
                 batches += 1.0;
                 let done =
                     (morsel as f64 + (batches / batches_per_morsel).min(1.0)) / morsels as f64;

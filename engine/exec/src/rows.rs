@@ -25,6 +25,9 @@ pub struct Row<'a> {
     fields: &'a [Field],
 }
 
+// SAFETY: nothing that the rows point to changes any more, and they offer only reading.
+unsafe impl Sync for Rows {}
+
 impl Rows {
     /// # Safety
     /// The tuples have these fields, and their strings lie in `strings`.

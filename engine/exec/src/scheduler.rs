@@ -19,6 +19,9 @@ use parking_lot::{Condvar, Mutex};
 /// hypervisor takes longer than that. So a thread that runs out of work looks for more first.
 const SPIN_BEFORE_SLEEP: Duration = Duration::from_micros(150);
 
+/// A worker may be the one that compiles a pipeline, and LLVM recurses along chains of values.
+const STACK_BYTES: usize = 64 << 20;
+
 type Task<'a> = dyn Fn(usize, usize) -> Result<ControlFlow<()>> + Sync + 'a;
 
 pub struct Scheduler {
@@ -56,7 +59,7 @@ impl Scheduler {
         let pool = Arc::new(Pool::default());
         let spawn = |worker| {
             let pool = pool.clone();
-            let thread = thread::Builder::new().name(format!("worker-{worker}"));
+            let thread = thread::Builder::new().name(format!("worker-{worker}")).stack_size(STACK_BYTES);
             thread.spawn(move || pool.serve(worker)).expect("the system refuses a worker thread")
         };
         Self { threads: (1..threads).map(spawn).collect(), pool }

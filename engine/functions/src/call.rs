@@ -1,16 +1,29 @@
 //! One call of a function, as its body sees it.
 
+use std::any::Any;
 use std::borrow::Cow;
+use std::cell::RefCell;
 
-use firn_types::{Error, Numeric, Result, Type, Value};
+use firn_types::{Error, MAX_STRING_BYTES, Numeric, Result, SqlState, Type, Value};
 
 use crate::Environment;
+
+/// A string up to this long is built without asking the budget.
+const UNCHARGED_BYTES: usize = 4096;
 
 pub(crate) struct Call<'call, 'a> {
     pub arguments: &'call [Value<'a>],
     pub types: &'call [Type],
     pub result: Type,
     pub environment: &'call Environment,
+    pub reserved: RefCell<Reserved>,
+}
+
+/// What the call has been granted for its result.
+#[derive(Default)]
+pub(crate) struct Reserved {
+    bytes: usize,
+    receipts: Vec<Box<dyn Any>>,
 }
 
 /// Defines a method that returns an argument of one kind.
@@ -62,6 +75,32 @@ impl<'call, 'a> Call<'call, 'a> {
             Value::Text(text) if !matches!(ty, Type::Char(_)) => Some(Cow::Borrowed(&**text)),
             _ => Some(value.to_text(ty).into()),
         })
+    }
+
+    /// To be called before the result grows to `bytes`.
+    pub fn make_room(&self, bytes: usize) -> Result<()> {
+        if bytes <= UNCHARGED_BYTES {
+            return Ok(());
+        }
+        if bytes > MAX_STRING_BYTES {
+            return Err(Error::new(SqlState::PROGRAM_LIMIT_EXCEEDED, "requested length too large"));
+        }
+        let reserved = &mut *self.reserved.borrow_mut();
+        if let Some(budget) = &self.environment.string_budget
+            && bytes > reserved.bytes
+        {
+            // A string that grows doubles its capacity.
+            let total = bytes.max(2 * reserved.bytes);
+            reserved.receipts.push(budget.reserve(total - reserved.bytes)?);
+            reserved.bytes = total;
+        }
+        Ok(())
+    }
+
+    pub fn append(&self, result: &mut String, more: &str) -> Result<()> {
+        self.make_room(result.len() + more.len())?;
+        result.push_str(more);
+        Ok(())
     }
 
     #[cold]

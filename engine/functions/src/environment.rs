@@ -1,7 +1,11 @@
 //! What a function may know besides its arguments.
 
+use std::any::Any;
 use std::collections::BTreeMap;
+use std::fmt::Debug;
 use std::sync::Arc;
+
+use firn_types::{Error, Result, SqlState};
 
 #[derive(Clone, Debug, Default)]
 pub struct Environment {
@@ -13,4 +17,29 @@ pub struct Environment {
     pub process_id: i32,
     /// By lower-case name.
     pub settings: Arc<BTreeMap<String, String>>,
+    /// `None` sets no limit.
+    pub string_budget: Option<Arc<dyn StringBudget>>,
+}
+
+impl Environment {
+    /// For evaluation while planning. A plan is not charged to the budget, so a function that would
+    /// build a long string fails here and is left to the executor.
+    pub fn for_planning() -> Self {
+        Self { string_budget: Some(Arc::new(ShortStringsOnly)), ..Self::default() }
+    }
+}
+
+/// Asked before a function builds a long string.
+pub trait StringBudget: Debug + Send + Sync {
+    /// The bytes stay charged until the receipt is dropped.
+    fn reserve(&self, bytes: usize) -> Result<Box<dyn Any>>;
+}
+
+#[derive(Debug)]
+struct ShortStringsOnly;
+
+impl StringBudget for ShortStringsOnly {
+    fn reserve(&self, _: usize) -> Result<Box<dyn Any>> {
+        Err(Error::new(SqlState::OUT_OF_MEMORY, "the string is too long to be part of a plan"))
+    }
 }

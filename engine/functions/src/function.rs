@@ -194,7 +194,7 @@ impl Function {
         if self.is_strict() && arguments.iter().any(Value::is_null) {
             return Ok(Value::Null);
         }
-        let call = Call { arguments, types, result, environment };
+        let call = Call { arguments, types, result, environment, reserved: Default::default() };
         match self.definition() {
             Ok(definition) => (definition.body)(&call),
             Err(field) => extract::extract(field, call.argument(0)?).map(Value::Numeric),

@@ -5,6 +5,7 @@ pub mod plan;
 mod bind;
 mod evaluate;
 mod explain;
+mod interrupt;
 mod optimize;
 mod parse;
 mod statement;

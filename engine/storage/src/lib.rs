@@ -24,5 +24,5 @@ pub use memory::{Arena, Buffer, MemoryBudget, Reservation};
 pub use statistics::{ColumnStatistics, TableStatistics};
 pub use store::Store;
 pub use table::{BlockSnapshot, TableSnapshot};
-pub use transaction::Transaction;
-pub use workers::{Cancel, Serial, Workers};
+pub use transaction::{SnapshotRule, Transaction};
+pub use workers::{Cancel, Cancellable, Serial, Workers};

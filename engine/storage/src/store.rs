@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::Duration;
 
-use firn_types::Result;
+use firn_types::{Oid, Result};
 use parking_lot::{Condvar, Mutex, RwLock};
 use rpds::RedBlackTreeMapSync as Map;
 
@@ -31,6 +31,13 @@ pub(crate) struct Version {
     pub catalog: Arc<Catalog>,
     /// By OID, the contents of each table in the catalog.
     pub tables: Map<u32, Arc<TableVersion>>,
+}
+
+impl Version {
+    /// Whether both have the same contents for `table`, or neither has the table.
+    pub fn agrees_on(&self, table: Oid, other: &Self) -> bool {
+        self.tables.get(&table.0).map(Arc::as_ptr) == other.tables.get(&table.0).map(Arc::as_ptr)
+    }
 }
 
 /// Transactions that want to write, by ticket. The first one may.

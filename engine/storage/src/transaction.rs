@@ -13,8 +13,9 @@
 
 use std::sync::Arc;
 
-use firn_types::{Error, Oid, Result, Value};
-use rustc_hash::FxHashMap;
+use firn_types::{Error, Oid, Result, SqlState, Value};
+use parking_lot::Mutex;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::store::{Version, WriterLock};
 use crate::table::TableVersion;
@@ -28,6 +29,18 @@ pub struct Transaction {
     store: Arc<Store>,
     version: Arc<Version>,
     writer: Option<Writer>,
+    /// Since the last refresh.
+    tables_read: Mutex<FxHashSet<Oid>>,
+}
+
+/// How a writer treats the tables that others have changed since its snapshot.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum SnapshotRule {
+    /// It reads them as they were. Once it has written such a table itself, no version has just the
+    /// rows that it should see, so reading that one fails.
+    Repeatable,
+    /// It must not read them, before or after. It might then as well have begun when it took the lock.
+    Serializable,
 }
 
 struct Writer {
@@ -35,19 +48,22 @@ struct Writer {
     base: Arc<Version>,
     /// The longest version of each table that got rows, even if it has been dropped since.
     appended: FxHashMap<Oid, Arc<TableVersion>>,
+    /// The snapshot that reads must agree with, if that is older than `base`.
+    kept: Option<(Arc<Version>, SnapshotRule)>,
     lock: WriterLock,
 }
 
 /// Reading.
 impl Transaction {
     pub(crate) fn new(store: Arc<Store>) -> Self {
-        Self { version: store.committed(), store, writer: None }
+        Self { version: store.committed(), store, writer: None, tables_read: Mutex::default() }
     }
 
     /// Moves on to the latest commit. A writer is there already.
     pub fn refresh(&mut self) {
         if self.writer.is_none() {
             self.version = self.store.committed();
+            self.tables_read.get_mut().clear();
         }
     }
 
@@ -65,17 +81,39 @@ impl Transaction {
     }
 
     pub fn snapshot(&self, table: Oid) -> Result<TableSnapshot> {
-        self.contents(table)?.snapshot(self.budget())
+        self.read(table)?.snapshot(self.budget())
     }
 
     pub fn statistics(&self, table: Oid) -> Result<Arc<TableStatistics>> {
-        self.contents(table)?.statistics(self.budget())
+        self.read(table)?.statistics(self.budget())
     }
 
     /// The row that has `key` in a unique index. The values have the kinds of their columns, and a
     /// NULL matches nothing.
     pub fn lookup(&self, index: Oid, key: &[Value]) -> Result<Option<RowId>> {
-        self.contents(self.catalog().index(index)?.table)?.lookup(index, key)
+        let contents = self.read(self.catalog().index(index)?.table)?;
+        if !contents.has_index(index) {
+            return Err(serialization_failure());
+        }
+        contents.lookup(index, key)
+    }
+
+    /// The contents that this transaction's queries see.
+    fn read(&self, table: Oid) -> Result<&Arc<TableVersion>> {
+        let newest = self.contents(table)?;
+        match &self.writer {
+            None => _ = self.tables_read.lock().insert(table),
+            Some(Writer { base, kept: Some((snapshot, rule)), .. })
+                if !base.agrees_on(table, snapshot) =>
+            {
+                let readable =
+                    *rule == SnapshotRule::Repeatable && self.version.agrees_on(table, base);
+                let old = snapshot.tables.get(&table.0).filter(|_| readable);
+                return old.ok_or_else(serialization_failure);
+            }
+            Some(_) => {}
+        }
+        Ok(newest)
     }
 
     fn contents(&self, table: Oid) -> Result<&Arc<TableVersion>> {
@@ -92,7 +130,23 @@ impl Transaction {
             let lock = self.store.lock_for_writing(cancel)?;
             self.refresh();
             let base = Arc::clone(&self.version);
-            self.writer = Some(Writer { base, appended: FxHashMap::default(), lock });
+            self.writer = Some(Writer { base, appended: FxHashMap::default(), kept: None, lock });
+        }
+        Ok(())
+    }
+
+    /// Like [`Self::begin_write`], but queries go on seeing the present snapshot, or fail with 40001.
+    pub fn begin_write_on_snapshot(&mut self, rule: SnapshotRule, cancel: &Cancel) -> Result<()> {
+        if self.writer.is_some() {
+            return Ok(());
+        }
+        let (snapshot, tables_read) = (Arc::clone(&self.version), self.tables_read.get_mut().clone());
+        self.begin_write(cancel)?;
+        let reads_hold = tables_read.iter().all(|&table| snapshot.agrees_on(table, &self.version));
+        let writer = self.writer.as_mut().expect("the lock was taken above");
+        writer.kept = Some((snapshot, rule));
+        if rule == SnapshotRule::Serializable && !reads_hold {
+            return Err(serialization_failure());
         }
         Ok(())
     }
@@ -194,6 +248,18 @@ impl Transaction {
         builders: Vec<BlockBuilder>,
         workers: &dyn Workers,
     ) -> Result<u64> {
+        self.append_locating(table, builders, &|error, _| error, workers)
+    }
+
+    /// Like [`Self::append`]. The error for a duplicate key passes through `locate`, with the number
+    /// of new rows before the first offender.
+    pub fn append_locating(
+        &mut self,
+        table: Oid,
+        builders: Vec<BlockBuilder>,
+        locate: &dyn Fn(Error, usize) -> Error,
+        workers: &dyn Workers,
+    ) -> Result<u64> {
         self.begin_write(&Cancel::default())?;
         let contents = self.contents(table)?;
         let rows = builders.iter().map(|builder| builder.rows() as u64).sum();
@@ -201,7 +267,7 @@ impl Transaction {
             // SAFETY: we hold the writer lock and have the newest version. A version that was rolled
             // back was private to its transaction, which is gone.
             let contents =
-                Arc::new(unsafe { contents.with_rows(builders, self.budget(), workers) }?);
+                Arc::new(unsafe { contents.with_rows(builders, locate, self.budget(), workers) }?);
             let writer = self.writer.as_mut().expect("the lock was taken above");
             writer.appended.insert(table, Arc::clone(&contents));
             self.set_contents(table, contents);
@@ -223,9 +289,15 @@ impl Transaction {
     }
 }
 
+fn serialization_failure() -> Error {
+    let message = "could not serialize access due to concurrent update";
+    Error::new(SqlState::SERIALIZATION_FAILURE, message)
+        .with_hint("The transaction might succeed if retried.")
+}
+
 impl Drop for Transaction {
     fn drop(&mut self) {
-        let Some(Writer { base, appended, lock }) = self.writer.take() else { return };
+        let Some(Writer { base, appended, lock, .. }) = self.writer.take() else { return };
         for (table, contents) in appended {
             if let Some(committed) = base.tables.get(&table.0) {
                 // SAFETY: we still hold the writer lock.

@@ -29,6 +29,25 @@ impl Workers for Serial {
     }
 }
 
+/// Workers that start no further task once the statement is cancelled.
+pub struct Cancellable<'a> {
+    pub workers: &'a dyn Workers,
+    pub cancel: &'a Cancel,
+}
+
+impl Workers for Cancellable<'_> {
+    fn count(&self) -> usize {
+        self.workers.count()
+    }
+
+    fn run(&self, tasks: usize, task: &(dyn Fn(usize, usize) -> Result<()> + Sync)) -> Result<()> {
+        self.workers.run(tasks, &|worker, index| {
+            self.cancel.check()?;
+            task(worker, index)
+        })
+    }
+}
+
 /// Below this many rows, waking other threads costs more than it saves.
 pub(crate) const PARALLEL_ROWS: usize = 8192;
 

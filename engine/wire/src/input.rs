@@ -3,8 +3,9 @@
 use std::io::{self, BufRead, BufReader, ErrorKind, Read};
 use std::net::TcpStream;
 use std::sync::Arc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
+use firn_db::Cancel;
 use firn_types::{Error, Result, SqlState};
 
 use crate::frontend::{invalid_kind, kind, violation};
@@ -13,6 +14,8 @@ const BUFFER_BYTES: usize = 64 << 10;
 /// PostgreSQL's limits, for messages that carry statements or data and for all others.
 const MAX_LARGE_BYTES: usize = (1 << 30) - 1;
 const MAX_SMALL_BYTES: usize = 10_000;
+/// How soon a statement that waits for its client notices that it was cancelled.
+const CANCEL_POLL: Duration = Duration::from_millis(20);
 
 pub(crate) struct Input {
     reader: BufReader<Socket>,
@@ -25,6 +28,8 @@ pub(crate) struct Input {
 struct Socket {
     stream: Arc<TcpStream>,
     deadline: Option<Instant>,
+    /// Ends a wait, with its error wrapped in the I/O error.
+    cancel: Option<Cancel>,
 }
 
 impl Read for Socket {
@@ -37,6 +42,10 @@ impl Read for Socket {
             match (&*self.stream).read(buffer) {
                 Ok(0) if !buffer.is_empty() => return Err(ErrorKind::UnexpectedEof.into()),
                 Err(error) if error.kind() == ErrorKind::Interrupted => {}
+                Err(error) if error.kind() == ErrorKind::WouldBlock => match &self.cancel {
+                    Some(cancel) => cancel.check().map_err(io::Error::other)?,
+                    None => return Err(error),
+                },
                 result => return result,
             }
         }
@@ -46,14 +55,28 @@ impl Read for Socket {
 impl Input {
     /// Until [`start_up_done`](Self::start_up_done), messages must be small and come by `deadline`.
     pub fn new(stream: Arc<TcpStream>, deadline: Instant) -> Self {
-        let socket = Socket { stream, deadline: Some(deadline) };
+        let socket = Socket { stream, deadline: Some(deadline), cancel: None };
         let reader = BufReader::with_capacity(BUFFER_BYTES, socket);
         Self { reader, unread_bytes: 0, failure: None }
     }
 
     pub fn start_up_done(&mut self) -> Result<()> {
         self.reader.get_mut().deadline = None;
-        self.reader.get_ref().stream.set_read_timeout(None).map_err(|error| self.lost(&error))
+        self.watch(None)
+    }
+
+    /// Lets `cancel` end any wait for the client, until the next call.
+    pub fn watch(&mut self, cancel: Option<&Cancel>) -> Result<()> {
+        let socket = self.reader.get_mut();
+        socket.cancel = cancel.cloned();
+        socket.stream.set_read_timeout(cancel.map(|_| CANCEL_POLL)).map_err(|error| self.lost(&error))
+    }
+
+    /// Waits for the next byte. A cancel here leaves the connection usable, whereas one in the middle
+    /// of a message's header loses the framing.
+    pub fn await_byte(&mut self) -> Result<()> {
+        let Err(error) = self.reader.fill_buf() else { return Ok(()) };
+        Err(error.downcast().unwrap_or_else(|error| self.lost(&error)))
     }
 
     pub fn failure(&self) -> Option<&Error> {
@@ -141,6 +164,9 @@ impl Input {
     }
 
     fn lost(&mut self, error: &io::Error) -> Error {
+        if let Some(cancelled) = error.get_ref().and_then(|inner| inner.downcast_ref::<Error>()) {
+            return self.fail(cancelled.clone());
+        }
         self.fail(match error.kind() {
             ErrorKind::WouldBlock => {
                 Error::new(SqlState::QUERY_CANCELED, "canceling authentication due to timeout")
@@ -158,7 +184,6 @@ pub(crate) fn connection_lost(error: &io::Error) -> Error {
 mod tests {
     use std::io::Write;
     use std::net::TcpListener;
-    use std::time::Duration;
 
     use super::*;
 

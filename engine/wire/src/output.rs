@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use bytes::BytesMut;
 use firn_db::{Cancel, Column, ResultSet, Severity, Tag, TransactionStatus};
-use firn_types::{Error, Result, SqlState};
+use firn_types::{Error, Result, SqlState, Type, Value};
 use pgwire::messages::Message;
 use pgwire::messages::data::{FieldDescription, MESSAGE_TYPE_BYTE_DATA_ROW, RowDescription};
 use pgwire::messages::response::{
@@ -19,6 +19,9 @@ use crate::frontend::{Format, Formats};
 use crate::input::connection_lost;
 
 const FLUSH_BYTES: usize = 64 << 10;
+/// The buffer is not charged to the budget, so a longer row is measured first and then sent a value
+/// at a time.
+const MAX_GATHERED_ROW_BYTES: usize = 1 << 20;
 
 /// Sending never fails by itself: the next flush reports what went wrong, and so does every later
 /// one.
@@ -111,7 +114,6 @@ impl Output {
         Ok(())
     }
 
-    /// Writes values straight into the buffer, and their lengths once they are known.
     pub fn rows(
         &mut self,
         rows: &ResultSet,
@@ -119,39 +121,85 @@ impl Output {
         formats: &Formats,
         cancel: &Cancel,
     ) -> Result<()> {
-        let columns = rows.columns();
-        let count = column_count(columns)?;
+        let count = column_count(rows.columns())?;
         for row in range {
-            let out = &mut self.pending;
-            out.push(MESSAGE_TYPE_BYTE_DATA_ROW);
-            let row_start = out.len();
-            out.extend_from_slice(&[0; 4]);
-            out.extend_from_slice(&count.to_be_bytes());
-            for (index, (value, column)) in rows.row(row).zip(columns).enumerate() {
-                let value_start = out.len();
-                out.extend_from_slice(&(-1i32).to_be_bytes());
-                if value.is_null() {
-                    continue;
-                }
-                match formats.get(index) {
-                    Format::Text => value.write_text(column.ty, out),
-                    Format::Binary => value.write_binary(column.ty, out),
-                }
-                let length = (out.len() - value_start - 4) as u32;
-                out[value_start..][..4].copy_from_slice(&length.to_be_bytes());
-            }
-            let Ok(length) = i32::try_from(out.len() - row_start) else {
-                out.truncate(row_start - 1);
-                return Err(Error::new(SqlState::PROGRAM_LIMIT_EXCEEDED, "row is too big to send"));
+            let fields = || {
+                let values = rows.row(row).zip(rows.columns()).enumerate();
+                values.map(|(index, (value, column))| (value, column.ty, formats.get(index)))
             };
-            out[row_start..][..4].copy_from_slice(&length.to_be_bytes());
-            if out.len() >= FLUSH_BYTES {
+            if !self.gather_row(count, fields()) {
+                let length = measure_row(fields(), cancel)?;
+                self.start_row(length, count);
+                for field in fields() {
+                    write_field(field, &mut self.pending);
+                    self.flush_if_full()?;
+                }
+                cancel.check()?;
+            }
+            if self.pending.len() >= FLUSH_BYTES {
                 self.flush()?;
                 cancel.check()?;
             }
         }
         Ok(())
     }
+
+    /// Writes a row straight into the buffer, and its length once that is known. Gives up on a long one.
+    #[inline]
+    fn gather_row<'a>(&mut self, count: i16, fields: impl Iterator<Item = Field<'a>>) -> bool {
+        let start = self.pending.len();
+        self.start_row(0, count);
+        let out = &mut self.pending;
+        for field in fields {
+            write_field(field, out);
+            if out.len() - start > MAX_GATHERED_ROW_BYTES {
+                out.truncate(start);
+                return false;
+            }
+        }
+        let length = (out.len() - start - 1) as i32;
+        out[start + 1..][..4].copy_from_slice(&length.to_be_bytes());
+        true
+    }
+
+    #[inline]
+    fn start_row(&mut self, length: i32, count: i16) {
+        self.pending.push(MESSAGE_TYPE_BYTE_DATA_ROW);
+        self.pending.extend_from_slice(&length.to_be_bytes());
+        self.pending.extend_from_slice(&count.to_be_bytes());
+    }
+}
+
+type Field<'a> = (Value<'a>, Type, Format);
+
+#[inline]
+fn write_field((value, ty, format): Field<'_>, out: &mut Vec<u8>) {
+    let start = out.len();
+    out.extend_from_slice(&(-1i32).to_be_bytes());
+    if value.is_null() {
+        return;
+    }
+    match format {
+        Format::Text => value.write_text(ty, out),
+        Format::Binary => value.write_binary(ty, out),
+    }
+    let length = (out.len() - start - 4) as u32;
+    out[start..][..4].copy_from_slice(&length.to_be_bytes());
+}
+
+/// The length that a row's message states.
+fn measure_row<'a>(fields: impl Iterator<Item = Field<'a>>, cancel: &Cancel) -> Result<i32> {
+    let (mut length, mut encoded) = (size_of::<i32>() + size_of::<i16>(), Vec::new());
+    for field in fields {
+        cancel.check()?;
+        encoded.clear();
+        write_field(field, &mut encoded);
+        length += encoded.len();
+        if length > i32::MAX as usize {
+            return Err(Error::new(SqlState::PROGRAM_LIMIT_EXCEEDED, "row is too big to send"));
+        }
+    }
+    Ok(length as i32)
 }
 
 fn column_count(columns: &[Column]) -> Result<i16> {

@@ -49,6 +49,7 @@ impl Client for Peer {
         let formats = vec![Format::Text as i16; columns];
         self.output.send(CopyInResponse::new(Format::Text as i8, columns as i16, formats));
         self.output.flush()?;
+        self.input.watch(Some(&self.cancel))?;
         Ok(Box::new(CopyData { input: &mut self.input, cancel: &self.cancel, done: false }))
     }
 }
@@ -64,6 +65,7 @@ impl CopyData<'_> {
     fn read_some(&mut self, buffer: &mut [u8]) -> Result<usize> {
         while !self.done && !buffer.is_empty() {
             self.cancel.check()?;
+            self.input.await_byte()?;
             let read = self.input.read_body(buffer)?;
             if read > 0 {
                 return Ok(read);
@@ -91,6 +93,13 @@ impl CopyData<'_> {
             }
         }
         Ok(())
+    }
+}
+
+impl Drop for CopyData<'_> {
+    fn drop(&mut self) {
+        // The input remembers a failure, and the conversation then ends.
+        _ = self.input.watch(None);
     }
 }
 

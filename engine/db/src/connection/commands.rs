@@ -5,7 +5,9 @@ use std::io::{self, Read};
 use firn_exec::{Outcome, Request, Rows};
 use firn_sql::plan::Query;
 use firn_sql::{CopyFrom, CopySource, ParsedStatement, RelationKind, Statement};
+use firn_storage::{BLOCK_ROWS, BlockBuilder, Cancellable, Workers};
 use firn_types::{Error, Oid, Result, SqlState, Value};
+use parking_lot::Mutex;
 
 use super::{Call, Connection};
 use crate::response::Content;
@@ -97,7 +99,7 @@ impl Connection {
                     self.state.transaction_mut()?.create_index(
                         *table,
                         definition.clone(),
-                        workers,
+                        &Cancellable { workers, cancel: &self.cancel },
                     )?;
                 }
             }
@@ -126,15 +128,22 @@ impl Connection {
     }
 
     pub(super) fn insert(&mut self, table: Oid, rows: &Rows, width: usize) -> Result<u64> {
-        // A cancelled statement stops feeding rows, and its failure then undoes those that it fed.
-        let mut values = (0..rows.len())
-            .take_while(|_| self.cancel.check().is_ok())
-            .map(|index| rows.row(index))
-            .map(|row| (0..width).map(|column| row.value(column)).collect());
-        let workers = self.database.executor.workers();
-        let inserted = self.state.transaction_mut()?.insert(table, &mut values, workers)?;
-        self.cancel.check()?;
-        Ok(inserted)
+        let workers = &Cancellable { workers: self.database.executor.workers(), cancel: &self.cancel };
+        let transaction = self.state.transaction_mut()?;
+        let (definition, budget) = (transaction.catalog().table(table)?, transaction.budget());
+        let blocks: Vec<_> = (0..rows.len().div_ceil(BLOCK_ROWS)).map(|_| Mutex::new(None)).collect();
+        workers.run(blocks.len(), &|_, index| {
+            let range = index * BLOCK_ROWS..rows.len().min((index + 1) * BLOCK_ROWS);
+            let mut block = BlockBuilder::new(definition, budget, range.len())?;
+            for row in range.map(|row| rows.row(row)) {
+                workers.cancel.check()?;
+                (0..width).try_for_each(|column| block.push_value(column, &row.value(column)))?;
+                block.finish_row();
+            }
+            *blocks[index].lock() = Some(block);
+            Ok(())
+        })?;
+        transaction.append(table, blocks.into_iter().filter_map(Mutex::into_inner).collect(), workers)
     }
 
     fn copy_from(&mut self, copy: &CopyFrom, call: &Call, client: &mut dyn Client) -> Result<u64> {

@@ -10,9 +10,9 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::time::Instant;
 
-use firn_functions::Environment;
+use firn_functions::{Environment, StringBudget};
 use firn_sql::ParsedStatement;
-use firn_storage::Cancel;
+use firn_storage::{Cancel, MemoryBudget, Reservation};
 use firn_types::{Error, Result, SqlState, Type, Value};
 
 use crate::settings::Settings;
@@ -50,6 +50,7 @@ impl Connection {
         client: &mut dyn Client,
     ) -> Result<Self> {
         let warn = |warning| client.notice(Severity::Warning, &warning);
+        let string_budget = Arc::new(ChargedStrings(database.budget.clone()));
         Ok(Self {
             database,
             state: State::Idle,
@@ -60,6 +61,7 @@ impl Connection {
                 user: login.user.clone(),
                 database: login.database.clone(),
                 process_id,
+                string_budget: Some(string_budget),
                 ..Environment::default()
             },
             cancel: Cancel::default(),
@@ -213,6 +215,15 @@ impl Connection {
         if self.settings.client_wants(severity) {
             client.notice(severity, notice);
         }
+    }
+}
+
+#[derive(Debug)]
+struct ChargedStrings(MemoryBudget);
+
+impl StringBudget for ChargedStrings {
+    fn reserve(&self, bytes: usize) -> Result<Box<dyn Any>> {
+        Ok(Box::new(Reservation::new(&self.0, bytes)?))
     }
 }
 

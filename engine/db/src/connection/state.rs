@@ -7,15 +7,15 @@
 //!   +-----------------------+--------------------------+--------------------------+
 //! ```
 //!
-//! There is one writer at a time. Above read committed, a transaction may become the writer only
-//! if nothing was committed since its snapshot. So each writer sees all that came before it, each
-//! reader sees some prefix of the writers, and the history is serial.
+//! There is one writer at a time. A serializable one reads no table that has changed since its
+//! snapshot. So each writer sees all that came before it, each reader sees some prefix of the
+//! writers, and the history is serial.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::time::SystemTime;
 
-use firn_sql::{ParsedStatement, TransactionModes};
-use firn_storage::Transaction;
+use firn_sql::{Isolation, ParsedStatement, TransactionModes};
+use firn_storage::{SnapshotRule, Transaction};
 use firn_types::{Error, Result, SqlState};
 
 use super::{Call, Connection};
@@ -145,22 +145,20 @@ impl Connection {
 
     pub(super) fn become_writer(&mut self) -> Result<()> {
         let open = self.state.open()?;
-        let seen = open.transaction.snapshot_version();
         let limit = self.settings.lock_timeout();
         let alarm = limit.map(|limit| self.database.timer.cancel_after(limit, &self.cancel));
-        let locked = open.transaction.begin_write(&self.cancel);
+        let locked = if open.has_queried && self.settings.keeps_snapshot() {
+            let is_serializable = self.settings.get(ISOLATION) == Isolation::Serializable.name();
+            let rule = if is_serializable { SnapshotRule::Serializable } else { SnapshotRule::Repeatable };
+            open.transaction.begin_write_on_snapshot(rule, &self.cancel)
+        } else {
+            open.transaction.begin_write(&self.cancel)
+        };
         if alarm.is_some_and(Alarm::call_off) {
             let message = "canceling statement due to lock timeout";
             return Err(Error::new(SqlState::LOCK_NOT_AVAILABLE, message));
         }
-        locked?;
-        let moved = open.transaction.snapshot_version() != seen;
-        if moved && open.has_queried && self.settings.keeps_snapshot() {
-            let message = "could not serialize access due to concurrent update";
-            return Err(Error::new(SqlState::SERIALIZATION_FAILURE, message)
-                .with_hint("The transaction might succeed if retried."));
-        }
-        Ok(())
+        locked
     }
 
     pub(super) fn begin_block(

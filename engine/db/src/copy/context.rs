@@ -3,10 +3,6 @@
 /// How much of a line or a field is quoted.
 const QUOTED_BYTES: usize = 100;
 
-pub fn table(table: &str) -> String {
-    format!("COPY {table}")
-}
-
 pub fn line(table: &str, line: u64) -> String {
     format!("COPY {table}, line {line}")
 }

@@ -16,6 +16,7 @@
 mod chunks;
 mod context;
 mod convert;
+mod lines;
 #[cfg(test)]
 mod tests;
 
@@ -23,12 +24,13 @@ use std::io::Read;
 use std::{panic, thread};
 
 use firn_sql::CopyFrom;
-use firn_storage::{BlockBuilder, Cancel, MemoryBudget, Transaction, Workers};
+use firn_storage::{BlockBuilder, Cancel, Cancellable, MemoryBudget, Transaction, Workers};
 use firn_types::{Error, Result, SqlState, Value};
 use parking_lot::Mutex;
 
 use chunks::{Chunk, ChunkReader};
 use convert::Converter;
+use lines::Lines;
 
 /// Lets a worker that finishes early take another chunk.
 const WINDOW_CHUNKS_PER_WORKER: usize = 2;
@@ -50,9 +52,10 @@ pub(crate) fn load(
     let mut reader = ChunkReader::new(input, &table.name, &copy.options, budget, cancel);
     let window_chunks = WINDOW_CHUNKS_PER_WORKER * workers.count();
 
-    let mut blocks = Vec::new();
+    let (mut blocks, mut lines) = (Vec::new(), Lines::default());
     let mut window = reader.read_window(window_chunks)?;
     while !reader.is_finished() {
+        lines.note(&window);
         let (converted, next) = in_parallel(
             || convert_window(window, &converter, workers),
             || reader.read_window(window_chunks),
@@ -60,10 +63,10 @@ pub(crate) fn load(
         blocks.extend(converted?);
         window = next?;
     }
+    lines.note(&window);
     blocks.extend(convert_window(window, &converter, workers)?);
-    transaction
-        .append(copy.table, blocks, workers)
-        .map_err(|error| error.with_context(context::table(&table.name)))
+    let locate = |error: Error, row| error.with_context(context::line(&table.name, lines.of_row(row)));
+    transaction.append_locating(copy.table, blocks, &locate, &Cancellable { workers, cancel })
 }
 
 fn convert_window(

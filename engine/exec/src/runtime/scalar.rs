@@ -79,6 +79,8 @@ unsafe fn apply_to_operands(
     call: &ScalarCall,
     operands: *mut Operand,
 ) -> Result<u128> {
+    // On long values, one batch of calls can take minutes.
+    worker.check_cancel()?;
     let argument = |position: usize| {
         // SAFETY: the caller's promise.
         unsafe {

@@ -6,7 +6,7 @@ use firn_types::Type::Text;
 use firn_types::{Error, Result, SqlState, Type, Value};
 
 use super::invalid_argument;
-use super::strings::{append, check_size, length, text_then_any};
+use super::strings::{length, text_then_any};
 use crate::call::Call;
 use crate::definition::Definition;
 use crate::signature::{Signature, known_or_text};
@@ -29,7 +29,7 @@ const KEYWORDS: &str = "\
     xmlnamespaces xmlparse xmlpi xmlroot xmlserialize xmltable";
 
 pub(crate) const QUOTE_IDENT: Definition =
-    Definition::new(&[(&[Text], Text)], |call| Ok(identifier(call.text(0)?)?.into()));
+    Definition::new(&[(&[Text], Text)], |call| Ok(identifier(call, call.text(0)?)?.into()));
 
 pub(crate) const QUOTE_LITERAL: Definition = Definition::generic(any_one, quote_value);
 pub(crate) const QUOTE_NULLABLE: Definition =
@@ -45,21 +45,21 @@ fn any_one(arguments: &[Type]) -> Option<Signature> {
 fn quote_value<'a>(call: &Call<'_, 'a>) -> Result<Value<'a>> {
     let ([value], [ty]) = (call.arguments, call.types) else { return Err(call.mismatch()) };
     match cast(value.borrowed(), *ty, Text, CastContext::Explicit)? {
-        Value::Text(text) => Ok(literal(&text)?.into()),
+        Value::Text(text) => Ok(literal(call, &text)?.into()),
         _ => Ok("NULL".into()),
     }
 }
 
-fn identifier(name: &str) -> Result<String> {
+fn identifier(call: &Call<'_, '_>, name: &str) -> Result<String> {
     let is_plain = name.starts_with(|c: char| !c.is_ascii_digit())
         && name.bytes().all(|byte| matches!(byte, b'a'..=b'z' | b'0'..=b'9' | b'_'))
         && !KEYWORDS.split(' ').any(|keyword| keyword == name);
-    check_size(2 * name.len() + 2)?;
+    call.make_room(2 * name.len() + 2)?;
     Ok(if is_plain { name.to_owned() } else { format!("\"{}\"", name.replace('"', "\"\"")) })
 }
 
-fn literal(text: &str) -> Result<String> {
-    check_size(2 * text.len() + 3)?;
+fn literal(call: &Call<'_, '_>, text: &str) -> Result<String> {
+    call.make_room(2 * text.len() + 3)?;
     let prefix = if text.contains('\\') { "E" } else { "" };
     Ok(format!("{prefix}'{}'", text.replace('\\', "\\\\").replace('\'', "''")))
 }
@@ -73,11 +73,11 @@ fn format<'a>(call: &Call<'_, 'a>) -> Result<Value<'a>> {
         Template { rest: call.text(0)?, arguments: call.printed_from(1).collect(), last_used: 0 };
     let mut output = String::new();
     while let Some((plain, rest)) = template.rest.split_once('%') {
-        append(&mut output, plain)?;
+        call.append(&mut output, plain)?;
         template.rest = rest;
-        template.expand(&mut output)?;
+        template.expand(call, &mut output)?;
     }
-    append(&mut output, template.rest)?;
+    call.append(&mut output, template.rest)?;
     Ok(output.into())
 }
 
@@ -89,9 +89,9 @@ struct Template<'a> {
 
 impl Template<'_> {
     /// Expands what follows a `%`.
-    fn expand(&mut self, output: &mut String) -> Result<()> {
+    fn expand(&mut self, call: &Call<'_, '_>, output: &mut String) -> Result<()> {
         if self.eat('%') {
-            return append(output, "%");
+            return call.append(output, "%");
         }
         let position = self.position()?;
         let align_left = self.eat('-');
@@ -113,17 +113,17 @@ impl Template<'_> {
         };
         self.rest = characters.as_str();
         let text = match (kind, self.argument(position)?) {
-            ('I', Some(name)) => identifier(name)?,
+            ('I', Some(name)) => identifier(call, name)?,
             ('I', None) => {
                 let message = "null values cannot be formatted as an SQL identifier";
                 return Err(Error::new(SqlState::NULL_VALUE_NOT_ALLOWED, message));
             }
-            ('L', Some(text)) => literal(text)?,
+            ('L', Some(text)) => literal(call, text)?,
             ('L', None) => "NULL".to_owned(),
             (_, text) => text.unwrap_or("").to_owned(),
         };
         let blanks = (width.abs() - length(&text)).max(0) as usize;
-        check_size(output.len() + text.len() + blanks)?;
+        call.make_room(output.len() + text.len() + blanks)?;
         let padding = " ".repeat(blanks);
         output.extend(if align_left || width < 0 { [text, padding] } else { [padding, text] });
         Ok(())

@@ -2,10 +2,10 @@
 //! locale.
 
 use std::borrow::Cow;
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use firn_types::Type::{Integer, Text};
-use firn_types::{Error, MAX_STRING_BYTES, Result, SqlState, Type, Value};
+use firn_types::{Error, Result, SqlState, Type, Value};
 use md5::{Digest, Md5};
 
 use super::invalid_argument;
@@ -103,8 +103,17 @@ pub(crate) const RTRIM: Definition = Definition::new(TRIM, |call| {
 });
 
 fn unwanted(call: &Call<'_, '_>) -> Result<impl Fn(char) -> bool> {
+    const MAX_SEARCHED_BYTES: usize = 256;
     let set = call.optional(1, Call::text)?.unwrap_or(" ");
-    Ok(move |character| set.contains(character))
+    let hashed = (set.len() > MAX_SEARCHED_BYTES).then(|| {
+        let mut hashed = HashSet::new();
+        set.chars().for_each(|character| _ = hashed.insert(character));
+        hashed
+    });
+    Ok(move |character| match &hashed {
+        Some(hashed) => hashed.contains(&character),
+        None => set.contains(character),
+    })
 }
 
 pub(crate) const LPAD: Definition = Definition::new(PAD, |call| {
@@ -123,7 +132,7 @@ fn text_and_padding<'call>(call: &Call<'call, '_>) -> Result<(&'call str, String
     if fill.is_empty() {
         return Ok((text, String::new()));
     }
-    check_size(width as usize * char::MAX.len_utf8())?;
+    call.make_room(width as usize * char::MAX.len_utf8())?;
     let missing = width - length(text);
     let whole_fills = fill.repeat((missing / length(fill)) as usize);
     Ok((text, whole_fills + split(fill, missing % length(fill)).0))
@@ -135,7 +144,7 @@ pub(crate) const REPLACE: Definition = Definition::new(SUBSTITUTE, |call| {
         return call.slice(|text| text);
     }
     if to.len() > from.len() {
-        check_size(text.len() + text.matches(from).count() * (to.len() - from.len()))?;
+        call.make_room(text.len() + text.matches(from).count() * (to.len() - from.len()))?;
     }
     Ok(text.replace(from, to).into())
 });
@@ -148,7 +157,7 @@ pub(crate) const TRANSLATE: Definition = Definition::new(SUBSTITUTE, |call| {
     }
     let translate = |c: char| mapping.get(&c).copied().unwrap_or(Some(c));
     let translated: String = call.text(0)?.chars().filter_map(translate).collect();
-    check_size(translated.len())?;
+    call.make_room(translated.len())?;
     Ok(translated.into())
 });
 
@@ -162,13 +171,13 @@ pub(crate) const OVERLAY: Definition = Definition::new(
         }
         let count = call.optional(3, Call::integer)?.unwrap_or_else(|| length(replacement));
         checked_integer((kept + 1 + count).into(), Integer)?;
-        join([split(text, kept).0, replacement, split(text, kept + count).1], "")
+        join(call, [split(text, kept).0, replacement, split(text, kept + count).1], "")
     },
 );
 
 pub(crate) const REPEAT: Definition = Definition::new(WITH_COUNT, |call| {
     let (text, count) = (call.text(0)?, call.integer(1)?.max(0) as usize);
-    check_size(text.len().saturating_mul(count))?;
+    call.make_room(text.len().saturating_mul(count))?;
     Ok(text.repeat(count).into())
 });
 
@@ -189,7 +198,7 @@ pub(crate) const CONCATENATE: Definition = Definition::generic(
                 _ => Err::<Cow<'_, str>, _>(call.mismatch()),
             }
         };
-        join([as_text(0)?, as_text(1)?], "")
+        join(call, [as_text(0)?, as_text(1)?], "")
     },
 );
 
@@ -198,7 +207,7 @@ pub(crate) const CONCAT: Definition = Definition::generic(
         let types: Vec<_> = arguments.iter().copied().map(known_or_text).collect();
         (!types.is_empty()).then(|| Signature::new(types, Text))
     },
-    |call| join(call.printed_from(0).flatten(), ""),
+    |call| join(call, call.printed_from(0).flatten(), ""),
 )
 .accepting_nulls();
 
@@ -206,7 +215,7 @@ pub(crate) const CONCAT_WS: Definition = Definition::generic(
     |arguments| text_then_any(arguments).filter(|_| arguments.len() > 1),
     |call| match call.argument(0)? {
         Value::Null => Ok(Value::Null),
-        _ => join(call.printed_from(1).flatten(), call.text(0)?),
+        _ => join(call, call.printed_from(1).flatten(), call.text(0)?),
     },
 )
 .accepting_nulls();
@@ -248,26 +257,13 @@ fn split(text: &str, count: i64) -> (&str, &str) {
     text.split_at(text.char_indices().nth(count).map_or(text.len(), |(offset, _)| offset))
 }
 
-fn join(parts: impl IntoIterator<Item: AsRef<str>>, separator: &str) -> Result<Value<'static>> {
+fn join(call: &Call<'_, '_>, parts: impl IntoIterator<Item: AsRef<str>>, separator: &str) -> Result<Value<'static>> {
     let mut joined = String::new();
     for (index, part) in parts.into_iter().enumerate() {
-        append(&mut joined, if index == 0 { "" } else { separator })?;
-        append(&mut joined, part.as_ref())?;
+        call.append(&mut joined, if index == 0 { "" } else { separator })?;
+        call.append(&mut joined, part.as_ref())?;
     }
     Ok(joined.into())
-}
-
-pub(super) fn append(text: &mut String, more: &str) -> Result<()> {
-    check_size(text.len() + more.len())?;
-    text.push_str(more);
-    Ok(())
-}
-
-pub(super) fn check_size(bytes: usize) -> Result<()> {
-    if bytes > MAX_STRING_BYTES {
-        return Err(Error::new(SqlState::PROGRAM_LIMIT_EXCEEDED, "requested length too large"));
-    }
-    Ok(())
 }
 
 fn negative_length() -> Error {

@@ -8,7 +8,6 @@ use firn_types::calendar::{
 use firn_types::{Error, Result, SqlState, Value};
 
 use super::extract::of_date;
-use super::strings::append;
 use super::time::{field_overflow, microseconds};
 use super::time_pattern::{self, Field, Kind, Number, Piece};
 use crate::DateField;
@@ -24,7 +23,7 @@ pub(crate) const TO_CHAR: Definition = Definition::new(&[(&[Timestamp, Text], Te
     for piece in time_pattern::parse(template)? {
         match piece {
             Piece::Literal(character) => output.push(character),
-            Piece::Field(field) => append(&mut output, &write_field(&field, date, time))?,
+            Piece::Field(field) => call.append(&mut output, &write_field(&field, date, time))?,
         }
     }
     Ok(if template.is_empty() { Value::Null } else { output.into() })

@@ -30,6 +30,7 @@ mod validate;
 use firn_storage::{Cancel, Transaction};
 use firn_types::{Error, Result};
 
+use crate::interrupt::interruptible;
 use crate::plan::Query;
 
 /// What a rewrite may consult besides the query.
@@ -57,13 +58,16 @@ const REWRITES: &[(&str, Rewrite)] = &[
 
 /// An equivalent query without subqueries, correlation or `DISTINCT` aggregates, whose joins are
 /// ordered and have their keys and build sides, and whose operators all carry an estimate.
-pub fn optimize(mut query: Query, transaction: &Transaction, cancel: &Cancel) -> Result<Query> {
-    let context = Context { transaction, cancel };
+pub fn optimize(query: Query, transaction: &Transaction, cancel: &Cancel) -> Result<Query> {
+    interruptible(cancel, || rewrite(query, Context { transaction, cancel }))
+}
+
+fn rewrite(mut query: Query, context: Context<'_>) -> Result<Query> {
     simplify::rewrite(&mut query);
     unnest::rewrite(&mut query, context)?;
     check(&query, "unnest")?;
     for (name, rewrite) in REWRITES {
-        cancel.check()?;
+        context.cancel.check()?;
         rewrite(&mut query, context)?;
         check(&query, name)?;
     }

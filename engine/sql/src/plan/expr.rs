@@ -4,6 +4,7 @@ use firn_functions::{ArithmeticOp, CastContext, Function};
 use firn_types::{Type, Value};
 use serde::{Deserialize, Serialize};
 
+use crate::interrupt::checkpoint;
 use super::{ColumnId, Plan};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -163,10 +164,12 @@ impl Expr {
 
     /// The direct operands, in evaluation order. A subquery has none.
     pub fn operands(&self) -> Vec<&Self> {
+        checkpoint();
         operands!(&self.kind, &)
     }
 
     pub fn operands_mut(&mut self) -> Vec<&mut Self> {
+        checkpoint();
         operands!(&mut self.kind, &mut)
     }
 

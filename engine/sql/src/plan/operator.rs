@@ -3,6 +3,7 @@
 use firn_types::Oid;
 use serde::{Deserialize, Serialize};
 
+use crate::interrupt::checkpoint;
 use super::{ColumnId, Expr, SharedId};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -263,10 +264,12 @@ impl Plan {
     }
 
     pub fn inputs(&self) -> Vec<&Self> {
+        checkpoint();
         inputs!(&self.operator, &)
     }
 
     pub fn inputs_mut(&mut self) -> Vec<&mut Self> {
+        checkpoint();
         inputs!(&mut self.operator, &mut)
     }
 

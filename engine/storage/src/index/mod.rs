@@ -9,7 +9,7 @@ mod router;
 mod tests;
 mod tree;
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use firn_types::{Error, Result, Value};
 
@@ -71,6 +71,40 @@ impl TableIndex {
         let load = Load { tree: &self.tree, keys: &self.keys(blocks), duplicate };
         // SAFETY: the caller's promise.
         unsafe { load.run(runs, workers) }
+    }
+
+    /// Adds `runs` one row after another, up to the first whose key is taken, and gives that row.
+    ///
+    /// # Safety
+    /// The tree has no other writer.
+    pub unsafe fn insert_until_duplicate(
+        &self,
+        blocks: &Blocks,
+        runs: &[Run],
+        workers: &dyn Workers,
+    ) -> Result<Option<RowId>> {
+        let (keys, found) = (self.keys(blocks), OnceLock::new());
+        for run in runs {
+            // A task for each run, so that the workers can be cancelled between two.
+            workers.run(1, &|_, _| {
+                // SAFETY: the caller's promise, and there is one task at a time.
+                let mut writer = unsafe { self.tree.writer(&keys) };
+                let (root, mut key) = (writer.root(), Vec::new());
+                for row in run.row_ids() {
+                    key.clear();
+                    keys.write_key(row, &mut key);
+                    if writer.insert(root, &key, row)? != row {
+                        found.get_or_init(|| row);
+                        break;
+                    }
+                }
+                Ok(())
+            })?;
+            if found.get().is_some() {
+                break;
+            }
+        }
+        Ok(found.into_inner())
     }
 
     /// Takes out those of the rows that are in the tree.

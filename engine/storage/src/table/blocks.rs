@@ -112,6 +112,12 @@ impl Blocks {
         (start.block..).map_while(run).filter(|run| !run.rows.is_empty()).collect()
     }
 
+    /// How many rows lie before `row`.
+    pub fn rows_before(&self, row: RowId) -> usize {
+        let earlier = self.sealed[..row.block as usize].iter().map(|block| block.rows());
+        earlier.sum::<usize>() + usize::from(row.offset)
+    }
+
     pub(super) fn lease(&self) -> Lease {
         self.leases.lock().push(self.end());
         Lease { end: self.end(), leases: Arc::clone(&self.leases) }

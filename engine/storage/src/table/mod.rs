@@ -6,7 +6,7 @@ mod violation;
 
 use std::sync::{Arc, OnceLock};
 
-use firn_types::{Oid, Result, Value};
+use firn_types::{Error, Oid, Result, SqlState, Value};
 use parking_lot::Mutex;
 
 use crate::block::Block;
@@ -54,6 +54,10 @@ impl TableVersion {
         })
     }
 
+    pub fn has_index(&self, index: Oid) -> bool {
+        self.indexes.iter().any(|candidate| candidate.definition().oid == index)
+    }
+
     pub fn lookup(&self, index: Oid, key: &[Value]) -> Result<Option<RowId>> {
         let index = self.indexes.iter().find(|candidate| candidate.definition().oid == index);
         index.expect("the catalog and the table have the same indexes").lookup(&self.blocks, key)
@@ -67,6 +71,7 @@ impl TableVersion {
     pub unsafe fn with_rows(
         &self,
         builders: Vec<BlockBuilder>,
+        locate: &dyn Fn(Error, usize) -> Error,
         budget: &MemoryBudget,
         workers: &dyn Workers,
     ) -> Result<Self> {
@@ -92,10 +97,47 @@ impl TableVersion {
             let duplicate =
                 |row| violation::duplicate_key(&self.table, index.definition(), &next.blocks, row);
             // SAFETY: the caller is the only writer.
-            unsafe { index.insert(&next.blocks, &runs, &duplicate, workers) }?;
+            match unsafe { index.insert(&next.blocks, &runs, &duplicate, workers) } {
+                Err(error) if error.state() == SqlState::UNIQUE_VIOLATION => {
+                    // SAFETY: as above.
+                    let first = unsafe { next.first_duplicate(start, budget, workers) }?;
+                    let Some((row, index)) = first else { return Err(error) };
+                    let error = violation::duplicate_key(&self.table, index, &next.blocks, row);
+                    return Err(locate(error, next.blocks.rows_before(row) - self.blocks.rows()));
+                }
+                result => result?,
+            }
         }
         std::mem::forget(on_failure);
         Ok(next)
+    }
+
+    /// A load meets some duplicate in some index. To report the earliest of all, this repeats it in
+    /// the order of the rows. Some of those after `start` stay in the trees.
+    ///
+    /// # Safety
+    /// The caller is the only writer.
+    unsafe fn first_duplicate(
+        &self,
+        start: Position,
+        budget: &MemoryBudget,
+        workers: &dyn Workers,
+    ) -> Result<Option<(RowId, &Index)>> {
+        let runs = self.blocks.runs_from(start);
+        let mut duplicates = Vec::new();
+        for index in self.indexes.iter().filter(|index| index.definition().kind.is_unique()) {
+            let cleared = if start == Position::default() {
+                index.emptied(budget)
+            } else {
+                // SAFETY: the caller's promise.
+                unsafe { index.remove(&self.blocks, &runs) };
+                index.clone()
+            };
+            // SAFETY: the caller's promise.
+            let row = unsafe { cleared.insert_until_duplicate(&self.blocks, &runs, workers) }?;
+            duplicates.extend(row.map(|row| (row, index.definition())));
+        }
+        Ok(duplicates.into_iter().min_by_key(|&(row, _)| row))
     }
 
     pub fn with_index(

@@ -80,7 +80,7 @@ impl Estimator<'_> {
             && condition.is_immutable()
             && condition.size() <= MAX_SAMPLED_SIZE;
 
-        let environment = Environment::default();
+        let environment = Environment::for_planning();
         let like = as_like(condition);
         let passes_in = |row: usize| {
             if let Some((pattern, wanted)) = &like {

@@ -53,7 +53,7 @@ fn fold(expr: &Expr) -> Option<Expr> {
     if !operands.iter().all(|operand| operand.as_literal().is_some()) || !expr.is_immutable() {
         return None;
     }
-    let value = evaluate(expr, &|_| Value::Null, &[], &Environment::default()).ok()?;
+    let value = evaluate(expr, &|_| Value::Null, &[], &Environment::for_planning()).ok()?;
     Some(Expr::literal(value, expr.ty))
 }
 
