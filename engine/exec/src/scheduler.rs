@@ -59,7 +59,8 @@ impl Scheduler {
         let pool = Arc::new(Pool::default());
         let spawn = |worker| {
             let pool = pool.clone();
-            let thread = thread::Builder::new().name(format!("worker-{worker}")).stack_size(STACK_BYTES);
+            let thread =
+                thread::Builder::new().name(format!("worker-{worker}")).stack_size(STACK_BYTES);
             thread.spawn(move || pool.serve(worker)).expect("the system refuses a worker thread")
         };
         Self { threads: (1..threads).map(spawn).collect(), pool }
@@ -187,7 +188,8 @@ fn spin_until(condition: impl Fn() -> bool) -> bool {
     true
 }
 
-/// Turns a panic into an error, so that a bug fails one statement and nothing else.
+/// Turns a panic into an error, so that a bug fails one statement and nothing else. Code that
+/// cannot return its [`Error`] may unwind to here with it.
 #[inline]
 pub fn without_panic<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
     catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|panic| Err(panic_error(&*panic)))
@@ -195,6 +197,9 @@ pub fn without_panic<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
 
 #[cold]
 fn panic_error(panic: &(dyn Any + Send)) -> Error {
+    if let Some(error) = panic.downcast_ref::<Error>() {
+        return error.clone();
+    }
     let text = panic.downcast_ref::<&str>().copied();
     let message = text.or_else(|| panic.downcast_ref::<String>().map(String::as_str));
     Error::internal(message.unwrap_or("a worker panicked"))

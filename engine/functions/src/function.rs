@@ -156,6 +156,7 @@ functions! {
     CurrentSetting ["current_setting"] system::CURRENT_SETTING,
     BackendPid ["pg_backend_pid"] system::BACKEND_PID,
     TypeOf ["pg_typeof"] system::TYPE_OF,
+    FormatType ["format_type"] system::FORMAT_TYPE,
 }
 
 /// Finds the function for a call by its lower-case name, or for an operator by its symbol.

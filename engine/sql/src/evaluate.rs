@@ -4,6 +4,7 @@
 use firn_functions::{Environment, arithmetic, cast};
 use firn_types::{Error, Result, Value};
 
+use crate::interrupt::checkpoint;
 use crate::plan::{ColumnId, CompareOp, Expr, ExprKind};
 
 /// The value of `expr` in the row that `column` reads from.
@@ -24,6 +25,7 @@ struct Evaluator<'a, 'row> {
 
 impl<'a, 'row: 'a> Evaluator<'a, 'row> {
     fn value(&self, expr: &'a Expr) -> Result<Value<'a>> {
+        checkpoint();
         Ok(match &expr.kind {
             ExprKind::Column(column) => (self.column)(*column),
             ExprKind::Literal(value) => value.borrowed(),

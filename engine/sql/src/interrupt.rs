@@ -1,7 +1,7 @@
 //! Lets a cancel stop the optimizer wherever it is.
 //!
 //! Most rewrites are recursions that cannot fail, and on a large enough statement any of them is
-//! slow. All of them ask plans for their inputs and expressions for their operands, so those two
+//! slow. All of them ask plans for their inputs, or expressions for their operands or values, so those
 //! steps call [`checkpoint`], which unwinds to [`interruptible`]. The rewrites own all that they
 //! change, so nothing is left half done.
 

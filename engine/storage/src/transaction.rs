@@ -140,7 +140,8 @@ impl Transaction {
         if self.writer.is_some() {
             return Ok(());
         }
-        let (snapshot, tables_read) = (Arc::clone(&self.version), self.tables_read.get_mut().clone());
+        let (snapshot, tables_read) =
+            (Arc::clone(&self.version), self.tables_read.get_mut().clone());
         self.begin_write(cancel)?;
         let reads_hold = tables_read.iter().all(|&table| snapshot.agrees_on(table, &self.version));
         let writer = self.writer.as_mut().expect("the lock was taken above");

@@ -66,6 +66,9 @@ impl Layout {
     }
 }
 
+/// PostgreSQL counts the header of a stored value into its type's modifier.
+const MODIFIER_OFFSET: i32 = 4;
+
 impl Type {
     pub const MAX_DECIMAL_PRECISION: u8 = 38;
     /// The greatest `n` of `char(n)` and `varchar(n)`.
@@ -178,13 +181,29 @@ impl Type {
 
     /// PostgreSQL's `atttypmod`: the length or precision, or -1.
     pub const fn modifier(self) -> i32 {
-        const HEADER_BYTES: i32 = 4;
         match self {
             Self::Decimal { precision, scale } => {
-                ((precision as i32) << 16 | scale as i32) + HEADER_BYTES
+                ((precision as i32) << 16 | scale as i32) + MODIFIER_OFFSET
             }
-            Self::Char(length @ 1..) | Self::Varchar(Some(length)) => length as i32 + HEADER_BYTES,
+            Self::Char(length @ 1..) | Self::Varchar(Some(length)) => {
+                length as i32 + MODIFIER_OFFSET
+            }
             _ => -1,
+        }
+    }
+
+    /// The inverse of [`Self::modifier`]. A modifier that the type cannot have is ignored.
+    pub fn with_modifier(self, modifier: i32) -> Self {
+        let Ok(value @ 1..) = u32::try_from(modifier.saturating_sub(MODIFIER_OFFSET)) else {
+            return self;
+        };
+        match (self.unconstrained(), value >> 16, value & 0xffff) {
+            (Self::Numeric, precision @ 1..=38, scale) if scale <= precision => {
+                Self::Decimal { precision: precision as u8, scale: scale as u8 }
+            }
+            (Self::Char(_), ..) => Self::Char(value),
+            (Self::Varchar(_), ..) => Self::Varchar(Some(value)),
+            _ => self,
         }
     }
 

@@ -152,9 +152,27 @@ fn declared_type(oid: Oid) -> Result<Option<Type>> {
     match Type::from_oid(oid) {
         Some(Type::Unknown) => Ok(None),
         None if oid.0 == 0 => Ok(None),
-        None => Err(Error::unsupported(format!("a parameter of the type with OID {}", oid.0))),
+        None => Err(unsupported_parameter(oid)),
         known => Ok(known),
     }
+}
+
+/// Names the types that drivers choose for everyday values.
+fn unsupported_parameter(Oid(oid): Oid) -> Error {
+    let name = match oid {
+        17 => "bytea",
+        114 => "json",
+        1083 => "time",
+        1184 => "timestamptz",
+        2950 => "uuid",
+        3802 => "jsonb",
+        1000 | 1005 | 1007 | 1009 | 1014..=1016 | 1021 | 1022 | 1115 | 1182 | 1187 | 1231 => {
+            return Error::unsupported("an array as a parameter")
+                .with_hint("Write IN ($1, $2, ...), with a parameter for each element.");
+        }
+        _ => return Error::unsupported(format!("a parameter of the type with OID {oid}")),
+    };
+    Error::unsupported(format!("a parameter of type {name}"))
 }
 
 fn no_portal(name: &str) -> Error {

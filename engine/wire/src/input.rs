@@ -69,7 +69,10 @@ impl Input {
     pub fn watch(&mut self, cancel: Option<&Cancel>) -> Result<()> {
         let socket = self.reader.get_mut();
         socket.cancel = cancel.cloned();
-        socket.stream.set_read_timeout(cancel.map(|_| CANCEL_POLL)).map_err(|error| self.lost(&error))
+        socket
+            .stream
+            .set_read_timeout(cancel.map(|_| CANCEL_POLL))
+            .map_err(|error| self.lost(&error))
     }
 
     /// Waits for the next byte. A cancel here leaves the connection usable, whereas one in the middle

@@ -86,7 +86,8 @@ impl Portal {
         };
 
         let count = (rows.len() - *sent).min(max_rows.unwrap_or(usize::MAX));
-        peer.output.rows(rows, *sent..*sent + count, &self.result_formats, &peer.cancel)?;
+        let range = *sent..*sent + count;
+        connection.deliver(|| peer.output.rows(rows, range, &self.result_formats, &peer.cancel))?;
         *sent += count;
         match *tag {
             _ if max_rows == Some(count) => peer.output.send(PortalSuspended::new()),

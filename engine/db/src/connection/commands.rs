@@ -10,6 +10,7 @@ use firn_types::{Error, Oid, Result, SqlState, Value};
 use parking_lot::Mutex;
 
 use super::{Call, Connection};
+use crate::copy::Loaded;
 use crate::response::Content;
 use crate::{Client, Response, ResultSet, Severity, Tag, copy};
 
@@ -128,10 +129,12 @@ impl Connection {
     }
 
     pub(super) fn insert(&mut self, table: Oid, rows: &Rows, width: usize) -> Result<u64> {
-        let workers = &Cancellable { workers: self.database.executor.workers(), cancel: &self.cancel };
+        let workers =
+            &Cancellable { workers: self.database.executor.workers(), cancel: &self.cancel };
         let transaction = self.state.transaction_mut()?;
         let (definition, budget) = (transaction.catalog().table(table)?, transaction.budget());
-        let blocks: Vec<_> = (0..rows.len().div_ceil(BLOCK_ROWS)).map(|_| Mutex::new(None)).collect();
+        let blocks: Vec<_> =
+            (0..rows.len().div_ceil(BLOCK_ROWS)).map(|_| Mutex::new(None)).collect();
         workers.run(blocks.len(), &|_, index| {
             let range = index * BLOCK_ROWS..rows.len().min((index + 1) * BLOCK_ROWS);
             let mut block = BlockBuilder::new(definition, budget, range.len())?;
@@ -143,7 +146,11 @@ impl Connection {
             *blocks[index].lock() = Some(block);
             Ok(())
         })?;
-        transaction.append(table, blocks.into_iter().filter_map(Mutex::into_inner).collect(), workers)
+        transaction.append(
+            table,
+            blocks.into_iter().filter_map(Mutex::into_inner).collect(),
+            workers,
+        )
     }
 
     fn copy_from(&mut self, copy: &CopyFrom, call: &Call, client: &mut dyn Client) -> Result<u64> {
@@ -159,20 +166,29 @@ impl Connection {
             let workers = database.executor.workers();
             copy::load(transaction, copy, &defaults, input, workers, &database.budget, &self.cancel)
         };
-        match &copy.source {
-            CopySource::File(name) => load(&mut database.files.open(name)?),
+        let Loaded { rows, warning } = match &copy.source {
+            CopySource::File(name) => load(&mut database.files.open(name)?)?,
             CopySource::Stdin => {
                 let mut input = client.copy_in(copy.columns.len())?;
-                let rows = load(&mut input)?;
-                // After an end-of-data marker the client can still call the whole COPY off.
-                io::copy(&mut input, &mut io::sink()).map_err(|error| {
-                    error.downcast().unwrap_or_else(|error| {
-                        Error::new(SqlState::IO_ERROR, format!("could not read COPY data: {error}"))
-                    })
-                })?;
-                Ok(rows)
+                let loaded = load(&mut input)?;
+                if loaded.rows.is_ok() {
+                    // After an end-of-data marker the client can still call the whole COPY off.
+                    io::copy(&mut input, &mut io::sink()).map_err(|error| {
+                        error.downcast().unwrap_or_else(|error| {
+                            Error::new(
+                                SqlState::IO_ERROR,
+                                format!("could not read COPY data: {error}"),
+                            )
+                        })
+                    })?;
+                }
+                loaded
             }
+        };
+        if let Some(warning) = warning {
+            self.notify(client, Severity::Warning, &warning);
         }
+        rows
     }
 
     fn drop_relations(

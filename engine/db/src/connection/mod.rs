@@ -104,11 +104,11 @@ impl Connection {
                 this.run(&Call { prepared, parameters: &[], planning_start, has_siblings }, client)
             })?;
             // Commit first: the last response then vouches for the commit, and a slow reader does
-            // not hold up other writers.
-            if index + 1 == count {
+            // not hold up other writers. But sending rows can fail, which must undo earlier statements.
+            if index + 1 == count && (count == 1 || response.rows.is_none()) {
                 self.sync();
             }
-            client.respond(response).inspect_err(|_| self.abort())?;
+            self.deliver(|| client.respond(response))?;
         }
         self.sync();
         Ok(count)
@@ -177,6 +177,11 @@ impl Connection {
             let call = Call { prepared, parameters, planning_start, has_siblings: false };
             this.run(&call, client).map(Some)
         })
+    }
+
+    /// Runs `send`, which watches the cancel handle, within the time limit of a statement.
+    pub fn deliver(&mut self, send: impl FnOnce() -> Result<()>) -> Result<()> {
+        self.guard(|_| send())
     }
 
     /// Does one statement's `work` within its time limit. A panic fails only the statement: all

@@ -149,7 +149,8 @@ impl Connection {
         let alarm = limit.map(|limit| self.database.timer.cancel_after(limit, &self.cancel));
         let locked = if open.has_queried && self.settings.keeps_snapshot() {
             let is_serializable = self.settings.get(ISOLATION) == Isolation::Serializable.name();
-            let rule = if is_serializable { SnapshotRule::Serializable } else { SnapshotRule::Repeatable };
+            let rule =
+                if is_serializable { SnapshotRule::Serializable } else { SnapshotRule::Repeatable };
             open.transaction.begin_write_on_snapshot(rule, &self.cancel)
         } else {
             open.transaction.begin_write(&self.cancel)

@@ -1,11 +1,13 @@
 //! Turns a chunk of input into a block.
 
+use std::sync::OnceLock;
+
 use firn_formats::{CopyOptions, FieldSplitter, Header, valid_text};
 use firn_storage::{BlockBuilder, Cancel, MemoryBudget, Table};
 use firn_types::{Error, Result, SqlState, Type, Value, parse};
 
 use super::chunks::{Chunk, Row};
-use super::context;
+use super::{advice, context};
 
 const ROWS_BETWEEN_CANCEL_CHECKS: usize = 1024;
 /// How much of each value a "Failing row" shows.
@@ -21,6 +23,7 @@ pub struct Converter<'a> {
     options: &'a CopyOptions,
     budget: &'a MemoryBudget,
     cancel: &'a Cancel,
+    pub warning: OnceLock<Error>,
 }
 
 struct Target {
@@ -58,7 +61,16 @@ impl<'a> Converter<'a> {
         let omits_required_value = omitted
             .iter()
             .any(|(column, value)| value.is_null() && table.columns[*column].not_null);
-        Self { table, targets, omitted, omits_required_value, options, budget, cancel }
+        Self {
+            table,
+            targets,
+            omitted,
+            omits_required_value,
+            options,
+            budget,
+            cancel,
+            warning: OnceLock::new(),
+        }
     }
 
     /// The chunk's rows as a block, or the error of its first bad line.
@@ -85,6 +97,8 @@ impl<'a> Converter<'a> {
             check_encoding(header)?;
             if self.options.header == Header::Match {
                 self.match_header(header, &mut fields).map_err(|error| locate(error, header))?;
+            } else if let Some(warning) = self.doubt_header(header, &mut fields) {
+                self.warning.get_or_init(|| warning);
             }
         }
         let mut block = BlockBuilder::new(self.table, self.budget, chunk.rows.len())?;
@@ -92,10 +106,20 @@ impl<'a> Converter<'a> {
             self.cancel.check()?;
             for row in rows {
                 check_encoding(row)?;
-                self.push_row(row, &mut fields, &mut block).map_err(|error| locate(error, row))?;
+                self.push_row(row, &mut fields, &mut block).map_err(|error| {
+                    let line = &text[row.bytes.clone()];
+                    advice::explain_row(locate(error, row), line, self.targets.len(), self.options)
+                })?;
             }
         }
         chunk.failure.clone().map_or(Ok(block), Err)
+    }
+
+    fn doubt_header(&self, header: &Row, fields: &mut FieldSplitter) -> Option<Error> {
+        let count = fields.split(header.bytes.clone()).ok()?.min(self.targets.len());
+        let found: Vec<_> = (0..count).map(|index| fields.field(index).unwrap_or("")).collect();
+        let columns: Vec<_> = self.targets.iter().map(|target| self.name(target)).collect();
+        advice::check_header(&found, &columns)
     }
 
     fn match_header(&self, header: &Row, fields: &mut FieldSplitter) -> Result<()> {

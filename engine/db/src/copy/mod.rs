@@ -13,6 +13,7 @@
 //! before every row has been accepted. An error in reading or cutting travels in the chunk that it ended, and
 //! workers report the error of the earliest chunk, which makes it that of the first bad line.
 
+mod advice;
 mod chunks;
 mod context;
 mod convert;
@@ -35,8 +36,14 @@ use lines::Lines;
 /// Lets a worker that finishes early take another chunk.
 const WINDOW_CHUNKS_PER_WORKER: usize = 2;
 
-/// Appends all rows of `input` to the table or none, and returns their number. `defaults` holds the values of
-/// omitted columns; those without one are NULL.
+pub(crate) struct Loaded {
+    pub rows: Result<u64>,
+    /// For the client, whether or not the rows were accepted.
+    pub warning: Option<Error>,
+}
+
+/// Appends all rows of `input` to the table or none. `defaults` holds the values of omitted columns;
+/// those without one are NULL.
 pub(crate) fn load(
     transaction: &mut Transaction,
     copy: &CopyFrom,
@@ -45,11 +52,24 @@ pub(crate) fn load(
     workers: &dyn Workers,
     budget: &MemoryBudget,
     cancel: &Cancel,
-) -> Result<u64> {
+) -> Result<Loaded> {
     copy.options.validate()?;
     let table = transaction.catalog().table(copy.table)?.clone();
     let converter = Converter::new(&table, &copy.columns, defaults, &copy.options, budget, cancel);
-    let mut reader = ChunkReader::new(input, &table.name, &copy.options, budget, cancel);
+    let reader = ChunkReader::new(input, &table.name, &copy.options, budget, cancel);
+    let rows = convert_all(reader, &converter, workers).and_then(|(blocks, lines)| {
+        let locate =
+            |error: Error, row| error.with_context(context::line(&table.name, lines.of_row(row)));
+        transaction.append_locating(copy.table, blocks, &locate, &Cancellable { workers, cancel })
+    });
+    Ok(Loaded { rows, warning: converter.warning.into_inner() })
+}
+
+fn convert_all(
+    mut reader: ChunkReader,
+    converter: &Converter,
+    workers: &dyn Workers,
+) -> Result<(Vec<BlockBuilder>, Lines)> {
     let window_chunks = WINDOW_CHUNKS_PER_WORKER * workers.count();
 
     let (mut blocks, mut lines) = (Vec::new(), Lines::default());
@@ -57,16 +77,15 @@ pub(crate) fn load(
     while !reader.is_finished() {
         lines.note(&window);
         let (converted, next) = in_parallel(
-            || convert_window(window, &converter, workers),
+            || convert_window(window, converter, workers),
             || reader.read_window(window_chunks),
         )?;
         blocks.extend(converted?);
         window = next?;
     }
     lines.note(&window);
-    blocks.extend(convert_window(window, &converter, workers)?);
-    let locate = |error: Error, row| error.with_context(context::line(&table.name, lines.of_row(row)));
-    transaction.append_locating(copy.table, blocks, &locate, &Cancellable { workers, cancel })
+    blocks.extend(convert_window(window, converter, workers)?);
+    Ok((blocks, lines))
 }
 
 fn convert_window(

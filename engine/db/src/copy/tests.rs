@@ -73,7 +73,8 @@ impl Fixture {
             &Backwards,
             &self.budget,
             &self.cancel,
-        )
+        )?
+        .rows
     }
 
     /// `SQLSTATE message / context`. The table must have stayed empty.

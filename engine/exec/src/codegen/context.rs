@@ -4,7 +4,7 @@ use std::cell::RefCell;
 
 use firn_functions::{Environment, Volatility};
 use firn_sql::plan::{Expr, ExprKind};
-use firn_storage::{Arena, MemoryBudget};
+use firn_storage::{Arena, Cancel, MemoryBudget};
 use firn_types::{LikePattern, Result, Value};
 
 use crate::Request;
@@ -14,18 +14,20 @@ pub struct Context<'q> {
     pub domains: Domains<'q>,
     parameters: &'q [Value<'q>],
     environment: &'q Environment,
+    pub cancel: &'q Cancel,
     /// The long strings among the constants.
     pub strings: RefCell<Arena>,
 }
 
 impl<'q> Context<'q> {
     pub fn new(domains: Domains<'q>, request: &Request<'q>, budget: &MemoryBudget) -> Self {
-        let Request { parameters, environment, .. } = *request;
-        Self { domains, parameters, environment, strings: Arena::new(budget).into() }
+        let Request { parameters, environment, cancel, .. } = *request;
+        Self { domains, parameters, environment, cancel, strings: Arena::new(budget).into() }
     }
 
     /// Evaluates an expression that reads no column.
     pub fn evaluate(&self, expr: &Expr) -> Result<Value<'static>> {
+        self.cancel.check()?;
         firn_sql::evaluate(expr, &|_| Value::Null, self.parameters, self.environment)
     }
 

@@ -12,6 +12,7 @@ const MAX_INLINE_LIST: usize = 24;
 
 impl Pipeline<'_> {
     pub fn expr(&self, expr: &Expr) -> Result<SqlValue> {
+        self.pace()?;
         if let Some(value) = self.context.constant(expr) {
             return self.literal(&value, expr.ty);
         }

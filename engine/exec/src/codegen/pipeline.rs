@@ -8,7 +8,7 @@ use std::time::Instant;
 
 use firn_ir::{Builder, Callee, Function, Parameters, Value, Variable, Width};
 use firn_sql::plan::ColumnId;
-use firn_types::Error;
+use firn_types::{Error, Result};
 use rustc_hash::FxHashMap;
 
 use super::tuple::VectorCursor;
@@ -17,6 +17,7 @@ use crate::runtime::{self, MorselObserver, PerWorker, Worker};
 
 /// How many turns an unbounded loop takes between two checks for a cancel.
 const TURNS_PER_POLL: i64 = 1 << 16;
+const EXPRESSIONS_PER_POLL: usize = 1024;
 
 /// What a pipeline's function returns.
 pub enum Status {
@@ -77,6 +78,7 @@ pub struct Pipeline<'c> {
     pub(super) bindings: RefCell<FxHashMap<ColumnId, Binding>>,
     pub(super) vector: Cell<Option<VectorCursor>>,
     turns_until_poll: Variable,
+    expressions: Cell<usize>,
     started: Instant,
 }
 
@@ -100,6 +102,7 @@ impl<'c> Pipeline<'c> {
         };
         Self {
             turns_until_poll: builder.variable(builder.int(TURNS_PER_POLL)),
+            expressions: Cell::new(0),
             builder,
             context,
             needs: needs.into(),
@@ -171,6 +174,16 @@ impl<'c> Pipeline<'c> {
             self.try_call(runtime::poll(), &[]);
             self.set(self.turns_until_poll, self.int(TURNS_PER_POLL));
         });
+    }
+
+    /// Called for each node of an expression. A huge one takes long to generate, and long enough on
+    /// each row that a batch cannot wait for its end to be cancelled.
+    pub(super) fn pace(&self) -> Result<()> {
+        self.expressions.update(|count| count + 1);
+        if self.expressions.get().is_multiple_of(EXPRESSIONS_PER_POLL) {
+            self.try_call(runtime::poll(), &[]);
+        }
+        self.context.cancel.check()
     }
 
     /// Notes that an operator makes about `factor` rows of each.

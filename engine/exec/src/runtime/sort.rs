@@ -5,6 +5,7 @@
 //! again. The entries are split at medians until every worker has pieces, and those are sorted.
 
 use std::cmp::Ordering;
+use std::panic::resume_unwind;
 
 use firn_storage::{Buffer, MemoryBudget, Serial, Workers};
 use firn_types::Result;
@@ -12,6 +13,7 @@ use parking_lot::Mutex;
 
 use super::{Field, Tuples};
 use crate::domain::{Class, Range};
+use crate::scheduler::without_panic;
 
 /// Pieces are no smaller than this, and small enough to check for a cancel between them.
 const MIN_PIECE_ROWS: usize = 8_192;
@@ -152,9 +154,10 @@ impl SortOrder {
         unsafe { self.fill(entries, tuples, workers) }?;
 
         // SAFETY: the entries point at the caller's tuples.
-        let compare = |left: &Entry, right: &Entry| unsafe { self.compare(left, right) };
+        let compare =
+            |left: &Entry, right: &Entry| unsafe { self.compare(left, right, check_cancel) };
         if wanted < entries.len() {
-            entries = entries.select_nth_unstable_by(wanted, compare).0;
+            entries = without_panic(|| Ok(entries.select_nth_unstable_by(wanted, compare).0))?;
         }
         let piece_rows =
             (entries.len() / (2 * workers.count())).clamp(MIN_PIECE_ROWS, MAX_PIECE_ROWS);
@@ -221,10 +224,21 @@ impl SortOrder {
     /// # Safety
     /// The entries point at tuples as [`Self::first`] needs them.
     #[inline]
-    unsafe fn compare(&self, left: &Entry, right: &Entry) -> Ordering {
+    unsafe fn compare(
+        &self,
+        left: &Entry,
+        right: &Entry,
+        check_cancel: &dyn Fn() -> Result<()>,
+    ) -> Ordering {
         let number =
             |entry: &Entry| u128::from(entry.prefix[0]) << 64 | u128::from(entry.prefix[1]);
         number(left).cmp(&number(right)).then_with(|| {
+            // Ties among long strings can make one piece take minutes, and a sort cannot fail.
+            if self.decided < self.keys.len()
+                && let Err(error) = check_cancel()
+            {
+                resume_unwind(Box::new(error));
+            }
             let (left, right) = (left.tuple as *const u8, right.tuple as *const u8);
             // SAFETY: the caller's promise.
             let compare = |key: &SortField| unsafe { key.compare(left, right) };
@@ -242,5 +256,5 @@ fn for_each(
     workers: &dyn Workers,
     work: &(impl Fn(usize, &mut [Entry]) -> Result<()> + Sync),
 ) -> Result<()> {
-    workers.run(pieces.len(), &|_, index| work(index, &mut pieces[index].lock()))
+    workers.run(pieces.len(), &|_, index| without_panic(|| work(index, &mut pieces[index].lock())))
 }

@@ -40,11 +40,15 @@ fn psql_creates_loads_and_queries() {
         \copy peaks FROM 'peaks.csv' CSV HEADER
         \set least 4000
         SELECT name, metres / 1000.0 > 4 AS high FROM peaks WHERE metres > :least;
+        SELECT metres, name::varchar(9), 1::numeric(5, 2) AS n FROM peaks \gdesc
     ";
     std::fs::write(folder.path().join("script.sql"), script).unwrap();
     let mut psql = Command::new("psql");
     psql.current_dir(&folder).args(["-XA", "-v", "ON_ERROR_STOP=1", "-f", "script.sql"]);
-    assert_eq!(run(&mut psql), "CREATE TABLE\nCOPY 2\nname|high\nMönch, the|t\n(1 row)\n");
+    let rows = "name|high\nMönch, the|t\n(1 row)\n";
+    let types =
+        "Column|Type\nmetres|integer\nname|character varying(9)\nn|numeric(5,2)\n(3 rows)\n";
+    assert_eq!(run(&mut psql), format!("CREATE TABLE\nCOPY 2\n{rows}{types}"));
 }
 
 #[test]

@@ -2,6 +2,8 @@
 
 mod clients;
 mod driver;
+mod limits;
+mod loading;
 mod options;
 mod process;
 mod protocol;

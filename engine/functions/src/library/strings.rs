@@ -257,7 +257,11 @@ fn split(text: &str, count: i64) -> (&str, &str) {
     text.split_at(text.char_indices().nth(count).map_or(text.len(), |(offset, _)| offset))
 }
 
-fn join(call: &Call<'_, '_>, parts: impl IntoIterator<Item: AsRef<str>>, separator: &str) -> Result<Value<'static>> {
+fn join(
+    call: &Call<'_, '_>,
+    parts: impl IntoIterator<Item: AsRef<str>>,
+    separator: &str,
+) -> Result<Value<'static>> {
     let mut joined = String::new();
     for (index, part) in parts.into_iter().enumerate() {
         call.append(&mut joined, if index == 0 { "" } else { separator })?;

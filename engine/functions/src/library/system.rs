@@ -1,7 +1,7 @@
 //! Facts about the server and the connection.
 
-use firn_types::Type::{Boolean, Integer, Text};
-use firn_types::{Error, SqlState, Value};
+use firn_types::Type::{BigInt, Boolean, Integer, Text};
+use firn_types::{Error, Oid, SqlState, Type, Value};
 
 use crate::call::Call;
 use crate::definition::Definition;
@@ -50,4 +50,15 @@ pub(crate) const TYPE_OF: Definition = Definition::generic(
     |arguments| (arguments.len() == 1).then(|| Signature::new(arguments, Text)),
     |call| Ok(call.types.first().ok_or_else(|| call.mismatch())?.name().into()),
 )
+.accepting_nulls();
+
+/// `format_type(oid, modifier)`, where a NULL modifier is none.
+pub(crate) const FORMAT_TYPE: Definition = Definition::new(&[(&[BigInt, Integer], Text)], |call| {
+    if call.argument(0)?.is_null() {
+        return Ok(Value::Null);
+    }
+    let modifier = if call.argument(1)?.is_null() { -1 } else { call.integer(1)? as i32 };
+    let ty = u32::try_from(call.integer(0)?).ok().map(Oid).and_then(Type::from_oid);
+    Ok(ty.map_or("???".into(), |ty| ty.with_modifier(modifier).to_string().into()))
+})
 .accepting_nulls();

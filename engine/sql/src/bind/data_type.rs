@@ -24,6 +24,11 @@ pub(super) fn resolve(data_type: &DataType) -> Result<Type> {
     .at(type_token(data_type))
 }
 
+/// Clients cast to `oid` to ask about types. No column has that type, so a `bigint` can stand in.
+pub(super) fn resolve_cast_target(data_type: &DataType) -> Result<Type> {
+    if type_name(data_type) == "oid" { Ok(Type::BigInt) } else { resolve(data_type) }
+}
+
 pub(super) fn named(name: &str, modifiers: &[i64]) -> Result<Type> {
     let invalid = |message: String| Err(Error::new(SqlState::INVALID_PARAMETER_VALUE, message));
     let plain = match (name, modifiers) {

@@ -18,7 +18,11 @@ impl Binder<'_> {
 
     pub(super) fn expression_with(&mut self, expr: &Written, scales: Scales) -> Result<Expr> {
         self.descend(1, |binder| {
-            binder.node(expr, scales).map_err(|error| error.at(first_token(expr)))
+            binder.node(expr, scales).map_err(|error| match error.position() {
+                // Finding the token walks the expression, which must not happen at every level.
+                Some(_) => error,
+                None => error.at(first_token(expr)),
+            })
         })
     }
 
@@ -181,7 +185,7 @@ impl Binder<'_> {
         if let Some(interval) = data_type::interval_literal(&operand, target).at(token)? {
             return Ok(interval);
         }
-        let ty = data_type::resolve(target)?;
+        let ty = data_type::resolve_cast_target(target)?;
         self.explicit_cast(operand, ty).map_err(|error| match error.state() {
             SqlState::CANNOT_COERCE => error.at(type_token(target).back(1)),
             _ => error.at(token),

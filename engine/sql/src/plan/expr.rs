@@ -4,8 +4,8 @@ use firn_functions::{ArithmeticOp, CastContext, Function};
 use firn_types::{Type, Value};
 use serde::{Deserialize, Serialize};
 
-use crate::interrupt::checkpoint;
 use super::{ColumnId, Plan};
+use crate::interrupt::checkpoint;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Expr {

@@ -3,8 +3,8 @@
 use firn_types::Oid;
 use serde::{Deserialize, Serialize};
 
-use crate::interrupt::checkpoint;
 use super::{ColumnId, Expr, SharedId};
+use crate::interrupt::checkpoint;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Plan {
