@@ -19,6 +19,9 @@ use parking_lot::{Condvar, Mutex};
 /// hypervisor takes longer than that. So a thread that runs out of work looks for more first.
 const SPIN_BEFORE_SLEEP: Duration = Duration::from_micros(150);
 
+/// A worker may be the one that compiles a pipeline, and LLVM recurses along chains of values.
+const STACK_BYTES: usize = 64 << 20;
+
 type Task<'a> = dyn Fn(usize, usize) -> Result<ControlFlow<()>> + Sync + 'a;
 
 pub struct Scheduler {
@@ -56,7 +59,8 @@ impl Scheduler {
         let pool = Arc::new(Pool::default());
         let spawn = |worker| {
             let pool = pool.clone();
-            let thread = thread::Builder::new().name(format!("worker-{worker}"));
+            let thread =
+                thread::Builder::new().name(format!("worker-{worker}")).stack_size(STACK_BYTES);
             thread.spawn(move || pool.serve(worker)).expect("the system refuses a worker thread")
         };
         Self { threads: (1..threads).map(spawn).collect(), pool }
@@ -184,7 +188,8 @@ fn spin_until(condition: impl Fn() -> bool) -> bool {
     true
 }
 
-/// Turns a panic into an error, so that a bug fails one statement and nothing else.
+/// Turns a panic into an error, so that a bug fails one statement and nothing else. Code that
+/// cannot return its [`Error`] may unwind to here with it.
 #[inline]
 pub fn without_panic<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
     catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|panic| Err(panic_error(&*panic)))
@@ -192,6 +197,9 @@ pub fn without_panic<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
 
 #[cold]
 fn panic_error(panic: &(dyn Any + Send)) -> Error {
+    if let Some(error) = panic.downcast_ref::<Error>() {
+        return error.clone();
+    }
     let text = panic.downcast_ref::<&str>().copied();
     let message = text.or_else(|| panic.downcast_ref::<String>().map(String::as_str));
     Error::internal(message.unwrap_or("a worker panicked"))

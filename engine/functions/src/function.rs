@@ -156,6 +156,7 @@ functions! {
     CurrentSetting ["current_setting"] system::CURRENT_SETTING,
     BackendPid ["pg_backend_pid"] system::BACKEND_PID,
     TypeOf ["pg_typeof"] system::TYPE_OF,
+    FormatType ["format_type"] system::FORMAT_TYPE,
 }
 
 /// Finds the function for a call by its lower-case name, or for an operator by its symbol.
@@ -194,7 +195,7 @@ impl Function {
         if self.is_strict() && arguments.iter().any(Value::is_null) {
             return Ok(Value::Null);
         }
-        let call = Call { arguments, types, result, environment };
+        let call = Call { arguments, types, result, environment, reserved: Default::default() };
         match self.definition() {
             Ok(definition) => (definition.body)(&call),
             Err(field) => extract::extract(field, call.argument(0)?).map(Value::Numeric),

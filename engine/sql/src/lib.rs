@@ -6,6 +6,7 @@ pub mod program;
 mod bind;
 mod evaluate;
 mod explain;
+mod interrupt;
 mod optimize;
 mod parse;
 mod statement;

@@ -10,9 +10,9 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::time::Instant;
 
-use firn_functions::Environment;
+use firn_functions::{Environment, StringBudget};
 use firn_sql::ParsedStatement;
-use firn_storage::Cancel;
+use firn_storage::{Cancel, MemoryBudget, Reservation};
 use firn_types::{Error, Result, SqlState, Type, Value};
 
 use crate::settings::Settings;
@@ -50,6 +50,7 @@ impl Connection {
         client: &mut dyn Client,
     ) -> Result<Self> {
         let warn = |warning| client.notice(Severity::Warning, &warning);
+        let string_budget = Arc::new(ChargedStrings(database.budget.clone()));
         Ok(Self {
             database,
             state: State::Idle,
@@ -60,6 +61,7 @@ impl Connection {
                 user: login.user.clone(),
                 database: login.database.clone(),
                 process_id,
+                string_budget: Some(string_budget),
                 ..Environment::default()
             },
             cancel: Cancel::default(),
@@ -102,11 +104,11 @@ impl Connection {
                 this.run(&Call { prepared, parameters: &[], planning_start, has_siblings }, client)
             })?;
             // Commit first: the last response then vouches for the commit, and a slow reader does
-            // not hold up other writers.
-            if index + 1 == count {
+            // not hold up other writers. But sending rows can fail, which must undo earlier statements.
+            if index + 1 == count && (count == 1 || response.rows.is_none()) {
                 self.sync();
             }
-            client.respond(response).inspect_err(|_| self.abort())?;
+            self.deliver(|| client.respond(response))?;
         }
         self.sync();
         Ok(count)
@@ -177,6 +179,11 @@ impl Connection {
         })
     }
 
+    /// Runs `send`, which watches the cancel handle, within the time limit of a statement.
+    pub fn deliver(&mut self, send: impl FnOnce() -> Result<()>) -> Result<()> {
+        self.guard(|_| send())
+    }
+
     /// Does one statement's `work` within its time limit. A panic fails only the statement: all
     /// that it may have left half done belongs to the transaction, which is thrown away.
     fn guard<T>(&mut self, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
@@ -213,6 +220,15 @@ impl Connection {
         if self.settings.client_wants(severity) {
             client.notice(severity, notice);
         }
+    }
+}
+
+#[derive(Debug)]
+struct ChargedStrings(MemoryBudget);
+
+impl StringBudget for ChargedStrings {
+    fn reserve(&self, bytes: usize) -> Result<Box<dyn Any>> {
+        Ok(Box::new(Reservation::new(&self.0, bytes)?))
     }
 }
 

@@ -5,6 +5,7 @@ use firn_types::{Oid, Type, Value};
 use serde::{Deserialize, Serialize};
 
 use super::{ColumnId, Plan};
+use crate::interrupt::checkpoint;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Expr {
@@ -177,10 +178,12 @@ impl Expr {
 
     /// The direct operands, in evaluation order. A subquery has none.
     pub fn operands(&self) -> Vec<&Self> {
+        checkpoint();
         operands!(&self.kind, &)
     }
 
     pub fn operands_mut(&mut self) -> Vec<&mut Self> {
+        checkpoint();
         operands!(&mut self.kind, &mut)
     }
 

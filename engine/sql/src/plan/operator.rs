@@ -4,6 +4,7 @@ use firn_types::Oid;
 use serde::{Deserialize, Serialize};
 
 use super::{ColumnId, Expr, SharedId};
+use crate::interrupt::checkpoint;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Plan {
@@ -298,10 +299,12 @@ impl Plan {
     }
 
     pub fn inputs(&self) -> Vec<&Self> {
+        checkpoint();
         inputs!(&self.operator, &)
     }
 
     pub fn inputs_mut(&mut self) -> Vec<&mut Self> {
+        checkpoint();
         inputs!(&mut self.operator, &mut)
     }
 
