@@ -6,7 +6,7 @@ use firn_storage::scan::VECTOR_ROWS;
 use firn_types::Result;
 
 use crate::adaptive::AdaptiveRun;
-use crate::codegen::{Generated, Pipeline, Status};
+use crate::codegen::{Generated, Pipeline};
 use crate::execution::Execution;
 use crate::profile::PipelineProfile;
 use crate::runtime::Source;
@@ -27,7 +27,7 @@ impl Execution<'_> {
 
         let number = self.profile.borrow().pipelines.len();
         let (workers, interpreters) = (&self.workers, self.per_worker(|_| None));
-        let (errors, observer) = (&needs.errors, needs.observer.as_deref());
+        let (needs, observer) = (&needs, needs.observer.as_deref());
         let morsels = source.morsels();
         let batches_per_morsel = (rows as f64 / (morsels * VECTOR_ROWS) as f64).max(1.0);
         let parallel = rows as f64 * needs.fan_out >= MIN_PARALLEL_ROWS && !needs.serial;
@@ -47,12 +47,7 @@ impl Execution<'_> {
                 // and every address in the parameters outlives this call of `drive`.
                 let status = unsafe { run.batch(interpreter, worker, batch, done) }?;
                 worker.release_scratch();
-                match Status::from_code(status) {
-                    Status::Done => {}
-                    Status::Enough => enough = true,
-                    Status::WorkerFailed => return Err(worker.take_error()),
-                    Status::Failed(error) => return Err(errors[error].clone()),
-                }
+                enough = needs.check(status, worker)?.is_break();
                 Ok(())
             })?;
             observer.map_or(Ok(ControlFlow::Continue(())), |observer| {

@@ -10,7 +10,6 @@ use firn_types::{Oid, Result};
 use rustc_hash::FxHashMap;
 
 use crate::codegen::{Context, Pipeline};
-use crate::domain::Domains;
 use crate::operators::{Demand, Materialized};
 use crate::rows::{Rows, Strings};
 use crate::runtime::{PerWorker, Worker};
@@ -33,14 +32,15 @@ pub struct Execution<'q> {
 impl<'q> Execution<'q> {
     pub fn new(executor: &'q Executor, query: &'q Query, request: &'q Request<'q>) -> Result<Self> {
         let started = Instant::now();
-        let (domains, snapshots) = Domains::analyze(query, request)?;
-        let worker = |index| Worker::new(index, &executor.budget, request);
+        let context = Context::for_query(request, &executor.budget);
+        let snapshots = context.domains.analyze(query, request.transaction)?;
+        let worker = |index| Worker::new(index, executor, request);
         Ok(Self {
             executor,
             query,
             request,
             snapshots,
-            context: Context::new(domains, request, &executor.budget),
+            context,
             workers: PerWorker::new(executor.scheduler.count(), worker),
             shared: RefCell::default(),
             row_counters: RefCell::default(),

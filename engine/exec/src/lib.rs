@@ -15,6 +15,8 @@
 //! - `operators` decides what each pipeline does;
 //! - `codegen` says it in the IR, in terms of tuples, keys and SQL values;
 //! - `runtime` holds the precompiled structures and functions that the generated code uses.
+//!
+//! `procedure` stands beside `operators`, and compiles procedures and statements that write.
 
 mod adaptive;
 mod codegen;
@@ -22,19 +24,24 @@ mod domain;
 mod driver;
 mod execution;
 mod operators;
+mod procedure;
 mod profile;
 mod rows;
 mod runtime;
 mod scheduler;
 
+pub use procedure::{Completion, Procedure, runs_inline};
 pub use profile::{PipelineProfile, Profile};
 pub use rows::{Row, Rows};
 
+use std::sync::Arc;
+
 use firn_functions::Environment;
 use firn_ir::CodeCache;
-use firn_sql::plan::Query;
+use firn_sql::plan::{Query, Routine};
+use firn_sql::program::Level;
 use firn_storage::{Cancel, MemoryBudget, Transaction, Workers};
-use firn_types::{Result, Value};
+use firn_types::{Error, Oid, Result, Value};
 
 use execution::Execution;
 use scheduler::Scheduler;
@@ -58,15 +65,36 @@ pub enum ExecutionMode {
     Compiled,
 }
 
-/// What one run of a query needs besides its plan.
+/// What a running statement needs of its connection.
+pub trait Host: Sync {
+    /// A procedure or function of the transaction's catalog.
+    fn routine(&self, routine: Oid, transaction: &Transaction) -> Result<Arc<Procedure>>;
+
+    fn notice(&self, level: Level, notice: Error);
+
+    /// Any routine but a user's function.
+    fn sequence(&self, routine: Routine, arguments: &[Value<'_>], transaction: &Transaction) -> Result<i64>;
+}
+
+/// What one run of a query or procedure needs besides its plan.
+#[derive(Clone, Copy)]
 pub struct Request<'a> {
     pub transaction: &'a Transaction,
     pub parameters: &'a [Value<'a>],
     pub environment: &'a Environment,
     pub cancel: &'a Cancel,
+    pub host: &'a dyn Host,
+    pub read_only: bool,
     pub mode: ExecutionMode,
     /// Whether to count each operator's rows for [`Profile::actual_rows`].
     pub count_rows: bool,
+}
+
+impl<'a> Request<'a> {
+    /// The request for a query or routine that this one runs.
+    fn with_parameters(self, parameters: &'a [Value<'a>]) -> Self {
+        Self { parameters, count_rows: false, ..self }
+    }
 }
 
 pub struct Outcome {

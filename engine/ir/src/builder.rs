@@ -18,7 +18,6 @@ pub struct Builder {
 pub struct Variable(Value);
 
 const ARGUMENTS: [Value; 2] = [Value(0), Value(1)];
-const SCRATCH: Value = Value(2);
 
 impl Default for Builder {
     fn default() -> Self {
@@ -37,7 +36,7 @@ macro_rules! integer_operations {
 
 impl Builder {
     pub fn new() -> Self {
-        let registers = [Origin::Argument(0), Origin::Argument(1), Origin::Scratch];
+        let registers = [Origin::Argument(0), Origin::Argument(1)];
         let registers = registers.map(|origin| (Ty::I64, origin)).to_vec();
         let function = Function { registers, ..Function::default() };
         Self { function: function.into(), parameters: RefCell::default() }
@@ -55,11 +54,11 @@ impl Builder {
         ARGUMENTS
     }
 
-    /// The address of at least `bytes` of 16-aligned memory. Every call gives the same address.
+    /// The address of `bytes` of 16-aligned memory that no other call gives. It starts out undefined.
     pub fn scratch(&self, bytes: usize) -> Value {
-        let function = &mut *self.function.borrow_mut();
-        function.scratch_bytes = function.scratch_bytes.max(bytes);
-        SCRATCH
+        let offset = self.function.borrow().scratch_bytes;
+        self.function.borrow_mut().scratch_bytes += bytes.max(1).next_multiple_of(16);
+        self.register(Ty::I64, Origin::Scratch(narrow(offset)))
     }
 
     /// A value that is part of the code. A float is given by its bits.

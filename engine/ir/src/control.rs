@@ -71,6 +71,11 @@ impl Builder {
         self.branch(condition, true, false, target);
     }
 
+    /// Like [`Self::jump_if`], but keeps the target out of the hot path.
+    pub fn jump_rarely_if(&self, condition: Value, target: Label) {
+        self.if_rarely(condition, || self.jump(target));
+    }
+
     pub fn jump_unless(&self, condition: Value, target: Label) {
         self.branch(condition, false, false, target);
     }

@@ -250,8 +250,8 @@ pub(crate) enum Origin {
     Constant(i128),
     /// An index into [`Parameters`].
     Parameter(u32),
-    /// The address of the function's scratch memory.
-    Scratch,
+    /// The address of this offset in the function's scratch memory.
+    Scratch(u32),
     Variable,
     Instruction,
 }

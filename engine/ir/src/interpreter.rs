@@ -48,7 +48,7 @@ impl<'f> Interpreter<'f> {
         let registers = function.registers.iter().map(|&(_, origin)| match origin {
             Origin::Constant(bits) => bits,
             Origin::Parameter(index) => parameters.0[index as usize],
-            Origin::Scratch => scratch.as_mut_ptr() as i128,
+            Origin::Scratch(offset) => scratch.as_mut_ptr() as i128 + i128::from(offset),
             Origin::Argument(_) | Origin::Variable | Origin::Instruction => 0,
         });
         Self { function, registers: Registers(registers.collect()), _scratch: scratch }

@@ -4,12 +4,12 @@ use std::mem::offset_of;
 
 use firn_functions::{ArithmeticOp, DateField, Function};
 use firn_ir::{Comparison, Ty, Value, Width};
-use firn_sql::plan::Expr;
-use firn_types::{Layout, Result, Type, Value as Constant};
+use firn_sql::plan::{Expr, Routine};
+use firn_types::{Layout, Result, Slot, Type, Value as Constant};
 
 use super::{Pipeline, SqlValue};
 use crate::domain::{Range, fixed_scale, transfer};
-use crate::runtime::scalar::{self, Operand, Operation, ScalarCall};
+use crate::runtime::scalar::{self, Operation, ScalarCall};
 use crate::runtime::strings;
 
 impl Pipeline<'_> {
@@ -21,19 +21,27 @@ impl Pipeline<'_> {
         {
             return Ok(result);
         }
-        // Even a strict function can give NULL.
+        let skip = self.any_null(&values).filter(|_| function.is_strict());
+        Ok(self.nullable_call(Operation::Function(function), &values, skip, ty))
+    }
+
+    pub fn invoke(&self, routine: Routine, arguments: &[Expr], ty: Type) -> Result<SqlValue> {
+        // Its effects must happen one at a time and in order.
+        self.needs.borrow_mut().serial = true;
+        let values = arguments.iter().map(|argument| self.expr(argument)).collect::<Result<Vec<_>>>()?;
+        let skip = self.any_null(&values).filter(|_| !matches!(routine, Routine::Function(_)));
+        Ok(self.nullable_call(Operation::Invoke(routine), &values, skip, ty))
+    }
+
+    /// An operation that may give NULL for any arguments, and does without a call if `skip` is set.
+    fn nullable_call(&self, operation: Operation, arguments: &[SqlValue], skip: Option<Value>, ty: Type) -> SqlValue {
         let null = self.variable(self.bool(true));
-        let cell =
-            self.cell_if_present(self.any_null(&values).filter(|_| function.is_strict()), || {
-                let (cell, operands) =
-                    self.library_call(Operation::Function(function), &values, ty);
-                self.set(
-                    null,
-                    self.is_nonzero(self.load(Width::I8, operands, offset_of!(Operand, null))),
-                );
-                cell
-            });
-        Ok(self.result_from_cell(cell, ty, Some(self.get(null))))
+        let cell = self.cell_if_present(skip, || {
+            let (cell, slots) = self.library_call(operation, arguments, ty);
+            self.set(null, self.is_nonzero(self.load(Width::I8, slots, offset_of!(Slot, null))));
+            cell
+        });
+        self.result_from_cell(cell, ty, Some(self.get(null)))
     }
 
     fn shortcut(
@@ -97,22 +105,7 @@ impl Pipeline<'_> {
         arguments: &[SqlValue],
         result: Type,
     ) -> (Value, Value) {
-        let operands = self.scratch(arguments.len().max(1) * size_of::<Operand>());
-        for (position, &argument) in arguments.iter().enumerate() {
-            let start = position * size_of::<Operand>();
-            let cell = if argument.ty == Type::Real {
-                self.float_to_single(argument.data)
-            } else {
-                argument.data
-            };
-            self.store(Width::I128, operands, start + offset_of!(Operand, cell), cell);
-            self.store(
-                Width::I8,
-                operands,
-                start + offset_of!(Operand, null),
-                self.is_null(argument),
-            );
-        }
+        let operands = self.slots(arguments);
         let arguments = arguments.iter().map(|argument| argument.ty).collect();
         let call = self.keep(ScalarCall { operation, arguments, result });
         (self.try_call(scalar::evaluate(), &[call, operands]), operands)

@@ -12,29 +12,34 @@ use crate::domain::Domains;
 
 pub struct Context<'q> {
     pub domains: Domains<'q>,
-    parameters: &'q [Value<'q>],
     environment: &'q Environment,
-    pub cancel: &'q Cancel,
+    pub cancel: Cancel,
     /// The long strings among the constants.
     pub strings: RefCell<Arena>,
 }
 
 impl<'q> Context<'q> {
-    pub fn new(domains: Domains<'q>, request: &Request<'q>, budget: &MemoryBudget) -> Self {
-        let Request { parameters, environment, cancel, .. } = *request;
-        Self { domains, parameters, environment, cancel, strings: Arena::new(budget).into() }
+    /// For one run, in which parameters and the environment are constants.
+    pub fn for_query(request: &Request<'q>, budget: &MemoryBudget) -> Self {
+        let (domains, cancel) = (Domains::new(Some(request.parameters)), request.cancel.clone());
+        Self { domains, environment: request.environment, cancel, strings: Arena::new(budget).into() }
+    }
+
+    /// For any number of calls. Only immutable functions get to see `environment`.
+    pub fn for_program(environment: &'q Environment, budget: &MemoryBudget) -> Self {
+        Self { domains: Domains::new(None), environment, cancel: Cancel::default(), strings: Arena::new(budget).into() }
     }
 
     /// Evaluates an expression that reads no column.
     pub fn evaluate(&self, expr: &Expr) -> Result<Value<'static>> {
         self.cancel.check()?;
-        firn_sql::evaluate(expr, &|_| Value::Null, self.parameters, self.environment)
+        firn_sql::evaluate(expr, &|_| Value::Null, self.domains.parameters.unwrap_or_default(), self.environment)
     }
 
     /// The expression's value, if it is the same for every row. One that fails has none: it must
     /// fail only if a row gets to it.
     pub fn constant(&self, expr: &Expr) -> Option<Value<'static>> {
-        is_constant(expr).then(|| self.evaluate(expr).ok())?
+        self.is_constant(expr).then(|| self.evaluate(expr).ok())?
     }
 
     pub fn constants(&self, exprs: &[Expr]) -> Option<Vec<Value<'static>>> {
@@ -55,12 +60,19 @@ impl<'q> Context<'q> {
     pub fn into_strings(self) -> Arena {
         self.strings.into_inner()
     }
-}
 
-fn is_constant(expr: &Expr) -> bool {
-    match expr.kind {
-        ExprKind::Column(_) | ExprKind::Subquery(_) => false,
-        ExprKind::Call(function, _) if function.volatility() == Volatility::Volatile => false,
-        _ => expr.operands().into_iter().all(is_constant),
+    fn is_constant(&self, expr: &Expr) -> bool {
+        let is_one_run = self.domains.parameters.is_some();
+        let steady = match expr.kind {
+            ExprKind::Column(_) | ExprKind::Subquery(_) | ExprKind::Invoke(..) => false,
+            ExprKind::Parameter(_) => is_one_run,
+            ExprKind::Call(function, _) => match function.volatility() {
+                Volatility::Immutable => true,
+                Volatility::Stable => is_one_run,
+                Volatility::Volatile => false,
+            },
+            _ => true,
+        };
+        steady && expr.operands().into_iter().all(|operand| self.is_constant(operand))
     }
 }

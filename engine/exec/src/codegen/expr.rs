@@ -5,6 +5,7 @@ use firn_sql::plan::{CompareOp, Expr, ExprKind};
 use firn_types::{Error, Result, Type, Value as Constant};
 
 use super::{Pipeline, SqlValue};
+use crate::domain::Domain;
 use crate::runtime::scalar::Operation;
 
 /// A longer list of constants is searched rather than compared one by one.
@@ -16,6 +17,8 @@ impl Pipeline<'_> {
         if let Some(value) = self.context.constant(expr) {
             return self.literal(&value, expr.ty);
         }
+        // A cancel that came just now makes every constant look like one that fails.
+        self.context.cancel.check()?;
         Ok(match &expr.kind {
             ExprKind::Column(column) => self.column(*column),
             ExprKind::Cast(input, context) => self.cast(self.expr(input)?, expr.ty, *context),
@@ -37,8 +40,10 @@ impl Pipeline<'_> {
             ExprKind::Case { branches, otherwise } => self.case(expr, branches, otherwise)?,
             ExprKind::Coalesce(items) => self.coalesce(expr, items)?,
             ExprKind::Call(function, arguments) => self.function(*function, arguments, expr.ty)?,
-            ExprKind::Literal(_) | ExprKind::Parameter(_) => {
-                self.literal(&self.context.evaluate(expr)?, expr.ty)?
+            ExprKind::Invoke(routine, arguments) => self.invoke(*routine, arguments, expr.ty)?,
+            ExprKind::Literal(value) => self.literal(value, expr.ty)?,
+            ExprKind::Parameter(variable) => {
+                self.load_slot(self.variables(), (*variable).into(), Domain::of(expr.ty, true))
             }
             ExprKind::Subquery(_) => return Err(Error::internal("a subquery was not unnested")),
         })

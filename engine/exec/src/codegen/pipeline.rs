@@ -1,12 +1,12 @@
 //! One pipeline's function while it is being generated.
 
 use std::any::Any;
-use std::cell::{Cell, RefCell};
-use std::ops::Deref;
+use std::cell::{Cell, OnceCell, RefCell};
+use std::ops::{ControlFlow, Deref};
 use std::sync::Arc;
 use std::time::Instant;
 
-use firn_ir::{Builder, Callee, Function, Parameters, Value, Variable, Width};
+use firn_ir::{Builder, Callee, Function, Label, Parameters, Value, Variable, Width};
 use firn_sql::plan::ColumnId;
 use firn_types::{Error, Result};
 use rustc_hash::FxHashMap;
@@ -19,47 +19,34 @@ use crate::runtime::{self, MorselObserver, PerWorker, Worker};
 const TURNS_PER_POLL: i64 = 1 << 16;
 const EXPRESSIONS_PER_POLL: usize = 1024;
 
-/// What a pipeline's function returns.
-pub enum Status {
-    Done,
-    /// The rest of the morsel is not needed.
-    Enough,
-    /// A run-time function has left an error in the worker.
-    WorkerFailed,
-    /// An index into [`Needs::errors`].
-    Failed(usize),
-}
-
-impl Status {
-    pub fn from_code(code: u32) -> Self {
-        match code {
-            0 => Self::Done,
-            1 => Self::Enough,
-            2 => Self::WorkerFailed,
-            _ => Self::Failed(code as usize - 3),
-        }
-    }
-
-    fn code(self) -> u32 {
-        match self {
-            Self::Done => 0,
-            Self::Enough => 1,
-            Self::WorkerFailed => 2,
-            Self::Failed(error) => error as u32 + 3,
-        }
-    }
-}
+/// What a function returns besides 0: that the rest of the morsel is not needed, that a run-time
+/// function has left an error in the worker, or an index into [`Needs::errors`] from here up.
+const ENOUGH: u32 = 1;
+const WORKER_FAILED: u32 = 2;
+const FIRST_ERROR: u32 = 3;
 
 /// What running a pipeline takes besides its code.
 pub struct Needs {
-    pub errors: Vec<Error>,
+    errors: Vec<Error>,
     pub observer: Option<Arc<dyn MorselObserver>>,
     /// About how many rows the pipeline makes of one, at its widest.
     pub fan_out: f64,
     /// Whether the rows must arrive in order.
     pub serial: bool,
     /// What the parameters point at.
-    kept: Vec<Arc<dyn Any>>,
+    kept: Vec<Arc<dyn Any + Send + Sync>>,
+}
+
+impl Needs {
+    /// Turns a function's status into its error, or into whether more input is wanted.
+    pub fn check(&self, status: u32, worker: &mut Worker<'_>) -> Result<ControlFlow<()>> {
+        match status {
+            0 => Ok(ControlFlow::Continue(())),
+            ENOUGH => Ok(ControlFlow::Break(())),
+            WORKER_FAILED => Err(worker.take_error()),
+            _ => Err(self.errors[(status - FIRST_ERROR) as usize].clone()),
+        }
+    }
 }
 
 pub struct Generated {
@@ -77,6 +64,11 @@ pub struct Pipeline<'c> {
     /// The columns of the current row.
     pub(super) bindings: RefCell<FxHashMap<ColumnId, Binding>>,
     pub(super) vector: Cell<Option<VectorCursor>>,
+    pub(super) shared_slots: OnceCell<Value>,
+    pub(super) variables: Cell<Option<Value>>,
+    /// Where an error goes instead of ending the function. It is in the worker by then.
+    handler: Cell<Option<Label>>,
+    cursors: Cell<usize>,
     turns_until_poll: Variable,
     expressions: Cell<usize>,
     started: Instant,
@@ -103,6 +95,10 @@ impl<'c> Pipeline<'c> {
         Self {
             turns_until_poll: builder.variable(builder.int(TURNS_PER_POLL)),
             expressions: Cell::new(0),
+            shared_slots: OnceCell::new(),
+            variables: Cell::new(None),
+            handler: Cell::new(None),
+            cursors: Cell::new(0),
             builder,
             context,
             needs: needs.into(),
@@ -122,7 +118,7 @@ impl<'c> Pipeline<'c> {
         self.arguments()[1]
     }
 
-    fn worker(&self) -> Value {
+    pub fn worker(&self) -> Value {
         self.arguments()[0]
     }
 
@@ -143,7 +139,24 @@ impl<'c> Pipeline<'c> {
         self.load(Width::I64, address, offset)
     }
 
+    /// Emits `body`, whose errors jump to `handler`.
+    pub fn catching<R>(&self, handler: Label, body: impl FnOnce() -> R) -> R {
+        let outer = self.handler.replace(Some(handler));
+        let result = body();
+        self.handler.set(outer);
+        result
+    }
+
+    /// The number of an index cursor in the worker that nothing else in this function uses.
+    pub fn new_cursor(&self) -> usize {
+        self.cursors.replace(self.cursors.get() + 1)
+    }
+
     pub fn fail_if(&self, condition: Value, error: Error) {
+        if self.handler.get().is_some() {
+            self.if_rarely(condition, || self.try_call(runtime::exceptions::fail(), &[self.keep(error)]));
+            return;
+        }
         let errors = &mut self.needs.borrow_mut().errors;
         let same =
             |known: &Error| known.message() == error.message() && known.detail() == error.detail();
@@ -151,18 +164,21 @@ impl<'c> Pipeline<'c> {
             errors.push(error.clone());
             errors.len() - 1
         });
-        self.return_if(condition, Status::Failed(index).code());
+        self.return_if(condition, FIRST_ERROR + index as u32);
     }
 
     pub fn end_morsel_if(&self, condition: Value) {
-        self.return_if(condition, Status::Enough.code());
+        self.return_if(condition, ENOUGH);
     }
 
     /// Calls a run-time function that takes the worker first, and passes on its failure.
     pub fn try_call(&self, callee: Callee, arguments: &[Value]) -> Value {
         let result = self.call(callee, &[&[self.worker()], arguments].concat());
-        let failed = self.load(Width::I8, self.worker(), Worker::FAILED);
-        self.return_if(self.is_nonzero(failed), Status::WorkerFailed.code());
+        let failed = self.is_nonzero(self.load(Width::I8, self.worker(), Worker::FAILED));
+        match self.handler.get() {
+            Some(handler) => self.jump_rarely_if(failed, handler),
+            None => self.return_if(failed, WORKER_FAILED),
+        }
         result
     }
 
@@ -171,8 +187,8 @@ impl<'c> Pipeline<'c> {
         let turns = self.sub(self.get(self.turns_until_poll), self.int(1));
         self.set(self.turns_until_poll, turns);
         self.if_rarely(self.is_zero(turns), || {
-            self.try_call(runtime::poll(), &[]);
             self.set(self.turns_until_poll, self.int(TURNS_PER_POLL));
+            self.try_call(runtime::poll(), &[]);
         });
     }
 

@@ -19,6 +19,7 @@ pub enum Binding {
     Computed(SqlValue),
     Stored { domain: Domain, values: Value, validity: Option<Value>, position: Value },
     Field { tuple: Value, field: Field },
+    Slot { slots: Value, index: usize, domain: Domain },
 }
 
 /// Where a scan's loop is in its vector.
@@ -97,6 +98,7 @@ impl Pipeline<'_> {
         match self.binding(column) {
             Binding::Computed(value) => value,
             Binding::Field { tuple, field } => self.load_field(tuple, field),
+            Binding::Slot { slots, index, domain } => self.load_slot(slots, index, domain),
             Binding::Stored { domain, values, validity, position } => {
                 self.load_stored(domain, values, validity, position)
             }
@@ -162,11 +164,11 @@ impl Pipeline<'_> {
         });
         let layout = domain.ty.layout();
         let address = self.element(values, position, layout.width_bytes());
-        self.value(domain.ty, domain.range, self.load_cell(layout, address), null)
+        self.value(domain.ty, domain.range, self.load_cell(layout, address, 0), null)
     }
 
-    fn load_cell(&self, layout: Layout, address: Value) -> Value {
-        let load = |width| self.load(width, address, 0);
+    pub(super) fn load_cell(&self, layout: Layout, address: Value, offset: usize) -> Value {
+        let load = |width| self.load(width, address, offset);
         match layout {
             Layout::Bool => load(Width::I8),
             Layout::I16 => load(Width::I16),

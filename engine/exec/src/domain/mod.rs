@@ -11,15 +11,15 @@ pub mod transfer;
 
 pub use range::{Class, Range, fixed_scale};
 
+use std::cell::RefCell;
+
 use firn_sql::plan::{
     AggregateCall, AggregateFunction, ColumnId, Expr, ExprKind, Join, JoinKind, Operator, Plan,
-    Query, Sequence, SharedId,
+    Query, Routine, Scan, Sequence, SharedId,
 };
-use firn_storage::TableSnapshot;
+use firn_storage::{ColumnSummary, TableSnapshot, Transaction};
 use firn_types::{Oid, Result, Type, Value};
 use rustc_hash::FxHashMap;
-
-use crate::Request;
 
 /// More rows than any query will live to see: two years' worth at a row a nanosecond.
 const MAX_ROWS: u64 = 1 << 56;
@@ -65,37 +65,42 @@ impl Domain {
 
 /// A column that an outer join can make NULL counts as nullable everywhere, below the join too.
 pub struct Domains<'q> {
-    columns: FxHashMap<ColumnId, Domain>,
-    parameters: &'q [Value<'q>],
+    /// Of the query that was analyzed last.
+    columns: RefCell<FxHashMap<ColumnId, Domain>>,
+    /// `None` in a procedure, where they are variables.
+    pub parameters: Option<&'q [Value<'q>]>,
 }
 
-struct Analysis<'q> {
-    query: &'q Query,
-    request: &'q Request<'q>,
-    domains: Domains<'q>,
+struct Analysis<'a> {
+    query: &'a Query,
+    transaction: &'a Transaction,
+    domains: &'a Domains<'a>,
+    /// Whether the query calls a function, which may write to a table while that is scanned.
+    may_write: bool,
     snapshots: FxHashMap<Oid, TableSnapshot>,
     shared_rows: FxHashMap<SharedId, u64>,
 }
 
 impl<'q> Domains<'q> {
-    /// Also gives the snapshots that the domains hold for.
-    pub fn analyze(
-        query: &'q Query,
-        request: &'q Request<'q>,
-    ) -> Result<(Self, FxHashMap<Oid, TableSnapshot>)> {
-        let mut analysis = Analysis {
-            query,
-            request,
-            domains: Self { columns: FxHashMap::default(), parameters: request.parameters },
-            snapshots: FxHashMap::default(),
-            shared_rows: FxHashMap::default(),
-        };
+    pub fn new(parameters: Option<&'q [Value<'q>]>) -> Self {
+        Self { columns: RefCell::default(), parameters }
+    }
+
+    /// Learns the query's columns, and gives the snapshots that its scans must use.
+    pub fn analyze(&self, query: &Query, transaction: &Transaction) -> Result<FxHashMap<Oid, TableSnapshot>> {
+        let mut may_write = false;
+        for expr in query.plans().flat_map(Plan::expressions) {
+            expr.walk(&mut |expr| may_write |= matches!(expr.kind, ExprKind::Invoke(Routine::Function(_), _)));
+        }
+        self.columns.borrow_mut().clear();
+        let (snapshots, shared_rows) = Default::default();
+        let mut analysis = Analysis { query, transaction, domains: self, may_write, snapshots, shared_rows };
         analysis.plan(&query.root)?;
-        Ok((analysis.domains, analysis.snapshots))
+        Ok(analysis.snapshots)
     }
 
     pub fn column(&self, column: ColumnId) -> Domain {
-        self.columns[&column]
+        self.columns.borrow()[&column]
     }
 
     pub fn expr(&self, expr: &Expr) -> Domain {
@@ -107,9 +112,10 @@ impl<'q> Domains<'q> {
         match &expr.kind {
             ExprKind::Column(column) => Domain { ty, ..self.column(*column) },
             ExprKind::Literal(value) => Domain::constant(value, ty),
-            ExprKind::Parameter(index) => {
-                Domain::constant(&self.parameters[usize::from(*index)], ty)
-            }
+            ExprKind::Parameter(index) => match self.parameters {
+                Some(values) => Domain::constant(&values[usize::from(*index)], ty),
+                None => Domain::of(ty, true),
+            },
             ExprKind::Cast(..) => {
                 let (from, range) = typed(0);
                 let scaled =
@@ -139,7 +145,7 @@ impl<'q> Domains<'q> {
             | ExprKind::And(_)
             | ExprKind::Or(_)
             | ExprKind::Not(_) => Domain::of(ty, nullable),
-            ExprKind::Subquery(_) => Domain::of(ty, true),
+            ExprKind::Invoke(..) | ExprKind::Subquery(_) => Domain::of(ty, true),
         }
     }
 }
@@ -154,21 +160,8 @@ impl Analysis<'_> {
         let inputs = plan.inputs().into_iter().map(|input| self.plan(input));
         let inputs = inputs.collect::<Result<Vec<u64>>>()?;
         let rows = match &plan.operator {
-            Operator::Scan(scan) => {
-                if !self.snapshots.contains_key(&scan.table) {
-                    self.snapshots
-                        .insert(scan.table, self.request.transaction.snapshot(scan.table)?);
-                }
-                for &(position, column) in &scan.columns {
-                    let (ty, summary) =
-                        (self.ty(column), self.snapshots[&scan.table].summary(position));
-                    let bounded = matches!(Class::of(ty), Class::Integer | Class::Text);
-                    let bounds =
-                        summary.bounds.filter(|_| bounded).map(|(min, max)| Range::new(min, max));
-                    self.define(column, Domain::checked(ty, summary.has_nulls, bounds));
-                }
-                self.snapshots[&scan.table].rows() as u64
-            }
+            Operator::Scan(scan) => self.scan(scan, false)?,
+            Operator::IndexJoin { kind, scan, .. } => inputs[0].saturating_mul(self.scan(scan, *kind == JoinKind::Left)?),
             Operator::Values { columns, rows } => {
                 for (position, &column) in columns.iter().enumerate() {
                     let values = rows.iter().map(|row| self.domains.expr(&row[position]));
@@ -224,6 +217,31 @@ impl Analysis<'_> {
         Ok(rows.min(MAX_ROWS))
     }
 
+    /// An index access takes no snapshot, which would cost more than the access.
+    fn scan(&mut self, scan: &Scan, padded: bool) -> Result<u64> {
+        if scan.access.is_none() && !self.snapshots.contains_key(&scan.table) {
+            self.snapshots.insert(scan.table, self.transaction.snapshot(scan.table)?);
+        }
+        let snapshot = self.snapshots.get(&scan.table).filter(|_| scan.access.is_none() && !self.may_write);
+        let table = self.transaction.catalog().table(scan.table)?;
+        for &(position, column) in &scan.columns {
+            let ty = self.ty(column);
+            let domain = match snapshot.map(|snapshot| snapshot.summary(position)) {
+                Some(ColumnSummary { has_nulls, bounds }) => {
+                    let bounds = bounds.filter(|_| matches!(Class::of(ty), Class::Integer | Class::Text));
+                    Domain::checked(ty, has_nulls, bounds.map(|(min, max)| Range::new(min, max)))
+                }
+                None => Domain::of(ty, padded || !table.columns[position].not_null),
+            };
+            self.define(column, domain);
+        }
+        if let Some(column) = scan.row_id {
+            self.define(column, Domain::of(Type::BigInt, padded));
+        }
+        let unique = scan.access.as_ref().is_some_and(|access| access.unique);
+        Ok(snapshot.map_or(if unique { 1 } else { MAX_ROWS }, |snapshot| snapshot.rows() as u64))
+    }
+
     /// Gives the most values that the sequence can have.
     fn sequence(&mut self, sequence: &Sequence, nullable: bool) -> u64 {
         let (ty, [start, stop, step]) = (self.ty(sequence.column), &sequence.bounds);
@@ -275,7 +293,7 @@ impl Analysis<'_> {
         self.query.columns[column].ty
     }
 
-    fn define(&mut self, column: ColumnId, domain: Domain) {
-        self.domains.columns.insert(column, domain);
+    fn define(&self, column: ColumnId, domain: Domain) {
+        self.domains.columns.borrow_mut().insert(column, domain);
     }
 }

@@ -76,10 +76,13 @@ pub fn cast_always_fits(from: Type, range: Range, to: Type) -> bool {
 /// Whether a cast leaves every value in `range` as it is.
 pub fn cast_is_identity(from: Type, range: Range, to: Type) -> bool {
     let from_text = Class::of(from) == Class::Text;
+    let lengths = from.max_characters().zip(to.max_characters());
+    let is_shorter = lengths.is_some_and(|(from, to)| from <= to);
     match to {
         _ if from == to => true,
         Type::Text | Type::Varchar(None) => from_text,
-        Type::Varchar(Some(length)) => from_text && range.max <= length.into(),
+        Type::Varchar(Some(length)) => from_text && (range.max <= length.into() || is_shorter),
+        Type::Char(_) => matches!(from, Type::Char(_)) && is_shorter,
         Type::Double => from == Type::Real,
         _ => false,
     }

@@ -32,16 +32,11 @@ impl<'p> Window<'p> {
 
     /// The positions of the rows to keep.
     fn rows(self, evaluate: impl Fn(&Expr) -> Result<Value<'static>>) -> Result<Range<usize>> {
-        let count =
-            |expr: &Option<Expr>, clause, state| match expr.as_ref().map(&evaluate).transpose()? {
-                Some(Value::Integer(rows)) => usize::try_from(rows)
-                    .map(Some)
-                    .map_err(|_| Error::new(state, format!("{clause} must not be negative"))),
-                _ => Ok(None),
-            };
-        let offset =
-            count(self.offset, "OFFSET", SqlState::INVALID_ROW_COUNT_IN_RESULT_OFFSET_CLAUSE)?;
-        let limit = count(self.limit, "LIMIT", SqlState::INVALID_ROW_COUNT_IN_LIMIT_CLAUSE)?;
+        let count = |expr: &Option<Expr>, if_negative: fn() -> Error| match expr.as_ref().map(&evaluate).transpose()? {
+            Some(Value::Integer(rows)) => usize::try_from(rows).map(Some).map_err(|_| if_negative()),
+            _ => Ok(None),
+        };
+        let (offset, limit) = (count(self.offset, negative_offset)?, count(self.limit, negative_limit)?);
         let start = offset.unwrap_or(0);
         Ok(start..limit.map_or(usize::MAX, |limit| start.saturating_add(limit)))
     }
@@ -127,4 +122,12 @@ impl Execution<'_> {
         }?;
         Ok(Materialized { tuples, record })
     }
+}
+
+pub fn negative_limit() -> Error {
+    Error::new(SqlState::INVALID_ROW_COUNT_IN_LIMIT_CLAUSE, "LIMIT must not be negative")
+}
+
+pub fn negative_offset() -> Error {
+    Error::new(SqlState::INVALID_ROW_COUNT_IN_RESULT_OFFSET_CLAUSE, "OFFSET must not be negative")
 }

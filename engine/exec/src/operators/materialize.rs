@@ -5,8 +5,8 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use firn_ir::{Comparison, Ty, Value, Width};
-use firn_sql::plan::{ColumnId, Expr, Operator, Plan, SharedId, SortKey};
-use firn_types::Result;
+use firn_sql::plan::{ColumnId, Expr, ExprKind, Operator, Plan, SharedId, SortKey};
+use firn_types::{Result, Value as Constant};
 
 use super::limit::Window;
 use super::{Consumer, Demand};
@@ -63,7 +63,7 @@ impl Execution<'_> {
         let tuples = Tuples::zeroed(rows.len(), record.tuple_bytes(), &self.executor.budget)?;
         for (row, tuple) in rows.iter().zip(tuples.iter()) {
             for (expr, &column) in row.iter().zip(columns) {
-                let value = self.context.evaluate(expr)?;
+                let value = self.evaluate(expr)?;
                 // SAFETY: the tuple is zeroed, and the column's domain covers all its expressions.
                 unsafe {
                     record.field(column).write(
@@ -77,19 +77,36 @@ impl Execution<'_> {
         Ok(Materialized { tuples, record })
     }
 
+    /// Evaluates an expression that reads no column, but may invoke routines.
+    fn evaluate(&self, expr: &Expr) -> Result<Constant<'static>> {
+        let mut invokes = false;
+        expr.walk(&mut |expr| invokes |= matches!(expr.kind, ExprKind::Invoke(..)));
+        if !invokes {
+            return self.context.evaluate(expr);
+        }
+        let mut expr = expr.clone();
+        if let ExprKind::Invoke(routine, arguments) = &expr.kind {
+            let arguments = arguments.iter().map(|argument| self.evaluate(argument));
+            let arguments = arguments.collect::<Result<Vec<_>>>()?;
+            return self.workers.lock(0).invoke(*routine, &arguments);
+        }
+        for operand in expr.operands_mut() {
+            *operand = Expr::literal(self.evaluate(operand)?, operand.ty);
+        }
+        self.context.evaluate(&expr)
+    }
+
     pub(super) fn shared(&self, id: SharedId) -> Result<Rc<Materialized>> {
         if let Some(rows) = self.shared.borrow().get(&id) {
             return Ok(rows.clone());
         }
         let mut read = BTreeSet::new();
-        let mut pending: Vec<&Plan> = self.query.shared.iter().chain([&self.query.root]).collect();
-        while let Some(plan) = pending.pop() {
+        for plan in self.query.plans() {
             if let Operator::SharedScan { shared, columns } = &plan.operator
                 && *shared == id
             {
                 read.extend(columns.iter().map(|&(source, _)| source));
             }
-            pending.extend(plan.inputs());
         }
         let rows = Rc::new(self.materialize(&self.query.shared[id.0 as usize], Demand::of(read))?);
         self.shared.borrow_mut().insert(id, rows.clone());

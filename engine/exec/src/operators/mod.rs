@@ -13,21 +13,27 @@
 
 mod aggregate;
 mod demand;
+mod index;
 mod join;
 mod limit;
+mod map;
 mod materialize;
 mod restriction;
 mod scan;
 mod series;
 
+pub use aggregate::States;
 pub use demand::Demand;
+pub use index::IndexWalk;
+pub use limit::{negative_limit, negative_offset};
+pub use map::Map;
 pub use materialize::Materialized;
 
 use firn_ir::Width;
-use firn_sql::plan::{ColumnId, Expr, Operator, Plan};
+use firn_sql::plan::{JoinKind, Operator, Plan};
 use firn_types::Result;
 
-use crate::codegen::{Binding, Pipeline};
+use crate::codegen::Pipeline;
 use crate::execution::Execution;
 
 pub type Consumer<'a> = &'a dyn Fn(&Pipeline<'_>) -> Result<()>;
@@ -48,7 +54,14 @@ impl Execution<'_> {
 
     fn produce_uncounted(&self, plan: &Plan, demand: Demand, consume: Consumer<'_>) -> Result<()> {
         match &plan.operator {
+            Operator::Scan(scan) if scan.access.is_some() => {
+                let input = (&Plan::single_row(), Demand::default());
+                self.index_join(plan, input, (&JoinKind::Inner, scan), &demand, consume)
+            }
             Operator::Scan(scan) => self.scan(scan, demand, consume),
+            Operator::IndexJoin { kind, input, scan } => {
+                self.index_join(plan, (input, demand.below_index_join(plan)), (kind, scan), &demand, consume)
+            }
             Operator::Values { columns, rows } => {
                 self.read(&self.values(columns, rows)?, "values", consume)
             }
@@ -67,7 +80,10 @@ impl Execution<'_> {
                     p.block(|skip| p.require(conditions, skip).and_then(|()| consume(p)))
                 })
             }
-            Operator::Map { input, columns } => self.map(input, columns, demand, consume),
+            Operator::Map { input, columns } => {
+                let (map, demand) = Map::new(columns, demand);
+                self.produce(input, demand, &|p| map.compute(p).and_then(|()| consume(p)))
+            }
             Operator::Join(join) => self.join(plan, join, demand, consume),
             Operator::Aggregate { input, keys, aggregates } => {
                 self.aggregate(plan, input, keys, aggregates, demand, consume)
@@ -87,30 +103,5 @@ impl Execution<'_> {
                 })
             }
         }
-    }
-
-    fn map(
-        &self,
-        input: &Plan,
-        columns: &[(ColumnId, Expr)],
-        mut demand: Demand,
-        consume: Consumer<'_>,
-    ) -> Result<()> {
-        let mut wanted = Vec::new();
-        for (column, expr) in columns.iter().rev() {
-            if demand.needs(*column) {
-                demand = demand.defined_by(*column, expr);
-                wanted.push((*column, expr));
-            }
-        }
-        self.produce(input, demand, &|p| {
-            for &(column, expr) in wanted.iter().rev() {
-                match expr.as_column() {
-                    Some(source) => p.alias(column, source),
-                    None => p.bind(column, Binding::Computed(p.expr(expr)?)),
-                }
-            }
-            consume(p)
-        })
     }
 }

@@ -5,10 +5,11 @@ use std::mem::offset_of;
 use firn_sql::plan::{ColumnId, Scan};
 use firn_storage::ColumnData;
 use firn_storage::scan::{Restriction, ScanScratch, TableScan, Test, Vector};
-use firn_types::{Layout, Result, Value};
+use firn_types::{Layout, Result, Type};
 
 use super::{Consumer, Demand};
 use crate::codegen::Binding;
+use crate::domain::Range;
 use crate::execution::Execution;
 use crate::runtime::{PerWorker, Source};
 
@@ -40,35 +41,27 @@ impl Source for ScanSource {
 impl Execution<'_> {
     pub(super) fn scan(&self, scan: &Scan, demand: Demand, consume: Consumer<'_>) -> Result<()> {
         let snapshot = &self.snapshots[&scan.table];
-        let (mut restrictions, mut residual) = (self.join_restrictions(scan, &demand)?, Vec::new());
+        let (mut restrictions, mut residual) = (Vec::new(), Vec::new());
         for condition in &scan.conditions {
             match super::restriction::restriction(condition, scan, &self.context) {
                 Some(restriction) => restrictions.push(restriction),
                 None => residual.push(condition),
             }
         }
+        let read: Vec<usize> = scan.columns.iter().map(|&(position, _)| position).collect();
+        self.request.transaction.note_scan(scan.table, &read, &restrictions);
+        restrictions.extend(self.join_restrictions(scan, &demand)?);
         let demand = demand.reading(residual.iter().copied());
         let (positions, columns): (Vec<usize>, Vec<ColumnId>) =
             scan.columns.iter().copied().filter(|&(_, column)| demand.needs(column)).unzip();
 
-        let mut table_scan = TableScan::new(snapshot.clone(), positions.clone(), restrictions);
-        if let Some((index, key)) = &scan.lookup {
-            let key =
-                key.iter().map(|part| self.context.evaluate(part)).collect::<Result<Vec<_>>>()?;
-            let has_null = key.iter().any(Value::is_null);
-            let row =
-                if has_null { None } else { self.request.transaction.lookup(*index, &key)? };
-            table_scan = table_scan.only_row(row);
-        }
+        let table_scan = TableScan::new(snapshot.clone(), positions, restrictions);
 
         let p = self.pipeline();
         let all_data = p.word(p.batch(), offset_of!(Vector, columns));
-        let buffers = positions.iter().enumerate().map(|(index, &position)| {
+        let buffers = columns.iter().enumerate().map(|(index, &column)| {
             let data = |offset| p.word(all_data, index * size_of::<ColumnData>() + offset);
-            let validity = snapshot
-                .summary(position)
-                .has_nulls
-                .then(|| data(offset_of!(ColumnData, validity)));
+            let validity = self.context.domains.column(column).nullable.then(|| data(offset_of!(ColumnData, validity)));
             (data(offset_of!(ColumnData, values)), validity)
         });
         let buffers: Vec<_> = buffers.collect();
@@ -76,6 +69,10 @@ impl Execution<'_> {
             for (&column, (values, validity)) in columns.iter().zip(buffers) {
                 let domain = self.context.domains.column(column);
                 p.bind(column, Binding::Stored { domain, values, validity, position });
+            }
+            if let Some(column) = scan.row_id {
+                let row = p.add(p.word(p.batch(), offset_of!(Vector, first_row)), position);
+                p.bind(column, Binding::Computed(p.value(Type::BigInt, Range::WORD, row, None)));
             }
             p.block(|skip| p.require(residual, skip).and_then(|()| consume(&p)))
         })?;
@@ -91,7 +88,7 @@ impl Execution<'_> {
         let mut restrictions = Vec::new();
         for &(position, column) in &scan.columns {
             let layout = self.query.columns[column].ty.layout();
-            if scan.lookup.is_none() && matches!(layout, Layout::I16 | Layout::I32 | Layout::I64) {
+            if matches!(layout, Layout::I16 | Layout::I32 | Layout::I64) {
                 for keys in demand.filters_on(column).filter(|keys| keys.rows() < rows) {
                     let test = Test::Keys(keys.filter(self.executor)?);
                     restrictions.push(Restriction { column: position, test });

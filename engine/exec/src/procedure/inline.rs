@@ -1,12 +1,12 @@
 //! Queries that need no pipeline break, and so can be generated within a procedure.
 
-use firn_ir::{Comparison, Width};
+use firn_ir::{Comparison, Variable, Width};
 use firn_sql::plan::{AggregateFunction, Expr, ExprKind, JoinKind, Operator, Plan, Query, Scan};
 use firn_storage::Transaction;
 use firn_types::{Error, Layout, Result, Value};
 
 use crate::codegen::{Binding, Pipeline, Record};
-use crate::operators::{Consumer, Demand, IndexWalk, Map, States};
+use crate::operators::{Consumer, Demand, IndexWalk, Map, States, negative_limit, negative_offset};
 
 /// Whether the query is made of index accesses and what can be done to their rows one at a time.
 pub fn runs_inline(query: &Query) -> bool {
@@ -18,8 +18,8 @@ fn is_inline(plan: &Plan) -> bool {
         Operator::Scan(scan) => scan.access.is_some(),
         Operator::Values { rows, .. } => rows.len() <= 1,
         Operator::Filter { .. } | Operator::Map { .. } | Operator::IndexJoin { .. } => true,
-        Operator::Limit { limit, offset, partition, .. } => {
-            partition.is_empty() && offset.is_none() && literal_count(limit).is_some()
+        Operator::Limit { partition, .. } => {
+            partition.is_empty() && Demand::default().reading(plan.expressions()).columns.is_empty()
         }
         // Other states own memory that would outlast a turn of a loop.
         Operator::Aggregate { keys, aggregates, .. } => {
@@ -80,18 +80,25 @@ impl Inliner<'_> {
                 let (map, demand) = Map::new(columns, demand);
                 self.produce(input, demand, &|p| map.compute(p).and_then(|()| consume(p)))
             }
-            Operator::Limit { input, limit, .. } => {
-                let wanted = literal_count(limit).unwrap_or(i64::MAX);
-                if wanted == 0 {
-                    return Ok(());
-                }
-                let missing = p.variable(p.parameter(wanted));
+            Operator::Limit { input, limit, offset, .. } => {
+                let skipped = self.count(offset, 0, negative_offset())?;
+                let missing = self.count(limit, i64::MAX, negative_limit())?;
+                let count_down = |rows| p.set(rows, p.sub(p.get(rows), p.int(1)));
                 p.block(|enough| {
+                    p.jump_if(p.is_zero(p.get(missing)), enough);
                     self.produce(input, demand, &|p| {
-                        consume(p)?;
-                        p.set(missing, p.sub(p.get(missing), p.int(1)));
-                        p.jump_unless(p.compare(Comparison::Greater, p.get(missing), p.int(0)), enough);
-                        Ok(())
+                        p.block(|next| {
+                            if offset.is_some() {
+                                p.if_then(p.is_nonzero(p.get(skipped)), || {
+                                    count_down(skipped);
+                                    p.jump(next);
+                                });
+                            }
+                            consume(p)?;
+                            count_down(missing);
+                            p.jump_if(p.is_zero(p.get(missing)), enough);
+                            Ok(())
+                        })
                     })
                 })
             }
@@ -111,5 +118,15 @@ impl Inliner<'_> {
             }
             _ => Err(Error::internal("an operator cannot run inline")),
         }
+    }
+
+    /// The value of a LIMIT or an OFFSET.
+    fn count(&self, rows: &Option<Expr>, otherwise: i64, if_negative: Error) -> Result<Variable> {
+        let p = self.p;
+        let Some(rows) = rows else { return Ok(p.variable(p.int(otherwise))) };
+        let rows = p.expr(rows)?;
+        let rows = rows.null.map_or(rows.data, |null| p.select(null, p.int(otherwise), rows.data));
+        p.fail_if(p.compare(Comparison::Less, rows, p.int(0)), if_negative);
+        Ok(p.variable(rows))
     }
 }

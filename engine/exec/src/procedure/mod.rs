@@ -99,7 +99,7 @@ impl Executor {
         // SAFETY: the function was generated for a frame of this shape, and the procedure keeps all
         // that its parameters point at.
         let status = unsafe { run.batch(&mut None, &mut worker, (&raw mut frame).cast(), 1.0) }?;
-        needs.check(status, &mut worker)?;
+        _ = needs.check(status, &mut worker)?;
         let row_count = procedure.row_count.map_or(0, |count| frame.count(count));
         Ok(Completion { rows: frame.into_result(&self.budget)?, row_count })
     }

@@ -1,6 +1,6 @@
 //! How arguments and results pass between generated and precompiled code.
 
-use firn_types::StringView;
+use firn_types::{Slot, StringView};
 
 pub trait Argument {
     const WORDS: usize = 1;
@@ -20,7 +20,7 @@ macro_rules! word_arguments {
     )*};
 }
 
-word_arguments!(u64, i64, usize, *mut u8);
+word_arguments!(u64, i64, usize, *mut Slot);
 
 impl Argument for u128 {
     const WORDS: usize = 2;

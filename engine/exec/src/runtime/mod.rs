@@ -5,13 +5,16 @@
 
 mod abi;
 mod collector;
+pub mod exceptions;
 mod field;
+pub mod frame;
 pub mod group_table;
 pub mod join_table;
 pub mod scalar;
 pub mod sort;
 mod source;
 pub mod strings;
+pub mod table_access;
 mod tuples;
 mod worker;
 

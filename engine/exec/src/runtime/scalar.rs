@@ -6,16 +6,19 @@
 use std::hash::BuildHasher;
 
 use firn_functions::{ArithmeticOp, CastContext, Function};
-use firn_types::{Numeric, Result, Type, Value, calendar};
+use firn_sql::plan::Routine;
+use firn_types::{Numeric, Result, Slot, Type, Value, calendar};
 use rustc_hash::FxBuildHasher;
 
 use super::Worker;
+use super::frame::value_of;
 use super::abi::{Text, runtime_function};
 
 pub enum Operation {
     Cast(CastContext),
     Arithmetic(ArithmeticOp),
     Function(Function),
+    Invoke(Routine),
     /// -1, 0 or 1.
     Compare,
     /// The same for values that compare equal.
@@ -30,13 +33,6 @@ pub struct ScalarCall {
     pub result: Type,
 }
 
-/// An argument in the pipeline's scratch memory. The first also says whether the result is NULL.
-#[repr(C)]
-pub struct Operand {
-    pub cell: u128,
-    pub null: u8,
-}
-
 impl ScalarCall {
     fn apply<'a>(&self, arguments: &mut [Value<'a>], worker: &Worker<'_>) -> Result<Value<'a>> {
         match &self.operation {
@@ -48,8 +44,9 @@ impl ScalarCall {
                 firn_functions::arithmetic(*op, &arguments[0], &arguments[1], self.result)
             }
             Operation::Function(function) => {
-                function.evaluate(arguments, &self.arguments, self.result, worker.environment)
+                function.evaluate(arguments, &self.arguments, self.result, worker.request.environment)
             }
+            Operation::Invoke(routine) => worker.invoke(*routine, arguments),
             Operation::Compare => Ok(Value::Integer(arguments[0].compare(&arguments[1]) as i64)),
             Operation::Hash => {
                 let mut key = Vec::new();
@@ -64,10 +61,11 @@ impl ScalarCall {
 }
 
 runtime_function! {
-    /// Gives the result's cell. `operands` has one for each argument, and at least one.
-    pub fn evaluate(worker: &mut Worker, call: &ScalarCall, operands: *mut u8) -> u128 {
+    /// Gives the result's cell, and says in the first operand whether it is NULL. There is one for each
+    /// argument, and at least one.
+    pub fn evaluate(worker: &mut Worker, call: &ScalarCall, operands: *mut Slot) -> u128 {
         // SAFETY: that is how generated code calls it.
-        worker.attempt(|worker| unsafe { apply_to_operands(worker, call, operands.cast()) })
+        worker.attempt(|worker| unsafe { apply_to_operands(worker, call, operands) })
     }
 }
 
@@ -77,32 +75,21 @@ runtime_function! {
 unsafe fn apply_to_operands(
     worker: &mut Worker<'_>,
     call: &ScalarCall,
-    operands: *mut Operand,
+    operands: *mut Slot,
 ) -> Result<u128> {
     // On long values, one batch of calls can take minutes.
     worker.check_cancel()?;
-    let argument = |position: usize| {
-        // SAFETY: the caller's promise.
-        unsafe {
-            let operand = &*operands.add(position);
-            if operand.null == 0 {
-                Value::from_cell(call.arguments[position], &operand.cell)
-            } else {
-                Value::Null
-            }
-        }
-    };
+    // SAFETY: the caller's promise.
+    let argument = |position| unsafe { value_of(&*operands.add(position), call.arguments[position]) };
     let result = match call.arguments.len() {
         1 => call.apply(&mut [argument(0)], worker),
         2 => call.apply(&mut [argument(0), argument(1)], worker),
         3 => call.apply(&mut [argument(0), argument(1), argument(2)], worker),
         count => call.apply(&mut (0..count).map(argument).collect::<Vec<_>>(), worker),
     }?;
-    let null = result.is_null();
-    let cell =
-        if null { 0 } else { result.to_cell(call.result, |bytes| worker.store_scratch(bytes))? };
+    let Slot { cell, null } = worker.slot_of(&result, call.result)?;
     // SAFETY: there is a first operand, and nothing reads it any more.
-    unsafe { (*operands).null = null.into() };
+    unsafe { (*operands).null = null };
     Ok(cell)
 }
 

@@ -2,13 +2,13 @@
 
 use std::mem::offset_of;
 
-use firn_functions::Environment;
-use firn_storage::{Arena, Cancel, MemoryBudget};
-use firn_types::{Error, Result, StringView};
+use firn_sql::plan::Routine;
+use firn_storage::{Arena, IndexCursor, MemoryBudget};
+use firn_types::{Error, Oid, Result, Slot, StringView, Type, Value};
 use parking_lot::{Mutex, MutexGuard};
 
 use super::abi::runtime_function;
-use crate::Request;
+use crate::{Executor, Request, Rows};
 use crate::scheduler::without_panic;
 
 /// The first argument of every pipeline.
@@ -18,27 +18,56 @@ pub struct Worker<'q> {
     error: Option<Error>,
     /// Computed strings, which die with their batch unless they are copied to `lasting`.
     scratch: Option<Arena>,
+    /// How much has been put in `scratch` since it was last emptied or replaced.
+    scratch_bytes: usize,
     pub lasting: Arena,
-    pub environment: &'q Environment,
-    budget: &'q MemoryBudget,
-    cancel: &'q Cancel,
+    cursors: Vec<IndexCursor>,
+    pub executor: &'q Executor,
+    pub request: &'q Request<'q>,
 }
 
 impl<'q> Worker<'q> {
     pub const INDEX: usize = offset_of!(Self, index);
     pub const FAILED: usize = offset_of!(Self, failed);
+    pub const SCRATCH_BYTES: usize = offset_of!(Self, scratch_bytes);
 
-    pub fn new(index: usize, budget: &'q MemoryBudget, request: &Request<'q>) -> Self {
+    pub fn new(index: usize, executor: &'q Executor, request: &'q Request<'q>) -> Self {
         Self {
             index,
             failed: false,
             error: None,
             scratch: None,
-            lasting: Arena::new(budget),
-            environment: request.environment,
-            budget,
-            cancel: request.cancel,
+            scratch_bytes: 0,
+            lasting: Arena::new(&executor.budget),
+            cursors: Vec::new(),
+            executor,
+            request,
         }
+    }
+
+    pub fn budget(&self) -> &'q MemoryBudget {
+        &self.executor.budget
+    }
+
+    pub fn cursor(&mut self, number: usize) -> &mut IndexCursor {
+        if number >= self.cursors.len() {
+            self.cursors.resize_with(number + 1, IndexCursor::default);
+        }
+        &mut self.cursors[number]
+    }
+
+    /// Gives the row that a procedure or function emits.
+    pub fn call_routine(&self, routine: Oid, arguments: &[Value<'_>]) -> Result<Rows> {
+        let procedure = self.request.host.routine(routine, self.request.transaction)?;
+        Ok(self.executor.call(&procedure, &self.request.with_parameters(arguments))?.rows)
+    }
+
+    pub fn invoke(&self, routine: Routine, arguments: &[Value<'_>]) -> Result<Value<'static>> {
+        let Routine::Function(function) = routine else {
+            return self.request.host.sequence(routine, arguments, self.request.transaction).map(Value::Integer);
+        };
+        let rows = self.call_routine(function, arguments)?;
+        Ok(if rows.is_empty() { Value::Null } else { rows.value(0, 0).into_owned() })
     }
 
     /// Runs the body of a run-time function. If it fails, generated code sees the flag and returns.
@@ -57,19 +86,31 @@ impl<'q> Worker<'q> {
     }
 
     pub fn check_cancel(&self) -> Result<()> {
-        self.cancel.check()
+        self.request.cancel.check()
     }
 
-    /// Keeps a string until the batch ends.
-    pub fn store_scratch(&mut self, bytes: &[u8]) -> Result<StringView> {
-        if bytes.len() <= StringView::INLINE_BYTES {
-            return Ok(StringView::new(bytes));
+    /// A value of `ty`, with its string in scratch memory.
+    #[inline]
+    pub fn slot_of(&mut self, value: &Value<'_>, ty: Type) -> Result<Slot> {
+        if value.is_null() {
+            return Ok(Slot::NULL);
         }
-        self.scratch.get_or_insert_with(|| Arena::new(self.budget)).store(bytes)
+        let cell = value.to_cell(ty, |bytes| {
+            if bytes.len() <= StringView::INLINE_BYTES {
+                return Ok(StringView::new(bytes));
+            }
+            self.scratch_bytes += bytes.len();
+            self.scratch.get_or_insert_with(|| Arena::new(&self.executor.budget)).store(bytes)
+        });
+        cell.map(Slot::of)
     }
 
     pub fn release_scratch(&mut self) {
-        self.scratch = None;
+        (self.scratch, self.scratch_bytes) = (None, 0);
+    }
+
+    pub fn replace_scratch(&mut self, strings: Arena) {
+        (self.scratch, self.scratch_bytes) = (Some(strings), 0);
     }
 
     pub fn into_strings(self) -> Arena {

@@ -66,23 +66,23 @@ pub(super) fn lower<'c>(
 impl<'c> Lowering<'c, '_> {
     fn prologue(&mut self) -> Result<()> {
         let b = &self.builder;
+        let cells = self.int(Ty::I128).array_type((self.source.scratch_bytes / 16) as u32);
+        let scratch = b.build_alloca(cells, "")?;
+        instruction(scratch).set_alignment(16)?;
         for (index, &(ty, origin)) in self.source.registers.iter().enumerate() {
             self.values[index] = match origin {
                 Origin::Argument(position) => Some(self.argument(position + 1).into_int_value()),
                 Origin::Constant(bits) => Some(
                     self.int(ty).const_int_arbitrary_precision(&[bits as u64, (bits >> 64) as u64]),
                 ),
-                Origin::Scratch if self.source.scratch_bytes > 0 => {
-                    let cells = self.source.scratch_bytes.div_ceil(16) as u32;
-                    let scratch = b.build_alloca(self.int(Ty::I128).array_type(cells), "")?;
-                    instruction(scratch).set_alignment(16)?;
-                    Some(b.build_ptr_to_int(scratch, self.int(Ty::I64), "")?)
+                Origin::Scratch(offset) => {
+                    Some(b.build_ptr_to_int(self.offset(scratch, offset.into())?, self.int(Ty::I64), "")?)
                 }
                 Origin::Variable => {
                     self.variables.insert(Value(index as u32), b.build_alloca(self.int(ty), "")?);
                     None
                 }
-                Origin::Scratch | Origin::Parameter(_) | Origin::Instruction => None,
+                Origin::Parameter(_) | Origin::Instruction => None,
             };
         }
         Ok(())

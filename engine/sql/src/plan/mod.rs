@@ -73,3 +73,11 @@ pub struct Query {
     /// never correlated, and may read each other without cycles.
     pub shared: Vec<Plan>,
 }
+
+impl Query {
+    /// Every operator, those of shared plans included, but none within a subquery.
+    pub fn plans(&self) -> impl Iterator<Item = &Plan> {
+        let mut pending: Vec<&Plan> = self.shared.iter().chain([&self.root]).collect();
+        std::iter::from_fn(move || pending.pop().inspect(|plan| pending.extend(plan.inputs())))
+    }
+}

@@ -15,7 +15,7 @@ use crate::runtime::group_table::{
 };
 use crate::runtime::join_table::may_contain;
 use crate::runtime::{CACHED_BYTES, Field, GOLDEN_RATIO, PREFETCH_ROWS, PerWorker};
-use state::States;
+pub use state::States;
 
 /// Key words index the slots directly if there are so few that clearing the slots costs less than
 /// the hashing that it saves.
