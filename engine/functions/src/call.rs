@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use firn_types::{Error, Numeric, Result, Type, Value};
+use firn_types::{Array, Error, Numeric, Result, Type, Value};
 
 use crate::Environment;
 
@@ -31,6 +31,7 @@ impl<'call, 'a> Call<'call, 'a> {
     accessor!(double, Value::Double(value) => *value, f64);
     accessor!(numeric, Value::Numeric(value) => value, &'call Numeric);
     accessor!(text, Value::Text(text) => text, &'call str);
+    accessor!(array, Value::Array(array) => array, &'call Array<'a>);
     accessor!(timestamp, Value::Timestamp(value) => *value, i64);
     accessor!(interval, Value::Interval(value) => *value, firn_types::Interval);
 

@@ -1,10 +1,10 @@
 //! Converts a value from one type to another.
 
-use firn_types::{Error, Numeric, Result, SqlState, Type, Value, calendar};
+use firn_types::{Array, Error, Numeric, Result, SqlState, Type, Value, calendar};
 
-use crate::CastContext;
+use crate::{CastContext, can_cast};
 
-/// For the types that [`can_cast`](crate::can_cast) allows.
+/// For the types that [`can_cast`] allows.
 pub fn cast<'a>(value: Value<'a>, from: Type, to: Type, context: CastContext) -> Result<Value<'a>> {
     if to.is_string() && !value.is_null() {
         let text = match value {
@@ -20,6 +20,10 @@ pub fn cast<'a>(value: Value<'a>, from: Type, to: Type, context: CastContext) ->
         (Value::Null, _) => Value::Null,
         (value, _) if from == to => value,
         (Value::Text(text), _) => Value::parse_text(to, &text)?.into_owned(),
+
+        (Value::Array(array), Type::Array(_)) => {
+            Value::Array(cast_elements(array, from, to, context)?)
+        }
 
         (Value::Boolean(value), Type::Integer) => Value::Integer(value.into()),
         (Value::Integer(value), Type::Boolean) => Value::Boolean(value != 0),
@@ -44,6 +48,21 @@ pub fn cast<'a>(value: Value<'a>, from: Type, to: Type, context: CastContext) ->
             return Err(Error::new(SqlState::CANNOT_COERCE, message));
         }
     })
+}
+
+fn cast_elements(
+    array: Array<'_>,
+    from: Type,
+    to: Type,
+    context: CastContext,
+) -> Result<Array<'_>> {
+    let (from, to) = (from.element().unwrap_or(from), to.element().unwrap_or(to));
+    // Drivers send a list of small numbers as `smallint[]`, and all integers are held alike.
+    let widens = from.is_integer() && to.is_integer() && can_cast(from, to, CastContext::Implicit);
+    if widens || to == from.unconstrained() {
+        return Ok(array);
+    }
+    Array::try_new(array.elements().map(|element| cast(element, from, to, context)))
 }
 
 pub(crate) fn checked_integer(value: i128, ty: Type) -> Result<Value<'static>> {

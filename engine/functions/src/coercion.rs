@@ -23,6 +23,9 @@ fn least_context(from: Type, to: Type) -> Option<CastContext> {
     if let (Some(from), Some(to)) = (number_rank(from), number_rank(to)) {
         return Some(if from <= to { Implicit } else { Assignment });
     }
+    if let (Some(from), Some(to)) = (from.element(), to.element()) {
+        return least_context(from, to);
+    }
     Some(match (from, to) {
         _ if from == to => Implicit,
         (_, Type::Unknown) => return None,
@@ -58,6 +61,9 @@ pub fn common_type(a: Type, b: Type) -> Option<Type> {
         _ if a == b => a,
         (Type::Unknown, known) | (known, Type::Unknown) => known.unconstrained(),
         (Type::Date, Type::Timestamp) | (Type::Timestamp, Type::Date) => Type::Timestamp,
+        (Type::Array(_), Type::Array(_)) => {
+            common_type(a.element()?, b.element()?)?.unconstrained().array()?
+        }
         _ if a.is_number() && b.is_number() => common_number(a, b),
         _ if !a.is_string() || !b.is_string() => return None,
         (Type::Text, _) | (_, Type::Text) => Type::Text,

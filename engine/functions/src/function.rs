@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use crate::call::Call;
 use crate::definition::{Definition, Volatility};
 use crate::library::{
-    bits, comparison, extract, math, quoting, rounding, strings, system, time, time_format,
+    arrays, bits, comparison, extract, math, quoting, rounding, strings, system, time, time_format,
 };
 use crate::{DateField, Environment, Signature};
 
@@ -148,6 +148,29 @@ functions! {
     ToChar ["to_char"] time_format::TO_CHAR,
     ToDate ["to_date"] time_format::TO_DATE,
     ToTimestamp ["to_timestamp"] time_format::TO_TIMESTAMP,
+
+    /// `ARRAY[...]`
+    ArrayOf ["ARRAY"] arrays::ARRAY_OF,
+    /// `(array, position)`
+    Subscript ["[]"] arrays::SUBSCRIPT,
+    /// `(array, position, value)`: the array after `array[position] := value`.
+    ArraySet ["[]="] arrays::SET,
+    Cardinality ["cardinality"] arrays::CARDINALITY,
+    ArrayLength ["array_length", "array_upper"] arrays::LENGTH,
+    ArrayLower ["array_lower"] arrays::LOWER,
+    ArrayAppend ["array_append"] arrays::APPEND,
+    ArrayPrepend ["array_prepend"] arrays::PREPEND,
+    ArrayCat ["array_cat"] arrays::CAT,
+    ArrayFill ["array_fill"] arrays::FILL,
+    ArrayPosition ["array_position"] arrays::POSITION,
+    ArrayToString ["array_to_string"] arrays::TO_STRING,
+    /// `(value, array)`, as are the five that follow.
+    EqualsAny ["= ANY"] arrays::EQUALS_ANY,
+    DiffersFromAny ["<> ANY"] arrays::DIFFERS_FROM_ANY,
+    BelowAny ["< ANY"] arrays::BELOW_ANY,
+    AtMostAny ["<= ANY"] arrays::AT_MOST_ANY,
+    AboveAny ["> ANY"] arrays::ABOVE_ANY,
+    AtLeastAny [">= ANY"] arrays::AT_LEAST_ANY,
 
     Version ["version"] system::VERSION,
     CurrentDatabase ["current_database", "current_catalog"] system::CURRENT_DATABASE,

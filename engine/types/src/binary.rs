@@ -1,7 +1,7 @@
 //! PostgreSQL's binary form of each type.
 
 use crate::calendar::{self, MICROSECONDS_PER_DAY};
-use crate::{Error, Interval, Numeric, Result, SqlState, Type, Value, string};
+use crate::{Array, Error, Interval, Numeric, Result, SqlState, Type, Value, string};
 
 /// On the wire, time counts from 2000-01-01.
 const WIRE_EPOCH_DAYS: i32 = 10_957;
@@ -34,6 +34,7 @@ impl<'a> Value<'a> {
                     i128::from(microseconds) + i128::from(WIRE_EPOCH_MICROSECONDS),
                 )?),
             },
+            Type::Array(element) => Self::Array(Array::parse_binary(element.ty(), bytes)?),
             Type::Interval => {
                 let bits = u128::from_be_bytes(exactly(ty, bytes)?);
                 Self::Interval(Interval::new(bits as i32, (bits >> 32) as i32, (bits >> 64) as i64))
@@ -59,6 +60,7 @@ impl<'a> Value<'a> {
             Self::Timestamp(microseconds) => {
                 out.extend((microseconds - WIRE_EPOCH_MICROSECONDS).to_be_bytes());
             }
+            Self::Array(array) => array.write_binary(ty.element().unwrap_or(ty), out),
             Self::Interval(value) => out.extend(value.to_bits().to_be_bytes()),
         }
     }

@@ -3,12 +3,12 @@
 //! A *cell* is a non-null value in its type's [`Layout`](crate::Layout), in the low bytes of a
 //! `u128`. Integers are sign-extended.
 
-use crate::{Error, Interval, Layout, Numeric, Result, StringView, Type, Value};
+use crate::{Array, Error, Interval, Layout, Numeric, Result, StringView, Type, Value};
 
 const _: () = assert!(cfg!(target_endian = "little"), "cells are read in place as little-endian");
 
 impl<'a> Value<'a> {
-    /// `store` is given the bytes of a string or a `Numeric`, and returns a view that outlives them.
+    /// `store` is given the bytes of a `View` type, and returns a view that outlives them.
     #[inline]
     pub fn to_cell(
         &self,
@@ -30,6 +30,7 @@ impl<'a> Value<'a> {
             (Self::Text(text), Type::Char(_) | Type::Varchar(_) | Type::Text | Type::Unknown) => {
                 store(text.as_bytes())?.to_bits()
             }
+            (Self::Array(array), Type::Array(_)) => store(array.as_bytes())?.to_bits(),
             _ => return Err(Error::internal(format!("{self:?} is not a value of type {ty}"))),
         })
     }
@@ -63,6 +64,7 @@ impl<'a> Value<'a> {
                 // SAFETY: the caller vouches that the string is UTF-8.
                 unsafe { str::from_utf8_unchecked(bytes()) }.into()
             }
+            Type::Array(_) => Self::Array(Array::from_bytes(bytes())),
             Type::Date => Self::Date(bits as i32),
             Type::Timestamp => Self::Timestamp(bits as i64),
             Type::Interval => Self::Interval(Interval::from_bits(bits)),

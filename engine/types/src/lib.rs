@@ -1,9 +1,11 @@
 //! SQL types and values, their text and binary forms, and the SQLSTATE error.
 
+mod array;
 mod binary;
 pub mod calendar;
 mod cell;
 mod datetime;
+mod element_type;
 mod error;
 mod float;
 mod interval;
@@ -19,6 +21,8 @@ mod string_view;
 mod text;
 mod value;
 
+pub use array::Array;
+pub use element_type::ElementType;
 pub use error::{Error, Result};
 pub use float::compare_floats;
 pub use interval::Interval;

@@ -21,6 +21,7 @@ impl Value<'_> {
                 key.extend_from_slice(text.as_bytes());
                 key.push(0);
             }
+            Self::Array(array) => array.write_sort_key(key),
             Self::Interval(value) => key.extend((value.span() ^ i128::MIN).to_be_bytes()),
         }
     }

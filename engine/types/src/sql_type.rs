@@ -4,6 +4,8 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
+use crate::ElementType;
+
 /// Identifies a type or a catalog object.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct Oid(pub u32);
@@ -34,6 +36,8 @@ pub enum Type {
     Interval,
     /// A literal or parameter whose type the binder has yet to infer.
     Unknown,
+    /// One dimension, from position 1.
+    Array(ElementType),
 }
 
 /// How a column holds one value.
@@ -83,9 +87,12 @@ impl Type {
             Self::Decimal { .. } => Layout::I128,
             Self::Real => Layout::F32,
             Self::Double => Layout::F64,
-            Self::Numeric | Self::Char(_) | Self::Varchar(_) | Self::Text | Self::Unknown => {
-                Layout::View
-            }
+            Self::Numeric
+            | Self::Char(_)
+            | Self::Varchar(_)
+            | Self::Text
+            | Self::Unknown
+            | Self::Array(_) => Layout::View,
             Self::Interval => Layout::Interval,
         }
     }
@@ -113,6 +120,10 @@ impl Type {
             Self::Decimal { .. } => Self::Numeric,
             Self::Char(_) => Self::BPCHAR,
             Self::Varchar(_) => Self::Varchar(None),
+            Self::Array(element) => match element.ty().unconstrained().array() {
+                Some(array) => array,
+                None => self,
+            },
             other => other,
         }
     }
@@ -152,6 +163,7 @@ impl Type {
             Self::Timestamp => 1114,
             Self::Interval => 1186,
             Self::Decimal { .. } | Self::Numeric => 1700,
+            Self::Array(element) => element.array_identity().0,
         })
     }
 
@@ -173,7 +185,7 @@ impl Type {
             Type::Interval,
             Type::Unknown,
         ];
-        ALL.into_iter().find(|ty| ty.oid() == oid)
+        ALL.into_iter().chain(ALL.into_iter().filter_map(Self::array)).find(|ty| ty.oid() == oid)
     }
 
     /// PostgreSQL's `atttypmod`: the length or precision, or -1.
@@ -184,6 +196,7 @@ impl Type {
                 ((precision as i32) << 16 | scale as i32) + HEADER_BYTES
             }
             Self::Char(length @ 1..) | Self::Varchar(Some(length)) => length as i32 + HEADER_BYTES,
+            Self::Array(element) => element.ty().modifier(),
             _ => -1,
         }
     }
@@ -196,7 +209,8 @@ impl Type {
             | Self::Numeric
             | Self::Char(_)
             | Self::Varchar(_)
-            | Self::Text => -1,
+            | Self::Text
+            | Self::Array(_) => -1,
             fixed => fixed.layout().width_bytes() as i16,
         }
     }
@@ -213,6 +227,7 @@ impl Type {
             Self::Char(_) => "character",
             Self::Varchar(_) => "character varying",
             Self::Timestamp => "timestamp without time zone",
+            Self::Array(element) => element.array_identity().1,
             other => other.short_name(),
         }
     }
@@ -234,6 +249,7 @@ impl Type {
             Self::Timestamp => "timestamp",
             Self::Interval => "interval",
             Self::Unknown => "unknown",
+            Self::Array(element) => element.array_identity().2,
         }
     }
 }
@@ -242,6 +258,7 @@ impl fmt::Display for Type {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match (self, self.max_characters()) {
             (Self::Decimal { precision, scale }, _) => write!(f, "numeric({precision},{scale})"),
+            (Self::Array(element), _) => write!(f, "{}[]", element.ty()),
             (_, Some(length)) => write!(f, "{}({length})", self.name()),
             _ => f.write_str(self.name()),
         }

@@ -2,7 +2,9 @@
 
 use std::num::IntErrorKind;
 
-use crate::{Error, Interval, Numeric, Result, SqlState, Type, Value, datetime, float, string};
+use crate::{
+    Array, Error, Interval, Numeric, Result, SqlState, Type, Value, datetime, float, string,
+};
 
 impl<'a> Value<'a> {
     pub fn parse_text(ty: Type, text: &'a str) -> Result<Self> {
@@ -22,6 +24,7 @@ impl<'a> Value<'a> {
             }
             Type::Date => Self::Date(datetime::parse_date(text)?),
             Type::Timestamp => Self::Timestamp(datetime::parse_timestamp(text)?),
+            Type::Array(element) => Self::Array(Array::parse_text(element.ty(), text)?),
             Type::Interval => Self::Interval(text.parse::<Interval>()?),
         })
     }
@@ -38,6 +41,7 @@ impl<'a> Value<'a> {
             Self::Text(text) => string::write_padded(text, ty, out),
             Self::Date(days) => datetime::write_date(*days, out),
             Self::Timestamp(microseconds) => datetime::write_timestamp(*microseconds, out),
+            Self::Array(array) => array.write_text(ty.element().unwrap_or(ty), out),
             Self::Interval(value) => value.write_text(out),
         }
     }
@@ -50,9 +54,11 @@ impl<'a> Value<'a> {
     }
 }
 
-/// Strips what C's `isspace` accepts.
+/// What C's `isspace` accepts.
+pub(crate) const BLANKS: [char; 6] = [' ', '\t', '\n', '\r', '\x0b', '\x0c'];
+
 pub(crate) fn trim(text: &str) -> &str {
-    text.trim_matches([' ', '\t', '\n', '\r', '\x0b', '\x0c'])
+    text.trim_matches(BLANKS)
 }
 
 #[inline]

@@ -5,7 +5,7 @@ use std::cmp::Ordering;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Interval, Numeric, compare_floats};
+use crate::{Array, Interval, Numeric, compare_floats};
 
 /// A value does not know its exact [`Type`](crate::Type): whoever holds it does.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -23,6 +23,7 @@ pub enum Value<'a> {
     Date(i32),
     Timestamp(i64),
     Interval(Interval),
+    Array(Array<'a>),
 }
 
 impl Value<'_> {
@@ -43,13 +44,15 @@ impl Value<'_> {
             Self::Date(value) => Value::Date(value),
             Self::Timestamp(value) => Value::Timestamp(value),
             Self::Interval(value) => Value::Interval(value),
+            Self::Array(array) => Value::Array(array.into_owned()),
         }
     }
 
-    /// The same value, without copying its text.
+    /// The same value, without copying its text or its elements.
     pub fn borrowed(&self) -> Value<'_> {
         match self {
             Self::Text(text) => Value::Text(Cow::Borrowed(text)),
+            Self::Array(array) => Value::Array(Array::from_bytes(array.as_bytes())),
             other => other.clone(),
         }
     }
@@ -67,6 +70,7 @@ impl Value<'_> {
             (Self::Text(a), Value::Text(b)) => a.as_bytes().cmp(b.as_bytes()),
             (Self::Date(a), Value::Date(b)) => a.cmp(b),
             (Self::Interval(a), Value::Interval(b)) => a.span().cmp(&b.span()),
+            (Self::Array(a), Value::Array(b)) => a.compare(b),
             _ => self.is_null().cmp(&other.is_null()),
         }
     }
@@ -81,6 +85,7 @@ impl PartialEq for Value<'_> {
             (Self::Double(a), Self::Double(b)) => a.to_bits() == b.to_bits(),
             (Self::Numeric(a), Self::Numeric(b)) => a.scale() == b.scale() && a == b,
             (Self::Interval(a), Self::Interval(b)) => a == b,
+            (Self::Array(a), Self::Array(b)) => a == b,
             _ => {
                 std::mem::discriminant(self) == std::mem::discriminant(other)
                     && self.compare(other).is_eq()

@@ -1,5 +1,6 @@
 //! The scalar functions, one family a file.
 
+pub(crate) mod arrays;
 pub(crate) mod bits;
 pub(crate) mod comparison;
 pub(crate) mod extract;

@@ -248,7 +248,10 @@ fn split(text: &str, count: i64) -> (&str, &str) {
     text.split_at(text.char_indices().nth(count).map_or(text.len(), |(offset, _)| offset))
 }
 
-fn join(parts: impl IntoIterator<Item: AsRef<str>>, separator: &str) -> Result<Value<'static>> {
+pub(super) fn join(
+    parts: impl IntoIterator<Item: AsRef<str>>,
+    separator: &str,
+) -> Result<Value<'static>> {
     let mut joined = String::new();
     for (index, part) in parts.into_iter().enumerate() {
         append(&mut joined, if index == 0 { "" } else { separator })?;

@@ -6,7 +6,7 @@ use sqlparser::ast::{self, DuplicateTreatment, FunctionArg, FunctionArgExpr, Fun
 
 use super::aggregate::{Aggregate, AggregateSyntax};
 use super::coerce::Scales;
-use super::{Binder, build, data_type, refuse, relation, series};
+use super::{Binder, array, build, data_type, refuse, relation, series};
 use crate::parse::At;
 use crate::parse::syntax::Name;
 use crate::plan::{Expr, ExprKind};
@@ -78,6 +78,7 @@ impl Binder<'_> {
             _ => {
                 let arguments = self.expressions(arguments)?;
                 match name {
+                    array::UNNEST => self.unnest_in_expression(arguments, qualified.token),
                     series::NAME => self.series_in_expression(arguments, qualified.token),
                     _ => self.call_by_name(name, arguments),
                 }

@@ -23,7 +23,7 @@ pub(super) fn comparison_operator(op: &BinaryOperator) -> Option<CompareOp> {
     })
 }
 
-fn symbol(op: CompareOp) -> &'static str {
+pub(super) fn symbol(op: CompareOp) -> &'static str {
     match op {
         CompareOp::Equal => "=",
         CompareOp::NotEqual => "<>",

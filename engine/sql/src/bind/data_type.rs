@@ -3,7 +3,7 @@
 use firn_types::{Error, Result, SqlState, Type, Value};
 use sqlparser::ast::{DataType, TypeModifier};
 
-use super::describe::{type_name, type_token};
+use super::describe::{scalar_type, type_name, type_token};
 use crate::parse::At;
 use crate::plan::Expr;
 
@@ -16,12 +16,13 @@ const UNSUPPORTED: &str = "bigserial bit box bytea char cidr circle inet json js
 
 pub(super) fn resolve(data_type: &DataType) -> Result<Type> {
     let (fields, numbers) = modifiers(data_type)?;
-    if fields.is_empty() {
+    let ty = if fields.is_empty() {
         named(type_name(data_type), &numbers)
     } else {
         Err(Error::unsupported("an interval type with fields, other than of a literal,"))
     }
-    .at(type_token(data_type))
+    .at(type_token(data_type))?;
+    Ok(ty.array().filter(|_| matches!(data_type, DataType::Array(_))).unwrap_or(ty))
 }
 
 pub(super) fn named(name: &str, modifiers: &[i64]) -> Result<Type> {
@@ -63,7 +64,6 @@ pub(super) fn named(name: &str, modifiers: &[i64]) -> Result<Type> {
         ("bpchar" | "varchar" | "numeric" | "float" | "timestamp" | "interval", _) => {
             return invalid("invalid type modifier".into());
         }
-        ("anyarray", _) => return Err(Error::unsupported("an array type")),
         _ if UNSUPPORTED.split(' ').any(|known| known == name) => {
             return Err(Error::unsupported(format!("the type {name}")));
         }
@@ -99,7 +99,7 @@ fn decimal(precision: i64, scale: i64) -> Result<Type> {
 
 /// An interval's first and last field, and the numbers in parentheses.
 fn modifiers(data_type: &DataType) -> Result<(Vec<&str>, Vec<i64>)> {
-    let DataType::Custom(_, modifiers) = data_type else {
+    let DataType::Custom(_, modifiers) = scalar_type(data_type) else {
         return Err(Error::internal("a type name that the dialect did not read"));
     };
     let (mut fields, mut numbers) = (Vec::new(), Vec::new());

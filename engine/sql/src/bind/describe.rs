@@ -1,6 +1,8 @@
 //! What the syntax of an expression says: where it starts, and what its column is called.
 
-use sqlparser::ast::{CastKind, DataType, Expr, ObjectName, TrimWhereField};
+use sqlparser::ast::{
+    AccessExpr, ArrayElemTypeDef, CastKind, DataType, Expr, ObjectName, TrimWhereField,
+};
 
 use crate::parse::TokenNumber;
 
@@ -60,6 +62,7 @@ fn opening_token(mut expr: &Expr) -> TokenNumber {
             | Expr::Cast { kind: CastKind::DoubleColon, expr, .. } => (expr, 0),
             Expr::Nested(expr) | Expr::UnaryOp { expr, .. } => (expr, 1),
             Expr::Tuple(fields) if !fields.is_empty() => (&fields[0], 1),
+            Expr::Array(array) if !array.elem.is_empty() => (&array.elem[0], 2),
             Expr::Cast { expr, .. }
             | Expr::Position { expr, .. }
             | Expr::Substring { expr, .. }
@@ -95,8 +98,16 @@ fn name_token(name: &ObjectName) -> TokenNumber {
     name.0.first().and_then(|part| part.as_ident()).map(|it| it.span.into()).unwrap_or_default()
 }
 
-pub(super) fn type_token(data_type: &DataType) -> TokenNumber {
+/// The type itself, or that of its elements.
+pub(super) fn scalar_type(data_type: &DataType) -> &DataType {
     match data_type {
+        DataType::Array(ArrayElemTypeDef::SquareBracket(element, _)) => element,
+        _ => data_type,
+    }
+}
+
+pub(super) fn type_token(data_type: &DataType) -> TokenNumber {
+    match scalar_type(data_type) {
         DataType::Custom(name, _) => name_token(name),
         _ => TokenNumber::default(),
     }
@@ -122,6 +133,14 @@ fn own_name<'a>(expr: &'a Expr, subquery: &'a str) -> Option<&'a str> {
             own_name(expr, subquery)?
         }
         Expr::Case { else_result, .. } => own_name(else_result.as_ref()?, subquery)?,
+        Expr::Array(_) => "array",
+        Expr::CompoundFieldAccess { root, access_chain } => {
+            let last_name = access_chain.iter().rev().find_map(|access| match access {
+                AccessExpr::Dot(name) => Some(name),
+                AccessExpr::Subscript(_) => None,
+            });
+            own_name(last_name.unwrap_or(root), subquery)?
+        }
         Expr::Subquery(_) => subquery,
         Expr::Exists { negated: false, .. } => "exists",
         Expr::Extract { .. } => "extract",
@@ -142,7 +161,7 @@ pub(super) fn trim_function(side: Option<&TrimWhereField>) -> &'static str {
 }
 
 pub(super) fn type_name(data_type: &DataType) -> &str {
-    match data_type {
+    match scalar_type(data_type) {
         DataType::Custom(name, _) => last_part(name).unwrap_or_default(),
         _ => "",
     }

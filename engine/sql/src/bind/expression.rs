@@ -107,6 +107,10 @@ impl Binder<'_> {
                 Ok(build::not_if(*negated, self.exists(subquery)?))
             }
             Written::Function(function) => self.function(function, scales),
+            Written::Array(array) if array.named => self.array(&array.elem, None),
+            Written::CompoundFieldAccess { root, access_chain } => {
+                self.subscripted(root, access_chain)
+            }
             _ => self.keyword_call(expr),
         }
     }
@@ -176,6 +180,9 @@ impl Binder<'_> {
     }
 
     fn cast(&mut self, operand: &Written, target: &ast::DataType) -> Result<Expr> {
+        if let (Written::Array(array), ast::DataType::Array(_)) = (operand, target) {
+            return self.array(&array.elem, data_type::resolve(target)?.element());
+        }
         let token = first_token(operand);
         let operand = self.expression(operand)?;
         if let Some(interval) = data_type::interval_literal(&operand, target).at(token)? {
@@ -216,9 +223,7 @@ impl Binder<'_> {
 
 fn feature_name(expr: &Written) -> &'static str {
     match expr {
-        Written::Array(_) => "ARRAY",
         Written::AtTimeZone { .. } => "AT TIME ZONE",
-        Written::CompoundFieldAccess { .. } => "a subscript or field selection",
         Written::Cube(_) => "CUBE",
         Written::GroupingSets(_) => "GROUPING SETS",
         Written::IsNormalized { .. } => "IS NORMALIZED",

@@ -49,10 +49,18 @@ impl Binder<'_> {
                     None => self.named_relation(&name, alias.as_ref()),
                 }
             }
+            TableFactor::Function { name, args, alias, with_ordinality, .. }
+                if name.to_string() == super::array::UNNEST =>
+            {
+                self.unnest(&super::call::positional(args)?, *with_ordinality, alias.as_ref())
+            }
             TableFactor::Function { name, args, alias, with_ordinality, .. } => {
                 refuse(&[(*with_ordinality, "WITH ORDINALITY")])?;
                 self.table_function(&relation::name_of(name)?, args, alias.as_ref())
             }
+            TableFactor::UNNEST {
+                array_exprs, with_ordinality, alias, with_offset: false, ..
+            } => self.unnest(&Vec::from_iter(array_exprs), *with_ordinality, alias.as_ref()),
             TableFactor::Derived { lateral, subquery, alias, sample } => {
                 refuse(&[(sample.is_some(), "TABLESAMPLE")])?;
                 let clause = if *lateral { Clause::From } else { Clause::DerivedTable };

@@ -17,6 +17,7 @@
 //! ```
 
 mod aggregate;
+mod array;
 mod build;
 mod call;
 mod coerce;

@@ -7,7 +7,7 @@ use sqlparser::ast::{self, BinaryOperator, UnaryOperator};
 use super::coerce::{Scales, is_decimal};
 use super::comparison::comparison_operator;
 use super::describe::{first_token, operator_token};
-use super::{Binder, build};
+use super::{Binder, array, build};
 use crate::parse::At;
 use crate::plan::{Expr, ExprKind};
 
@@ -85,7 +85,7 @@ impl Binder<'_> {
         let missing = || undefined_operator(Some(types[0]), &op.to_string(), types[1]);
         let bound = match (arithmetic, op) {
             (Some(op), _) => self.arithmetic(op, a, b),
-            (None, Op::StringConcat) => self.call(Function::Concatenate, vec![a, b]),
+            (None, Op::StringConcat) => self.call(array::concatenation(a.ty, b.ty), vec![a, b]),
             (None, Op::PGStartsWith) => self.call_by_name("starts_with", vec![a, b]),
             (None, _) => self.call_by_name(&op.to_string(), vec![a, b]),
         };

@@ -104,7 +104,7 @@ impl Binder<'_> {
         }
     }
 
-    fn sequence(&mut self, mut arguments: Vec<Expr>) -> Result<Sequence> {
+    pub(super) fn sequence(&mut self, mut arguments: Vec<Expr>) -> Result<Sequence> {
         let types: Vec<_> = arguments.iter().map(|argument| argument.ty).collect();
         let known = || types.iter().copied().filter(|&ty| ty != Type::Unknown);
         let is_time = |ty: Type| matches!(ty, Type::Date | Type::Timestamp | Type::Unknown);

@@ -56,7 +56,7 @@ impl Binder<'_> {
             ast::Expr::Array(array) if !array.elem.is_empty() => {
                 self.compare_with_any(op, left, &array.elem)?
             }
-            _ => return Err(Error::unsupported("ANY or ALL over an array value")),
+            _ => self.compare_with_any_element(op, left, right)?,
         };
         Ok(build::not_if(all, any))
     }

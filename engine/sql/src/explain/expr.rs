@@ -116,6 +116,10 @@ impl<'a> Names<'a> {
         match (function, arguments) {
             (Function::Like, [text, pattern]) => self.binary(text, "LIKE", pattern),
             (Function::ILike, [text, pattern]) => self.binary(text, "ILIKE", pattern),
+            (Function::ArrayOf, _) => format!("ARRAY[{}]", self.list(arguments)),
+            (Function::Subscript, [array, position]) => {
+                format!("{}[{}]", self.expr(array), self.expr(position))
+            }
             (Function::Extract(field), [value]) => {
                 format!(
                     "EXTRACT({} FROM {})",
@@ -157,7 +161,7 @@ fn literal(value: &Value<'_>, ty: Type) -> String {
         Value::Boolean(truth) => truth.to_string(),
         Value::Integer(_) | Value::Real(_) | Value::Double(_) | Value::Numeric(_) => text(),
         Value::Text(text) => format!("'{}'", text.replace('\'', "''")),
-        _ => format!("'{}'::{ty}", text()),
+        _ => format!("'{}'::{ty}", text().replace('\'', "''")),
     }
 }
 

@@ -1,7 +1,9 @@
 //! Type names. Every spelling becomes a `DataType::Custom` under PostgreSQL's internal name, so
 //! `character varying(5)` is `varchar(5)` and `interval day to hour` is `interval(day, hour)`.
 
-use sqlparser::ast::{DataType, Expr, Ident, ObjectName, TypeModifier, TypedString};
+use sqlparser::ast::{
+    ArrayElemTypeDef, DataType, Expr, Ident, ObjectName, TypeModifier, TypedString,
+};
 use sqlparser::parser::{Parser, ParserError};
 use sqlparser::tokenizer::Token;
 
@@ -20,14 +22,20 @@ pub(super) fn data_type(parser: &mut Parser) -> Parsed<DataType> {
         }
     }
     interval_fields(parser, &name, &mut modifiers)?;
+    let scalar = DataType::Custom(ObjectName::from(vec![name]), modifiers);
+    // As in PostgreSQL, the declared sizes and their number mean nothing.
+    let mut is_array = accept_words(parser, "array");
     while parser.consume_token(&Token::LBracket) {
         if matches!(parser.peek_token_ref().token, Token::Number(..)) {
             parser.advance_token();
         }
         parser.expect_token(&Token::RBracket)?;
-        name.value = "anyarray".to_owned();
+        is_array = true;
     }
-    Ok(DataType::Custom(ObjectName::from(vec![name]), modifiers))
+    if !is_array {
+        return Ok(scalar);
+    }
+    Ok(DataType::Array(ArrayElemTypeDef::SquareBracket(Box::new(scalar), None)))
 }
 
 /// `date '2000-01-01'` or `interval '3' month`.

@@ -144,7 +144,7 @@ fn what_is_missing_fails_by_name() {
         ("select * from t tablesample system (1)", "TABLESAMPLE"),
         ("select 1 order by 1 fetch first 1 row with ties", "WITH TIES"),
         ("select 1 between symmetric 2 and 0", "SYMMETRIC"),
-        ("select array[1]", "ARRAY"),
+        ("select array[array[1]]", "multidimensional"),
         ("select 'a' ~ 'b'", "~"),
         ("select array_agg(k) from t", "array_agg"),
         ("select rank() over () from t", "window"),

@@ -207,5 +207,8 @@ pub(super) fn is_sorted(plan: &Plan) -> bool {
 
 /// False where equal values can be told apart, as 1.0 and 1.00 can.
 fn equal_means_same(ty: Type) -> bool {
-    !matches!(ty, Type::Numeric | Type::Real | Type::Double | Type::Interval)
+    !matches!(
+        ty.element().unwrap_or(ty),
+        Type::Numeric | Type::Real | Type::Double | Type::Interval
+    )
 }

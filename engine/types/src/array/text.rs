@@ -1,0 +1,105 @@
+//! The text form of an array: `{1,NULL,"two words"}`.
+
+use std::iter::Peekable;
+use std::str::Chars;
+
+use super::{Array, multidimensional};
+use crate::text::{BLANKS, trim};
+use crate::{Error, Result, SqlState, Type, Value};
+
+impl Array<'_> {
+    pub(crate) fn parse_text(element: Type, text: &str) -> Result<Self> {
+        let malformed = || {
+            let message = format!("malformed array literal: \"{text}\"");
+            Error::new(SqlState::INVALID_TEXT_REPRESENTATION, message)
+        };
+        let trimmed = trim(text);
+        if trimmed.starts_with('[') && trimmed.contains('=') {
+            return Err(Error::unsupported("an array literal with explicit bounds"));
+        }
+        let inside = trimmed.strip_prefix('{').and_then(|rest| rest.strip_suffix('}'));
+        let inside = inside.ok_or_else(malformed)?.trim_start_matches(BLANKS);
+        if inside.starts_with('{') {
+            return Err(multidimensional());
+        }
+        let mut characters = inside.chars().peekable();
+        let (mut items, mut more) = (Vec::new(), !inside.is_empty());
+        while more {
+            items.push(item(&mut characters).ok_or_else(malformed)?);
+            more = characters.next().is_some();
+        }
+        Self::try_new(items.iter().map(|item| match item {
+            Item::Null => Ok(Value::Null),
+            Item::Text(text) => Value::parse_text(element, text),
+        }))
+    }
+
+    pub(crate) fn write_text(&self, element: Type, out: &mut Vec<u8>) {
+        let is_special = |byte: &u8| b"{},\"\\".contains(byte) || BLANKS.contains(&(*byte).into());
+        let mut text = Vec::new();
+        out.push(b'{');
+        for (position, value) in self.elements().enumerate() {
+            out.extend((position > 0).then_some(b','));
+            text.clear();
+            value.write_text(element, &mut text);
+            if value.is_null() {
+                out.extend_from_slice(b"NULL");
+            } else if text.is_empty()
+                || text.eq_ignore_ascii_case(b"null")
+                || text.iter().any(is_special)
+            {
+                out.push(b'"');
+                for &byte in &text {
+                    out.extend(matches!(byte, b'"' | b'\\').then_some(b'\\'));
+                    out.push(byte);
+                }
+                out.push(b'"');
+            } else {
+                out.extend_from_slice(&text);
+            }
+        }
+        out.push(b'}');
+    }
+}
+
+enum Item {
+    Null,
+    Text(String),
+}
+
+/// Reads up to the next comma or the end. None if what is there is malformed.
+fn item(characters: &mut Peekable<Chars<'_>>) -> Option<Item> {
+    skip_blanks(characters);
+    let mut text = String::new();
+    if characters.next_if_eq(&'"').is_some() {
+        loop {
+            text.push(match characters.next()? {
+                '"' => break,
+                '\\' => characters.next()?,
+                other => other,
+            });
+        }
+        skip_blanks(characters);
+        return matches!(characters.peek(), None | Some(',')).then_some(Item::Text(text));
+    }
+    // Blanks at the end do not count, unless they are escaped.
+    let (mut end, mut has_escape) = (0, false);
+    while let Some(character) = characters.next_if(|&next| next != ',') {
+        has_escape |= character == '\\';
+        text.push(match character {
+            '{' | '}' | '"' => return None,
+            '\\' => characters.next()?,
+            other => other,
+        });
+        if !BLANKS.contains(&character) {
+            end = text.len();
+        }
+    }
+    text.truncate(end);
+    let is_null = !has_escape && text.eq_ignore_ascii_case("null");
+    (end > 0).then_some(if is_null { Item::Null } else { Item::Text(text) })
+}
+
+fn skip_blanks(characters: &mut Peekable<Chars<'_>>) {
+    while characters.next_if(|next| BLANKS.contains(next)).is_some() {}
+}
