@@ -4,7 +4,7 @@ use std::any::Any;
 use std::borrow::Cow;
 use std::cell::RefCell;
 
-use firn_types::{Error, MAX_STRING_BYTES, Numeric, Result, SqlState, Type, Value};
+use firn_types::{Array, Error, MAX_STRING_BYTES, Numeric, Result, SqlState, Type, Value};
 
 use crate::Environment;
 
@@ -44,6 +44,7 @@ impl<'call, 'a> Call<'call, 'a> {
     accessor!(double, Value::Double(value) => *value, f64);
     accessor!(numeric, Value::Numeric(value) => value, &'call Numeric);
     accessor!(text, Value::Text(text) => text, &'call str);
+    accessor!(array, Value::Array(array) => array, &'call Array<'a>);
     accessor!(timestamp, Value::Timestamp(value) => *value, i64);
     accessor!(interval, Value::Interval(value) => *value, firn_types::Interval);
 

@@ -28,7 +28,7 @@ impl Class {
             | Type::Timestamp => Self::Integer,
             Type::Real | Type::Double => Self::Float,
             Type::Char(_) | Type::Varchar(_) | Type::Text | Type::Unknown => Self::Text,
-            Type::Numeric | Type::Interval => Self::Opaque,
+            Type::Numeric | Type::Interval | Type::Array(_) => Self::Opaque,
         }
     }
 }

@@ -5,7 +5,7 @@ use std::cmp::Ordering;
 
 use firn_ir::Width;
 use firn_storage::Arena;
-use firn_types::{Layout, Numeric, Result, StringView, Type, Value};
+use firn_types::{Array, Layout, Numeric, Result, StringView, Type, Value};
 
 use crate::domain::{Class, Domain};
 
@@ -75,6 +75,7 @@ impl Field {
             match self.domain.ty {
                 Type::Real => Value::Real(f64::from_bits(bits as u64) as f32),
                 Type::Numeric => Value::Numeric(Numeric::decode(self.bytes(tuple))),
+                Type::Array(_) => Value::Array(Array::from_bytes(self.bytes(tuple))),
                 ty if ty.layout() == Layout::View => {
                     Value::Text(Cow::Borrowed(std::str::from_utf8_unchecked(self.bytes(tuple))))
                 }

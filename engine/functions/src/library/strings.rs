@@ -257,7 +257,7 @@ fn split(text: &str, count: i64) -> (&str, &str) {
     text.split_at(text.char_indices().nth(count).map_or(text.len(), |(offset, _)| offset))
 }
 
-fn join(
+pub(super) fn join(
     call: &Call<'_, '_>,
     parts: impl IntoIterator<Item: AsRef<str>>,
     separator: &str,
