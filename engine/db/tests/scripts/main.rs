@@ -1,4 +1,5 @@
-//! Runs each script in `tests/sql`, and SQLite's `select` suites, by each route.
+//! Runs each script in `tests/sql`, and SQLite's `select` suites, by each route. SQLite's
+//! generated suites are only interpreted, since compiling their 50,000 queries would take too long.
 //!
 //! Scripts are in the sqllogictest format, with three conventions:
 //! - An error reads `SQLSTATE: message`, then its detail and context, each after a space.
@@ -17,13 +18,22 @@ use adapter::Adapter;
 
 const ROUTES: [&str; 2] = ["interpreted", "compiled"];
 const CORPUS_FILES: [&str; 3] = ["select1", "select2", "select4"];
+/// Each with the lines of the records where PostgreSQL, too, fails or prints something else.
+const GENERATED_FILES: [(&str, &[u32]); 6] = [
+    ("index/between/1000/slt_good_0", &[]),
+    ("index/in/10/slt_good_5", &[]),
+    ("random/aggregates/slt_good_0", &[]),
+    ("random/expr/slt_good_0", &[46601, 63940, 77844, 78718, 80573, 83674]),
+    ("random/groupby/slt_good_0", &[]),
+    ("random/select/slt_good_0", &[51761]),
+];
 /// The corpus gives a hash in place of a result that has more values.
 const CORPUS_HASH_THRESHOLD: usize = 8;
 
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy)]
 enum Origin {
     Own,
-    Corpus,
+    Corpus { exempt_lines: &'static [u32] },
 }
 
 fn main() {
@@ -31,11 +41,21 @@ fn main() {
     let mut scripts: Vec<_> = folder.read_dir().unwrap().map(|file| file.unwrap().path()).collect();
     scripts.retain(|script| script.extension().is_some_and(|extension| extension == "slt"));
     scripts.sort();
-    let mut all: Vec<_> = scripts.iter().flat_map(|path| trials(path, Origin::Own)).collect();
+    let by_each_route =
+        |name: &str, path: &Path, origin| ROUTES.map(|route| trial(name, path, origin, route));
+    let mut all = Vec::new();
+    for path in &scripts {
+        all.extend(by_each_route(&path.file_stem().unwrap().to_string_lossy(), path, Origin::Own));
+    }
 
     if let Some(corpus) = std::env::var_os("FIRN_CORPUS") {
         let path = |name| PathBuf::from(&corpus).join(format!("sqllogictest/{name}.test"));
-        all.extend(CORPUS_FILES.iter().flat_map(|name| trials(&path(name), Origin::Corpus)));
+        for name in CORPUS_FILES {
+            all.extend(by_each_route(name, &path(name), Origin::Corpus { exempt_lines: &[] }));
+        }
+        for (name, exempt_lines) in GENERATED_FILES {
+            all.push(trial(name, &path(name), Origin::Corpus { exempt_lines }, "interpreted"));
+        }
     } else {
         let reason = "skipped: the sqllogictest corpus, because FIRN_CORPUS is not set";
         eprintln!("{reason}");
@@ -45,13 +65,11 @@ fn main() {
     sqllogictest::harness::run(&Arguments::from_args(), all).exit();
 }
 
-fn trials(path: &Path, origin: Origin) -> [Trial; 2] {
-    ROUTES.map(|route| {
-        let path = path.to_owned();
-        Trial::test(format!("{}::{route}", path.file_stem().unwrap().display()), move || {
-            let thread = std::thread::Builder::new().stack_size(STACK_BYTES);
-            thread.spawn(move || run(&path, origin, route))?.join().map_err(|_| "panicked")?
-        })
+fn trial(name: &str, path: &Path, origin: Origin, route: &'static str) -> Trial {
+    let path = path.to_owned();
+    Trial::test(format!("{name}::{route}"), move || {
+        let thread = std::thread::Builder::new().stack_size(STACK_BYTES);
+        thread.spawn(move || run(&path, origin, route))?.join().map_err(|_| "panicked")?
     })
 }
 
@@ -59,11 +77,14 @@ fn trials(path: &Path, origin: Origin) -> [Trial; 2] {
 fn run(path: &Path, origin: Origin, route: &str) -> Result<(), Failed> {
     let database = Database::new(&Config::default())?;
     let mut runner = Runner::new(|| std::future::ready(Adapter::connect(&database, route)));
-    if origin == Origin::Corpus {
+    let mut records = sqllogictest::parse_file(path)?;
+    if let Origin::Corpus { exempt_lines } = origin {
+        records.retain(|record| !matches!(record, Record::Query { loc, .. } if exempt_lines.contains(&loc.line())));
+        runner.add_label("postgresql");
         runner.with_hash_threshold(CORPUS_HASH_THRESHOLD);
         runner.run(Record::Control(Control::ResultMode(ResultMode::ValueWise)))?;
     }
-    let failures: Vec<_> = sqllogictest::parse_file(path)?
+    let failures: Vec<_> = records
         .into_iter()
         .filter_map(|record| Some(runner.run(record).err()?.display(false).to_string()))
         .collect();

@@ -17,7 +17,7 @@ use firn_types::Result;
 use super::demand::{JoinKeys, filterable_column};
 use super::{Consumer, Demand};
 use crate::codegen::{Binding, SqlValue};
-use crate::domain::{Class, Range};
+use crate::domain::{Class, Domains, Range};
 use crate::execution::Execution;
 use crate::runtime::Field;
 use build::Built;
@@ -48,7 +48,7 @@ struct Sides<'p> {
 }
 
 impl<'p> Sides<'p> {
-    fn new(join: &'p Join) -> Self {
+    fn new(join: &'p Join, domains: &Domains<'_>) -> Self {
         fn orient<T>(build: Side, left: T, right: T) -> (T, T) {
             if build == Side::Left { (left, right) } else { (right, left) }
         }
@@ -67,26 +67,37 @@ impl<'p> Sides<'p> {
             test: if let JoinKind::Mark { test, .. } = &join.kind { test.as_ref() } else { None },
             null_aware: false,
         };
-        if let Some(key) = sides.test_as_key() {
+        let Some(test) = sides.test else { return sides };
+        let is_whole_condition = join.keys.is_empty() && join.conditions.is_empty();
+        if let Some(key) =
+            sides.as_key(test).filter(|_| is_whole_condition && join.build == Side::Right)
+        {
             (sides.keys, sides.test, sides.null_aware) = (vec![key], None, true);
+            return sides;
+        }
+        // Where an equality is false, so is the test. If the data rule out that it is NULL instead,
+        // only the pairs of rows that satisfy it can add to the mark.
+        let conjuncts = match &test.kind {
+            ExprKind::And(items) => items,
+            _ => std::slice::from_ref(test),
+        };
+        for conjunct in conjuncts.iter().filter(|conjunct| !domains.expr(conjunct).nullable) {
+            sides.keys.extend(sides.as_key(conjunct));
         }
         sides
     }
 
-    fn test_as_key(&self) -> Option<Key<'p>> {
-        let ExprKind::Compare(CompareOp::Equal, probe, build) = &self.test?.kind else {
-            return None;
-        };
+    /// An equality between the two inputs.
+    fn as_key(&self, condition: &'p Expr) -> Option<Key<'p>> {
+        let ExprKind::Compare(CompareOp::Equal, left, right) = &condition.kind else { return None };
         let only_reads =
             |expr, columns| Demand::default().reading([expr]).columns.is_subset(columns);
-        let is_whole_condition = self.keys.is_empty() && self.join.conditions.is_empty();
-        let splits =
-            only_reads(&**probe, &self.probe_columns) && only_reads(&**build, &self.build_columns);
-        (self.join.build == Side::Right && is_whole_condition && splits).then_some(Key {
-            build,
-            probe,
-            nulls_equal: false,
-        })
+        [(&**left, &**right), (&**right, &**left)]
+            .into_iter()
+            .find(|&(build, probe)| {
+                only_reads(build, &self.build_columns) && only_reads(probe, &self.probe_columns)
+            })
+            .map(|(build, probe)| Key { build, probe, nulls_equal: false })
     }
 
     /// Whether rows of this input that have no match are still needed.
@@ -145,7 +156,7 @@ impl Execution<'_> {
         demand: Demand,
         consume: Consumer<'_>,
     ) -> Result<()> {
-        let sides = Sides::new(join);
+        let sides = Sides::new(join, &self.context.domains);
         let (build_demand, mut probe_demand) = sides.split(&demand);
         let built = self.build(&sides, build_demand)?;
         if !sides.keeps_unmatched(sides.probe_side()) {

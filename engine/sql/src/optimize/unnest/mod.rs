@@ -21,6 +21,7 @@
 mod domain;
 mod full_join;
 mod pull_up;
+mod representatives;
 mod subqueries;
 
 use firn_storage::{Cancel, Catalog};

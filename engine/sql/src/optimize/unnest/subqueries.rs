@@ -2,8 +2,8 @@
 
 use firn_types::{Result, Type, Value};
 
-use super::Unnester;
 use super::domain::is_sorted;
+use super::{Unnester, representatives};
 use crate::optimize::properties::never_null_columns;
 use crate::optimize::tree::extract;
 use crate::plan::{
@@ -266,7 +266,7 @@ impl Unnester<'_> {
         input: &mut Plan,
         reached: &Reached,
     ) -> Result<(Plan, Option<Expr>)> {
-        let test = match kind {
+        let mut test = match kind {
             SubqueryKind::Any(mut test) => {
                 self.replace(&mut test, input, reached)?;
                 Some(test)
@@ -277,6 +277,9 @@ impl Unnester<'_> {
             }
         };
         self.join_subqueries(&mut plan)?;
+        if let Some(test) = test.as_mut().filter(|_| !plan.reads_any(&input.offered_set())) {
+            plan = representatives::reduce(plan, test, self.columns);
+        }
         Ok((plan, test))
     }
 
