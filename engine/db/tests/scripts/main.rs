@@ -73,11 +73,23 @@ fn trial(name: &str, path: &Path, origin: Origin, route: &'static str) -> Trial 
     })
 }
 
+/// The corpus has comments after its conditions, which the parser does not expect.
+fn read_script(path: &Path) -> std::io::Result<String> {
+    let script = std::fs::read_to_string(path)?;
+    let lines = script.lines().map(|line| match line.split_once('#') {
+        Some((condition, _)) if line.starts_with("skipif") || line.starts_with("onlyif") => {
+            condition
+        }
+        _ => line,
+    });
+    Ok(lines.collect::<Vec<_>>().join("\n"))
+}
+
 /// Goes on after a record fails, to report them all.
 fn run(path: &Path, origin: Origin, route: &str) -> Result<(), Failed> {
     let database = Database::new(&Config::default())?;
     let mut runner = Runner::new(|| std::future::ready(Adapter::connect(&database, route)));
-    let mut records = sqllogictest::parse_file(path)?;
+    let mut records = sqllogictest::parse_with_name(&read_script(path)?, path.to_string_lossy())?;
     if let Origin::Corpus { exempt_lines } = origin {
         records.retain(|record| !matches!(record, Record::Query { loc, .. } if exempt_lines.contains(&loc.line())));
         runner.add_label("postgresql");

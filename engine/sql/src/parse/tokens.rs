@@ -212,20 +212,16 @@ impl Stream<'_> {
                 return;
             }
             Keyword::FETCH => self.fetches.push(self.tokens.len()),
-            Keyword::ONLY
-                if self.ends_with(&[Keyword::ROW]) || self.ends_with(&[Keyword::ROWS]) =>
-            {
-                if self.fetches.pop().is_some_and(|fetch| self.fetch_as_limit(fetch, bytes.end)) {
-                    return;
-                }
-            }
+            Keyword::ONLY if self.fetch_as_limit(bytes.end) => return,
             _ => {}
         }
         self.push(Token::Word(word), bytes);
     }
 
     /// Turns `FETCH FIRST count ROWS` into `LIMIT (count)`, unless the count is a plain constant.
-    fn fetch_as_limit(&mut self, fetch: usize, end: usize) -> bool {
+    fn fetch_as_limit(&mut self, end: usize) -> bool {
+        let after_rows = self.ends_with(&[Keyword::ROW]) || self.ends_with(&[Keyword::ROWS]);
+        let Some(fetch) = self.fetches.pop_if(|_| after_rows) else { return false };
         let [keyword, first, count @ .., rows] = &mut self.tokens[fetch..] else { return false };
         let is_computed = matches!(
             count,
