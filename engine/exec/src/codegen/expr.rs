@@ -12,7 +12,10 @@ const MAX_INLINE_LIST: usize = 24;
 
 impl Pipeline<'_> {
     pub fn expr(&self, expr: &Expr) -> Result<SqlValue> {
-        self.pace()?;
+        self.paced(|| self.node(expr))
+    }
+
+    fn node(&self, expr: &Expr) -> Result<SqlValue> {
         if let Some(value) = self.context.constant(expr) {
             return self.literal(&value, expr.ty);
         }

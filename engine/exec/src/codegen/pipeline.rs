@@ -176,14 +176,17 @@ impl<'c> Pipeline<'c> {
         });
     }
 
-    /// Called for each node of an expression. A huge one takes long to generate, and long enough on
-    /// each row that a batch cannot wait for its end to be cancelled.
-    pub(super) fn pace(&self) -> Result<()> {
-        self.expressions.update(|count| count + 1);
-        if self.expressions.get().is_multiple_of(EXPRESSIONS_PER_POLL) {
+    /// Generates a node of an expression. A huge one takes long to generate, and so long on each row
+    /// that a cancel cannot wait for the batch to end. So every so many nodes, a poll follows the node
+    /// and all that enclose it: the node itself may lie in a branch that no row takes.
+    pub(super) fn paced<T>(&self, generate: impl FnOnce() -> Result<T>) -> Result<T> {
+        self.context.cancel.check()?;
+        let before = self.expressions.replace(self.expressions.get() + 1);
+        let generated = generate()?;
+        if before / EXPRESSIONS_PER_POLL != self.expressions.get() / EXPRESSIONS_PER_POLL {
             self.try_call(runtime::poll(), &[]);
         }
-        self.context.cancel.check()
+        Ok(generated)
     }
 
     /// Notes that an operator makes about `factor` rows of each.

@@ -44,6 +44,25 @@ fn the_time_limit_stops_slow_rows() {
 }
 
 #[test]
+fn a_huge_expression_is_right_and_can_be_stopped() {
+    let server = Firnd::start();
+    let mut client = server.connect();
+    let branches: Vec<_> =
+        (0..300).map(|key| format!("WHEN n = {key} THEN n * n + {key}")).collect();
+    let sum = |rows: u64| {
+        let case = format!("CASE {} END", branches.join(" "));
+        format!("SELECT sum({case})::bigint FROM generate_series(1::bigint, {rows}) AS n")
+    };
+    let expected: i64 = (1..300).map(|n| n * n + n).sum();
+    for mode in ["compiled", "interpreted"] {
+        client.batch_execute(&format!("SET firn.execution = {mode}")).unwrap();
+        assert_eq!(client.query_one(&sum(400), &[]).unwrap().get::<_, i64>(0), expected);
+    }
+    client.batch_execute("SET statement_timeout = 500").unwrap();
+    assert_eq!(state(client.batch_execute(&sum(1 << 50))), "57014");
+}
+
+#[test]
 fn a_long_row_arrives_whole() {
     let server = Firnd::start();
     let sql =
