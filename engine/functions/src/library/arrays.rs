@@ -181,7 +181,7 @@ pub(crate) const TO_STRING: Definition = Definition::generic(
             Value::Null => for_null.clone(),
             _ => Some(value.to_text(element).into()),
         };
-        join(array.elements().filter_map(print), separator)
+        join(call, array.elements().filter_map(print), separator)
     },
 )
 .accepting_nulls();
