@@ -73,7 +73,12 @@ pub trait Host: Sync {
     fn notice(&self, level: Level, notice: Error);
 
     /// Any routine but a user's function.
-    fn sequence(&self, routine: Routine, arguments: &[Value<'_>], transaction: &Transaction) -> Result<i64>;
+    fn sequence(
+        &self,
+        routine: Routine,
+        arguments: &[Value<'_>],
+        transaction: &Transaction,
+    ) -> Result<i64>;
 }
 
 /// What one run of a query or procedure needs besides its plan.

@@ -111,9 +111,12 @@ impl SqlState {
 
     /// Any five digits and capital letters, since users raise codes of their own.
     pub fn from_code(code: &str) -> Result<Self> {
-        let is_valid = |code: &[u8; 5]| code.iter().all(|it| it.is_ascii_digit() || it.is_ascii_uppercase());
+        let is_valid =
+            |code: &[u8; 5]| code.iter().all(|it| it.is_ascii_digit() || it.is_ascii_uppercase());
         let state = code.as_bytes().try_into().ok().filter(is_valid).map(Self);
-        state.ok_or_else(|| Error::new(Self::SYNTAX_ERROR, format!("invalid SQLSTATE code \"{code}\"")))
+        state.ok_or_else(|| {
+            Error::new(Self::SYNTAX_ERROR, format!("invalid SQLSTATE code \"{code}\""))
+        })
     }
 
     pub fn code(&self) -> &str {

@@ -53,6 +53,18 @@ impl Pipeline<'_> {
                 to,
             );
         }
+        if let (Class::Text, Type::Varchar(Some(characters))) = (value.class(), to) {
+            // A string has no more characters than bytes.
+            let may_not_fit = self.compare(
+                Comparison::Greater,
+                self.view_length(value.data),
+                self.int(characters.into()),
+            );
+            let data = self.replace_if(may_not_fit, value.data, || {
+                self.strict_call(Operation::Cast(context), &[value], to).data
+            });
+            return SqlValue { ty: to, data, transient: true, ..value };
+        }
         match fixed_scale(value.ty) {
             // One correctly rounded operation on exact operands gives the nearest double.
             Some(scale @ ..=MAX_EXACT_SCALE)

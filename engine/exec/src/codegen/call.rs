@@ -21,6 +21,14 @@ impl Pipeline<'_> {
         {
             return Ok(result);
         }
+        if let (Function::Subscript, &[array, position]) = (function, &values[..])
+            && ty.is_integer()
+        {
+            let [data, null] =
+                self.words(self.call(scalar::integer_element(), &[array.data, position.data]));
+            let null = self.any([self.any_null(&values), Some(self.resize(null, Ty::Bool))]);
+            return Ok(self.value(ty, Range::of(ty), data, null));
+        }
         let skip = self.any_null(&values).filter(|_| function.is_strict());
         Ok(self.nullable_call(Operation::Function(function), &values, skip, ty))
     }
@@ -28,13 +36,20 @@ impl Pipeline<'_> {
     pub fn invoke(&self, routine: Routine, arguments: &[Expr], ty: Type) -> Result<SqlValue> {
         // Its effects must happen one at a time and in order.
         self.needs.borrow_mut().serial = true;
-        let values = arguments.iter().map(|argument| self.expr(argument)).collect::<Result<Vec<_>>>()?;
+        let values =
+            arguments.iter().map(|argument| self.expr(argument)).collect::<Result<Vec<_>>>()?;
         let skip = self.any_null(&values).filter(|_| !matches!(routine, Routine::Function(_)));
         Ok(self.nullable_call(Operation::Invoke(routine), &values, skip, ty))
     }
 
     /// An operation that may give NULL for any arguments, and does without a call if `skip` is set.
-    fn nullable_call(&self, operation: Operation, arguments: &[SqlValue], skip: Option<Value>, ty: Type) -> SqlValue {
+    fn nullable_call(
+        &self,
+        operation: Operation,
+        arguments: &[SqlValue],
+        skip: Option<Value>,
+        ty: Type,
+    ) -> SqlValue {
         let null = self.variable(self.bool(true));
         let cell = self.cell_if_present(skip, || {
             let (cell, slots) = self.library_call(operation, arguments, ty);

@@ -22,18 +22,33 @@ impl<'q> Context<'q> {
     /// For one run, in which parameters and the environment are constants.
     pub fn for_query(request: &Request<'q>, budget: &MemoryBudget) -> Self {
         let (domains, cancel) = (Domains::new(Some(request.parameters)), request.cancel.clone());
-        Self { domains, environment: request.environment, cancel, strings: Arena::new(budget).into() }
+        Self {
+            domains,
+            environment: request.environment,
+            cancel,
+            strings: Arena::new(budget).into(),
+        }
     }
 
     /// For any number of calls. Only immutable functions get to see `environment`.
     pub fn for_program(environment: &'q Environment, budget: &MemoryBudget) -> Self {
-        Self { domains: Domains::new(None), environment, cancel: Cancel::default(), strings: Arena::new(budget).into() }
+        Self {
+            domains: Domains::new(None),
+            environment,
+            cancel: Cancel::default(),
+            strings: Arena::new(budget).into(),
+        }
     }
 
     /// Evaluates an expression that reads no column.
     pub fn evaluate(&self, expr: &Expr) -> Result<Value<'static>> {
         self.cancel.check()?;
-        firn_sql::evaluate(expr, &|_| Value::Null, self.domains.parameters.unwrap_or_default(), self.environment)
+        firn_sql::evaluate(
+            expr,
+            &|_| Value::Null,
+            self.domains.parameters.unwrap_or_default(),
+            self.environment,
+        )
     }
 
     /// The expression's value, if it is the same for every row. One that fails has none: it must

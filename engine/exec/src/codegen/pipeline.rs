@@ -154,7 +154,9 @@ impl<'c> Pipeline<'c> {
 
     pub fn fail_if(&self, condition: Value, error: Error) {
         if self.handler.get().is_some() {
-            self.if_rarely(condition, || self.try_call(runtime::exceptions::fail(), &[self.keep(error)]));
+            self.if_rarely(condition, || {
+                self.try_call(runtime::exceptions::fail(), &[self.keep(error)])
+            });
             return;
         }
         let errors = &mut self.needs.borrow_mut().errors;

@@ -17,7 +17,9 @@ impl Pipeline<'_> {
     /// The string counts as transient, since it lasts no longer than the transaction.
     pub fn load_slot(&self, slots: Value, index: usize, domain: Domain) -> SqlValue {
         let (start, layout) = (index * size_of::<Slot>(), domain.ty.layout());
-        let null = domain.nullable.then(|| self.is_nonzero(self.load(Width::I8, slots, start + offset_of!(Slot, null))));
+        let null = domain
+            .nullable
+            .then(|| self.is_nonzero(self.load(Width::I8, slots, start + offset_of!(Slot, null))));
         let mut data = self.load_cell(layout, slots, start + offset_of!(Slot, cell));
         let transient = layout == Layout::View;
         if transient {
@@ -28,9 +30,15 @@ impl Pipeline<'_> {
 
     pub fn store_slot(&self, slots: Value, index: usize, value: SqlValue) {
         let start = index * size_of::<Slot>();
-        let cell = if value.ty == Type::Real { self.float_to_single(value.data) } else { value.data };
+        let cell =
+            if value.ty == Type::Real { self.float_to_single(value.data) } else { value.data };
         self.store(Width::I128, slots, start + offset_of!(Slot, cell), cell);
-        self.store(Width::I8, slots, start + offset_of!(Slot, null), value.null.unwrap_or_else(|| self.int(0)));
+        self.store(
+            Width::I8,
+            slots,
+            start + offset_of!(Slot, null),
+            value.null.unwrap_or_else(|| self.int(0)),
+        );
     }
 
     /// Room for slots that are used up by the very next call. There is always at least one.

@@ -87,14 +87,21 @@ impl<'q> Domains<'q> {
     }
 
     /// Learns the query's columns, and gives the snapshots that its scans must use.
-    pub fn analyze(&self, query: &Query, transaction: &Transaction) -> Result<FxHashMap<Oid, TableSnapshot>> {
+    pub fn analyze(
+        &self,
+        query: &Query,
+        transaction: &Transaction,
+    ) -> Result<FxHashMap<Oid, TableSnapshot>> {
         let mut may_write = false;
         for expr in query.plans().flat_map(Plan::expressions) {
-            expr.walk(&mut |expr| may_write |= matches!(expr.kind, ExprKind::Invoke(Routine::Function(_), _)));
+            expr.walk(&mut |expr| {
+                may_write |= matches!(expr.kind, ExprKind::Invoke(Routine::Function(_), _))
+            });
         }
         self.columns.borrow_mut().clear();
         let (snapshots, shared_rows) = Default::default();
-        let mut analysis = Analysis { query, transaction, domains: self, may_write, snapshots, shared_rows };
+        let mut analysis =
+            Analysis { query, transaction, domains: self, may_write, snapshots, shared_rows };
         analysis.plan(&query.root)?;
         Ok(analysis.snapshots)
     }
@@ -161,7 +168,9 @@ impl Analysis<'_> {
         let inputs = inputs.collect::<Result<Vec<u64>>>()?;
         let rows = match &plan.operator {
             Operator::Scan(scan) => self.scan(scan, false)?,
-            Operator::IndexJoin { kind, scan, .. } => inputs[0].saturating_mul(self.scan(scan, *kind == JoinKind::Left)?),
+            Operator::IndexJoin { kind, scan, .. } => {
+                inputs[0].saturating_mul(self.scan(scan, *kind == JoinKind::Left)?)
+            }
             Operator::Values { columns, rows } => {
                 for (position, &column) in columns.iter().enumerate() {
                     let values = rows.iter().map(|row| self.domains.expr(&row[position]));
@@ -222,13 +231,15 @@ impl Analysis<'_> {
         if scan.access.is_none() && !self.snapshots.contains_key(&scan.table) {
             self.snapshots.insert(scan.table, self.transaction.snapshot(scan.table)?);
         }
-        let snapshot = self.snapshots.get(&scan.table).filter(|_| scan.access.is_none() && !self.may_write);
+        let snapshot =
+            self.snapshots.get(&scan.table).filter(|_| scan.access.is_none() && !self.may_write);
         let table = self.transaction.catalog().table(scan.table)?;
         for &(position, column) in &scan.columns {
             let ty = self.ty(column);
             let domain = match snapshot.map(|snapshot| snapshot.summary(position)) {
                 Some(ColumnSummary { has_nulls, bounds }) => {
-                    let bounds = bounds.filter(|_| matches!(Class::of(ty), Class::Integer | Class::Text));
+                    let bounds =
+                        bounds.filter(|_| matches!(Class::of(ty), Class::Integer | Class::Text));
                     Domain::checked(ty, has_nulls, bounds.map(|(min, max)| Range::new(min, max)))
                 }
                 None => Domain::of(ty, padded || !table.columns[position].not_null),

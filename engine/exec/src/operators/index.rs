@@ -24,8 +24,14 @@ pub struct IndexWalk<'a> {
 
 impl<'a> IndexWalk<'a> {
     /// Computes the key and finds its place.
-    pub fn start(p: &'a Pipeline<'a>, scan: &'a Scan, demand: &Demand, transaction: &Transaction) -> Result<Self> {
-        let access = scan.access.as_ref().ok_or_else(|| Error::internal("an index join has no index"))?;
+    pub fn start(
+        p: &'a Pipeline<'a>,
+        scan: &'a Scan,
+        demand: &Demand,
+        transaction: &Transaction,
+    ) -> Result<Self> {
+        let access =
+            scan.access.as_ref().ok_or_else(|| Error::internal("an index join has no index"))?;
         let demand = demand.clone().reading(&scan.conditions);
         let (positions, columns): (Vec<usize>, Vec<ColumnId>) =
             scan.columns.iter().copied().filter(|&(_, column)| demand.needs(column)).unzip();
@@ -42,12 +48,15 @@ impl<'a> IndexWalk<'a> {
         let out = p.scratch(columns.len() * size_of::<Slot>());
         let bounds = access.low.iter().chain(&access.high).map(|bound| &bound.value);
         let key = p.slots_of(access.prefix.iter().chain(bounds))?;
-        let only_row = if access.unique {
-            Some(p.variable(p.resize(p.try_call(table_access::lookup(), &[site, key, out]), Ty::I64)))
-        } else {
-            p.try_call(table_access::seek(), &[site, key]);
-            None
-        };
+        let only_row =
+            if access.unique {
+                Some(p.variable(
+                    p.resize(p.try_call(table_access::lookup(), &[site, key, out]), Ty::I64),
+                ))
+            } else {
+                p.try_call(table_access::seek(), &[site, key]);
+                None
+            };
         Ok(Self { p, scan, columns, site, out, only_row })
     }
 
@@ -86,7 +95,10 @@ impl<'a> IndexWalk<'a> {
             }),
             None => p.repeat(|done| {
                 p.allow_cancel();
-                visit(p.resize(p.try_call(table_access::next(), &[self.site, self.out]), Ty::I64), done)
+                visit(
+                    p.resize(p.try_call(table_access::next(), &[self.site, self.out]), Ty::I64),
+                    done,
+                )
             }),
         }
     }
@@ -120,10 +132,16 @@ impl<'a> IndexWalk<'a> {
     fn bind(&self, row: Value, padded: Option<Value>) {
         let p = self.p;
         for (index, &column) in self.columns.iter().enumerate() {
-            p.bind(column, Binding::Slot { slots: self.out, index, domain: p.context.domains.column(column) });
+            p.bind(
+                column,
+                Binding::Slot { slots: self.out, index, domain: p.context.domains.column(column) },
+            );
         }
         if let Some(column) = self.scan.row_id {
-            p.bind(column, Binding::Computed(p.value(Type::BigInt, Range::WORD, p.sub(row, p.int(1)), padded)));
+            p.bind(
+                column,
+                Binding::Computed(p.value(Type::BigInt, Range::WORD, p.sub(row, p.int(1)), padded)),
+            );
         }
     }
 }

@@ -32,11 +32,18 @@ impl<'p> Window<'p> {
 
     /// The positions of the rows to keep.
     fn rows(self, evaluate: impl Fn(&Expr) -> Result<Value<'static>>) -> Result<Range<usize>> {
-        let count = |expr: &Option<Expr>, if_negative: fn() -> Error| match expr.as_ref().map(&evaluate).transpose()? {
-            Some(Value::Integer(rows)) => usize::try_from(rows).map(Some).map_err(|_| if_negative()),
+        let count = |expr: &Option<Expr>, if_negative: fn() -> Error| match expr
+            .as_ref()
+            .map(&evaluate)
+            .transpose()?
+        {
+            Some(Value::Integer(rows)) => {
+                usize::try_from(rows).map(Some).map_err(|_| if_negative())
+            }
             _ => Ok(None),
         };
-        let (offset, limit) = (count(self.offset, negative_offset)?, count(self.limit, negative_limit)?);
+        let (offset, limit) =
+            (count(self.offset, negative_offset)?, count(self.limit, negative_limit)?);
         let start = offset.unwrap_or(0);
         Ok(start..limit.map_or(usize::MAX, |limit| start.saturating_add(limit)))
     }

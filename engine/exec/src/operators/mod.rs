@@ -59,9 +59,13 @@ impl Execution<'_> {
                 self.index_join(plan, input, (&JoinKind::Inner, scan), &demand, consume)
             }
             Operator::Scan(scan) => self.scan(scan, demand, consume),
-            Operator::IndexJoin { kind, input, scan } => {
-                self.index_join(plan, (input, demand.below_index_join(plan)), (kind, scan), &demand, consume)
-            }
+            Operator::IndexJoin { kind, input, scan } => self.index_join(
+                plan,
+                (input, demand.below_index_join(plan)),
+                (kind, scan),
+                &demand,
+                consume,
+            ),
             Operator::Values { columns, rows } => {
                 self.read(&self.values(columns, rows)?, "values", consume)
             }

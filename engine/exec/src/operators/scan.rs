@@ -11,7 +11,7 @@ use super::{Consumer, Demand};
 use crate::codegen::Binding;
 use crate::domain::Range;
 use crate::execution::Execution;
-use crate::runtime::{PerWorker, Source};
+use crate::runtime::{BatchConsumer, PerWorker, Source};
 
 struct ScanSource {
     scan: TableScan,
@@ -27,12 +27,7 @@ impl Source for ScanSource {
         self.scan.morsels()
     }
 
-    fn read(
-        &self,
-        worker: usize,
-        morsel: usize,
-        consume: &mut dyn FnMut(*const ()) -> Result<()>,
-    ) -> Result<()> {
+    fn read(&self, worker: usize, morsel: usize, consume: BatchConsumer<'_>) -> Result<()> {
         let scratch = &mut self.scratch.lock(worker);
         self.scan.scan(morsel, scratch, &mut |vector| consume(std::ptr::from_ref(vector).cast()))
     }
@@ -61,7 +56,12 @@ impl Execution<'_> {
         let all_data = p.word(p.batch(), offset_of!(Vector, columns));
         let buffers = columns.iter().enumerate().map(|(index, &column)| {
             let data = |offset| p.word(all_data, index * size_of::<ColumnData>() + offset);
-            let validity = self.context.domains.column(column).nullable.then(|| data(offset_of!(ColumnData, validity)));
+            let validity = self
+                .context
+                .domains
+                .column(column)
+                .nullable
+                .then(|| data(offset_of!(ColumnData, validity)));
             (data(offset_of!(ColumnData, values)), validity)
         });
         let buffers: Vec<_> = buffers.collect();

@@ -11,7 +11,7 @@ use super::{Consumer, Demand};
 use crate::codegen::{Binding, Pipeline, SqlValue};
 use crate::domain::{Class, Domain, Range, transfer};
 use crate::execution::Execution;
-use crate::runtime::{Batch, Source};
+use crate::runtime::{Batch, BatchConsumer, Source};
 
 const MORSEL_ROWS: u64 = 16_384;
 
@@ -31,12 +31,7 @@ impl Source for Numbers {
         self.count.div_ceil(MORSEL_ROWS) as usize
     }
 
-    fn read(
-        &self,
-        _: usize,
-        morsel: usize,
-        consume: &mut dyn FnMut(*const ()) -> Result<()>,
-    ) -> Result<()> {
+    fn read(&self, _: usize, morsel: usize, consume: BatchConsumer<'_>) -> Result<()> {
         let skipped = morsel as u64 * MORSEL_ROWS;
         let first = (self.first as u64).wrapping_add(skipped.wrapping_mul(self.step as u64));
         Batch::split(

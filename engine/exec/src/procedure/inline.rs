@@ -25,9 +25,11 @@ fn is_inline(plan: &Plan) -> bool {
         Operator::Aggregate { keys, aggregates, .. } => {
             let is_plain = |function, arguments: &[Expr]| {
                 let fixed_size = |argument: &Expr| argument.ty.layout() != Layout::View;
-                function == AggregateFunction::Count || (function != AggregateFunction::Any && arguments.iter().all(fixed_size))
+                function == AggregateFunction::Count
+                    || (function != AggregateFunction::Any && arguments.iter().all(fixed_size))
             };
-            keys.is_empty() && aggregates.iter().all(|(_, call)| is_plain(call.function, &call.arguments))
+            keys.is_empty()
+                && aggregates.iter().all(|(_, call)| is_plain(call.function, &call.arguments))
         }
         _ => false,
     };
@@ -41,7 +43,11 @@ pub fn has_at_most_one_row(plan: &Plan) -> bool {
         Operator::Scan(scan) => is_unique(scan),
         Operator::Values { .. } | Operator::Aggregate { .. } => true,
         Operator::Limit { limit, .. } if literal_count(limit).is_some_and(|rows| rows <= 1) => true,
-        Operator::IndexJoin { kind: JoinKind::Inner | JoinKind::Left, scan, .. } if !is_unique(scan) => false,
+        Operator::IndexJoin { kind: JoinKind::Inner | JoinKind::Left, scan, .. }
+            if !is_unique(scan) =>
+        {
+            false
+        }
         _ => plan.inputs().into_iter().all(has_at_most_one_row),
     }
 }
@@ -63,19 +69,24 @@ impl Inliner<'_> {
     pub fn produce(&self, plan: &Plan, demand: Demand, consume: Consumer<'_>) -> Result<()> {
         let p = self.p;
         match &plan.operator {
-            Operator::Scan(scan) => IndexWalk::start(p, scan, &demand, self.transaction)?.join(&JoinKind::Inner, consume),
-            Operator::IndexJoin { kind, input, scan } => self.produce(input, demand.below_index_join(plan), &|p| {
-                IndexWalk::start(p, scan, &demand, self.transaction)?.join(kind, consume)
-            }),
+            Operator::Scan(scan) => IndexWalk::start(p, scan, &demand, self.transaction)?
+                .join(&JoinKind::Inner, consume),
+            Operator::IndexJoin { kind, input, scan } => {
+                self.produce(input, demand.below_index_join(plan), &|p| {
+                    IndexWalk::start(p, scan, &demand, self.transaction)?.join(kind, consume)
+                })
+            }
             Operator::Values { columns, rows } => rows.iter().try_for_each(|row| {
                 for (&column, expr) in columns.iter().zip(row) {
                     p.bind(column, Binding::Computed(p.expr(expr)?));
                 }
                 consume(p)
             }),
-            Operator::Filter { input, conditions } => self.produce(input, demand.reading(conditions), &|p| {
-                p.block(|skip| p.require(conditions, skip).and_then(|()| consume(p)))
-            }),
+            Operator::Filter { input, conditions } => {
+                self.produce(input, demand.reading(conditions), &|p| {
+                    p.block(|skip| p.require(conditions, skip).and_then(|()| consume(p)))
+                })
+            }
             Operator::Map { input, columns } => {
                 let (map, demand) = Map::new(columns, demand);
                 self.produce(input, demand, &|p| map.compute(p).and_then(|()| consume(p)))
@@ -110,7 +121,9 @@ impl Inliner<'_> {
                 for offset in (0..record.tuple_bytes()).step_by(8) {
                     p.store(Width::I64, entry, offset, p.int(0));
                 }
-                self.produce(input, Demand::default().reading(states.arguments()), &|p| states.add_row(p, entry))?;
+                self.produce(input, Demand::default().reading(states.arguments()), &|p| {
+                    states.add_row(p, entry)
+                })?;
                 for (column, value) in states.results(p, entry) {
                     p.bind(column, Binding::Computed(value));
                 }

@@ -17,8 +17,8 @@ use super::inline::{Inliner, has_at_most_one_row, runs_inline};
 use crate::codegen::{Pipeline, SqlValue};
 use crate::operators::Demand;
 use crate::runtime::Worker;
-use crate::runtime::frame::{self, CallSite, Frame, QuerySite, RESULT, Shape};
 use crate::runtime::exceptions::{self, Catcher};
+use crate::runtime::frame::{self, CallSite, Frame, QuerySite, RESULT, Shape};
 use crate::runtime::table_access::{self, InsertSite, LockSite};
 
 struct Generator<'a> {
@@ -33,9 +33,16 @@ struct Generator<'a> {
 /// Emits the program, and gives the shape of the frame that it needs.
 pub fn generate(p: &Pipeline<'_>, program: &Program, transaction: &Transaction) -> Result<Shape> {
     let result = program.result.iter().map(|&(_, ty)| ty).collect();
-    let shape = Shape { variables: program.variables.clone(), buffers: vec![result], guarded_blocks: 0 };
+    let shape =
+        Shape { variables: program.variables.clone(), buffers: vec![result], guarded_blocks: 0 };
     p.read_variables_at(p.word(p.batch(), Frame::VARIABLES));
-    let generator = Generator { p, transaction, shape: shape.into(), ends: RefCell::default(), handling: RefCell::default() };
+    let generator = Generator {
+        p,
+        transaction,
+        shape: shape.into(),
+        ends: RefCell::default(),
+        handling: RefCell::default(),
+    };
     generator.steps(&program.body)?;
     Ok(generator.shape.into_inner())
 }
@@ -58,44 +65,81 @@ impl Generator<'_> {
             })?,
             Step::Block { id, body, handlers } => p.block(|end| {
                 self.ends.borrow_mut().insert(*id, end);
-                if handlers.is_empty() { self.steps(body) } else { self.guarded(body, handlers, end) }
+                if handlers.is_empty() {
+                    self.steps(body)
+                } else {
+                    self.guarded(body, handlers, end)
+                }
             })?,
             Step::Loop(body) => p.repeat(|_| self.turn(body))?,
             Step::Leave(block) => p.jump(self.ends.borrow()[block]),
             Step::ForRows { query, into, body } => self.for_rows(query, into, body)?,
-            Step::Emit(values) => _ = p.try_call(frame::push_row(), &[frame, p.int(RESULT as i64), p.slots_of(values)?]),
+            Step::Emit(values) => {
+                _ = p.try_call(
+                    frame::push_row(),
+                    &[frame, p.int(RESULT as i64), p.slots_of(values)?],
+                )
+            }
             Step::Raise(Raise { level, state, message, detail, hint }) => {
-                p.try_call(exceptions::raise(), &[p.keep(*level), p.slots_of([state, message, detail, hint])?]);
+                p.try_call(
+                    exceptions::raise(),
+                    &[p.keep(*level), p.slots_of([state, message, detail, hint])?],
+                );
             }
             Step::Reraise => {
-                let block = *self.handling.borrow().last().ok_or_else(|| Error::internal("RAISE outside a handler"))?;
+                let block = *self
+                    .handling
+                    .borrow()
+                    .last()
+                    .ok_or_else(|| Error::internal("RAISE outside a handler"))?;
                 p.try_call(exceptions::reraise(), &[frame, p.int(block as i64)]);
             }
             Step::Call { routine, arguments, into } => {
                 let types = arguments.iter().map(|argument| argument.ty).collect();
-                let site = p.keep(CallSite { routine: *routine, arguments: types, into: into.clone() });
+                let site =
+                    p.keep(CallSite { routine: *routine, arguments: types, into: into.clone() });
                 p.try_call(frame::call_routine(), &[frame, site, p.slots_of(arguments)?]);
             }
             Step::StartStatement => _ = p.try_call(table_access::start_statement(), &[]),
             Step::FinishStatement => _ = p.try_call(table_access::finish_statement(), &[]),
             Step::Insert { table, values, conflict } => {
-                let site = InsertSite { writer: self.transaction.table_writer(*table, &[])?, conflict: conflict.clone() };
-                p.try_call(table_access::insert(), &[frame, p.keep(site), p.slots_of(values)?, p.int(values.len() as i64)]);
+                let site = InsertSite {
+                    writer: self.transaction.table_writer(*table, &[])?,
+                    conflict: conflict.clone(),
+                };
+                p.try_call(
+                    table_access::insert(),
+                    &[frame, p.keep(site), p.slots_of(values)?, p.int(values.len() as i64)],
+                );
             }
             Step::Lock { table, row, wait, reload, always_reload, outcome } => {
                 let (columns, into): (Vec<usize>, Vec<VariableId>) = reload.iter().copied().unzip();
-                let (writer, room) = (self.transaction.table_writer(*table, &columns)?, p.slot_space(into.len()));
-                let site = LockSite { writer, row: *row, wait: *wait, into, always_reload: *always_reload, outcome: *outcome };
+                let (writer, room) =
+                    (self.transaction.table_writer(*table, &columns)?, p.slot_space(into.len()));
+                let site = LockSite {
+                    writer,
+                    row: *row,
+                    wait: *wait,
+                    into,
+                    always_reload: *always_reload,
+                    outcome: *outcome,
+                };
                 p.try_call(table_access::lock(), &[frame, p.keep(site), room]);
             }
             Step::Update { table, row, assignments } => {
                 let columns: Vec<usize> = assignments.iter().map(|&(column, _)| column).collect();
                 let writer = p.keep(self.transaction.table_writer(*table, &columns)?);
                 let values = p.slots_of(assignments.iter().map(|(_, value)| value))?;
-                p.try_call(table_access::update(), &[writer, self.row(*row), values, p.int(columns.len() as i64)]);
+                p.try_call(
+                    table_access::update(),
+                    &[writer, self.row(*row), values, p.int(columns.len() as i64)],
+                );
             }
             Step::Delete { table, row } => {
-                p.try_call(table_access::delete(), &[p.keep(self.transaction.table_writer(*table, &[])?), self.row(*row)]);
+                p.try_call(
+                    table_access::delete(),
+                    &[p.keep(self.transaction.table_writer(*table, &[])?), self.row(*row)],
+                );
             }
         }
         Ok(())
@@ -113,8 +157,11 @@ impl Generator<'_> {
     fn turn(&self, body: &[Step]) -> Result<()> {
         let p = self.p;
         p.allow_cancel();
-        let (used, limit) = (p.word(p.worker(), Worker::SCRATCH_BYTES), p.word(p.batch(), Frame::SCRATCH_LIMIT));
-        p.if_rarely(p.compare(Comparison::Greater, used, limit), || p.try_call(frame::compact_strings(), &[p.batch()]));
+        let (used, limit) =
+            (p.word(p.worker(), Worker::SCRATCH_BYTES), p.word(p.batch(), Frame::SCRATCH_LIMIT));
+        p.if_rarely(p.compare(Comparison::Greater, used, limit), || {
+            p.try_call(frame::compact_strings(), &[p.batch()])
+        });
         self.steps(body)
     }
 
@@ -125,7 +172,8 @@ impl Generator<'_> {
         p.try_call(exceptions::enter_block(), &[frame, p.int(block as i64)]);
         p.block(|failed| p.catching(failed, || self.steps(body)).map(|()| p.jump(end)))?;
 
-        let chosen = p.try_call(exceptions::catch(), &[frame, p.keep(Catcher::new(block, handlers))]);
+        let chosen =
+            p.try_call(exceptions::catch(), &[frame, p.keep(Catcher::new(block, handlers))]);
         let chosen = p.resize(chosen, Ty::I64);
         self.handling.borrow_mut().push(block);
         for (index, handler) in handlers.iter().enumerate() {
@@ -143,7 +191,9 @@ impl Generator<'_> {
             return p.block(|done| {
                 p.block(|found| {
                     self.inline(query, &|row| {
-                        into.iter().zip(row).for_each(|(&variable, &value)| self.assign(variable, value));
+                        into.iter()
+                            .zip(row)
+                            .for_each(|(&variable, &value)| self.assign(variable, value));
                         p.jump(found);
                     })
                     .map(|()| p.jump(done))
@@ -153,16 +203,24 @@ impl Generator<'_> {
         }
 
         let buffer = p.int(self.shape.borrow().buffers.len() as i64);
-        self.shape.borrow_mut().buffers.push(query.output.iter().map(|output| query.columns[output.column].ty).collect());
+        self.shape
+            .borrow_mut()
+            .buffers
+            .push(query.output.iter().map(|output| query.columns[output.column].ty).collect());
         if is_inline {
             p.call(frame::clear_rows(), &[frame, buffer]);
-            self.inline(query, &|row| _ = p.try_call(frame::push_row(), &[frame, buffer, p.slots(row)]))?;
+            self.inline(query, &|row| {
+                _ = p.try_call(frame::push_row(), &[frame, buffer, p.slots(row)])
+            })?;
         } else {
             p.try_call(frame::run_query(), &[frame, buffer, p.keep(QuerySite::new(query))]);
         }
         let into = p.keep(into.to_vec());
         p.repeat(|done| {
-            p.jump_unless(p.resize(p.try_call(frame::fetch_row(), &[frame, buffer, into]), Ty::Bool), done);
+            p.jump_unless(
+                p.resize(p.try_call(frame::fetch_row(), &[frame, buffer, into]), Ty::Bool),
+                done,
+            );
             self.turn(body)
         })
     }

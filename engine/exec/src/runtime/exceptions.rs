@@ -18,7 +18,9 @@ pub struct Catcher {
 
 impl Catcher {
     pub fn new(block: usize, handlers: &[Handler]) -> Self {
-        let handlers = handlers.iter().map(|handler| (handler.states.clone(), [handler.state, handler.message]));
+        let handlers = handlers
+            .iter()
+            .map(|handler| (handler.states.clone(), [handler.state, handler.message]));
         Self { block, handlers: handlers.collect() }
     }
 
@@ -28,11 +30,15 @@ impl Catcher {
             [] => !NOT_OTHERS.contains(&state.code()),
             _ => states.iter().any(|class| state.code().starts_with(class)),
         };
-        let Some(chosen) = self.handlers.iter().position(|(states, _)| matches(states)) else { return Err(error) };
+        let Some(chosen) = self.handlers.iter().position(|(states, _)| matches(states)) else {
+            return Err(error);
+        };
         if let Some(savepoint) = frame.guards[self.block].0 {
             worker.request.transaction.rollback_to(savepoint);
         }
-        for (variable, text) in self.handlers[chosen].1.into_iter().zip([state.code(), error.message()]) {
+        for (variable, text) in
+            self.handlers[chosen].1.into_iter().zip([state.code(), error.message()])
+        {
             frame.assign(variable, &Value::from(text), worker)?;
         }
         frame.guards[self.block].1 = Some(error);

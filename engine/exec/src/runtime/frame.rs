@@ -93,7 +93,8 @@ impl<'a> Frame<'a> {
 
     pub fn new(shape: &'a Shape, arguments: &[Value<'_>], worker: &mut Worker<'_>) -> Result<Self> {
         let mut variables = vec![Slot::NULL; shape.variables.len()];
-        for ((variable, argument), &ty) in variables.iter_mut().zip(arguments).zip(&shape.variables) {
+        for ((variable, argument), &ty) in variables.iter_mut().zip(arguments).zip(&shape.variables)
+        {
             *variable = worker.slot_of(argument, ty)?;
         }
         Ok(Self {
@@ -119,7 +120,12 @@ impl<'a> Frame<'a> {
     }
 
     /// `value` has the variable's type.
-    pub fn assign(&mut self, variable: VariableId, value: &Value<'_>, worker: &mut Worker<'_>) -> Result<()> {
+    pub fn assign(
+        &mut self,
+        variable: VariableId,
+        value: &Value<'_>,
+        worker: &mut Worker<'_>,
+    ) -> Result<()> {
         let index = usize::from(variable.0);
         self.variables[index] = worker.slot_of(value, self.shape.variables[index])?;
         Ok(())
@@ -128,10 +134,13 @@ impl<'a> Frame<'a> {
     /// Copies the emitted rows, so that they outlast the worker and the transaction.
     pub fn into_result(self, budget: &MemoryBudget) -> Result<Rows> {
         let (types, emitted) = (&self.shape.buffers[RESULT], &self.buffers[RESULT]);
-        let next = |end: &mut usize, &ty| Some(Field::new(Domain::of(ty, true), *end)).inspect(|field| *end = field.end());
+        let next = |end: &mut usize, &ty| {
+            Some(Field::new(Domain::of(ty, true), *end)).inspect(|field| *end = field.end())
+        };
         let fields: Vec<Field> = types.iter().scan(0, next).collect();
         let tuple_bytes = fields.last().map_or(1, Field::end);
-        let (tuples, mut strings) = (Tuples::zeroed(emitted.rows, tuple_bytes, budget)?, Arena::new(budget));
+        let (tuples, mut strings) =
+            (Tuples::zeroed(emitted.rows, tuple_bytes, budget)?, Arena::new(budget));
         for (tuple, row) in tuples.iter().zip(emitted.slots.chunks(types.len().max(1))) {
             for (field, slot) in fields.iter().zip(row) {
                 // SAFETY: the frame's invariant, and the field takes any value of its type.
@@ -139,10 +148,17 @@ impl<'a> Frame<'a> {
             }
         }
         // SAFETY: the tuples were just written with these fields and strings.
-        Ok(unsafe { Rows::new(tuples, fields, Strings { _computed: vec![strings], _stored: Vec::new() }) })
+        Ok(unsafe {
+            Rows::new(tuples, fields, Strings { _computed: vec![strings], _stored: Vec::new() })
+        })
     }
 
-    fn fetch(&mut self, buffer: usize, into: &[VariableId], worker: &mut Worker<'_>) -> Result<bool> {
+    fn fetch(
+        &mut self,
+        buffer: usize,
+        into: &[VariableId],
+        worker: &mut Worker<'_>,
+    ) -> Result<bool> {
         let (types, buffer) = (&self.shape.buffers[buffer], &mut self.buffers[buffer]);
         if buffer.fetched == buffer.rows {
             buffer.clear();
@@ -160,7 +176,8 @@ impl<'a> Frame<'a> {
     }
 
     fn compact(&mut self, worker: &mut Worker<'_>) -> Result<()> {
-        let buffers = self.buffers.iter_mut().map(|buffer| &mut buffer.slots).zip(&self.shape.buffers);
+        let buffers =
+            self.buffers.iter_mut().map(|buffer| &mut buffer.slots).zip(&self.shape.buffers);
         let (mut fresh, mut live_bytes, mut moves) = (Arena::new(worker.budget()), 0, Vec::new());
         for (slots, types) in buffers.chain([(&mut self.variables, &self.shape.variables)]) {
             live_bytes += size_of_val(&slots[..]);
@@ -236,7 +253,8 @@ fn run(worker: &Worker<'_>, frame: &mut Frame<'_>, buffer: usize, site: &QuerySi
     let mut parameters = vec![Value::Null; site.variables.last().map_or(0, |last| last + 1)];
     for &variable in &site.variables {
         // SAFETY: the frame's invariant.
-        parameters[variable] = unsafe { value_of(&frame.variables[variable], frame.shape.variables[variable]) };
+        parameters[variable] =
+            unsafe { value_of(&frame.variables[variable], frame.shape.variables[variable]) };
     }
     let rows = worker.executor.run(&site.query, &worker.request.with_parameters(&parameters))?.rows;
     frame.buffers[buffer].rows = rows.len();

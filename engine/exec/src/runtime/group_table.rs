@@ -12,7 +12,7 @@ use firn_storage::{Buffer, MemoryBudget};
 use firn_types::Result;
 
 use super::abi::runtime_function;
-use super::{GOLDEN_RATIO, PerWorker, Segment, Source, Tuples, Worker};
+use super::{BatchConsumer, GOLDEN_RATIO, PerWorker, Segment, Source, Tuples, Worker};
 
 /// The offsets of an entry's key word and of its merged mark, and the size of the two.
 pub const WORD: usize = 0;
@@ -273,12 +273,7 @@ impl Source for Partitions<'_> {
         self.runs.len()
     }
 
-    fn read(
-        &self,
-        worker: usize,
-        morsel: usize,
-        consume: &mut dyn FnMut(*const ()) -> Result<()>,
-    ) -> Result<()> {
+    fn read(&self, worker: usize, morsel: usize, consume: BatchConsumer<'_>) -> Result<()> {
         let entries: usize = self.runs[morsel].iter().map(|run| run.rows).sum();
         if entries < 2 {
             return Ok(());

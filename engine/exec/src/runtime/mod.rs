@@ -20,7 +20,7 @@ mod worker;
 
 pub use collector::{Collector, Retention, Writer, next_chunk};
 pub use field::{Field, register_bits};
-pub use source::{Batch, MorselObserver, Sequence, Source};
+pub use source::{Batch, BatchConsumer, MorselObserver, Sequence, Source};
 pub use tuples::{Segment, Tuples};
 pub use worker::{PerWorker, Worker, poll};
 

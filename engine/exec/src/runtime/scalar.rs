@@ -7,12 +7,12 @@ use std::hash::BuildHasher;
 
 use firn_functions::{ArithmeticOp, CastContext, Function};
 use firn_sql::plan::Routine;
-use firn_types::{Numeric, Result, Slot, Type, Value, calendar};
+use firn_types::{Array, Numeric, Result, Slot, Type, Value, calendar};
 use rustc_hash::FxBuildHasher;
 
 use super::Worker;
-use super::frame::value_of;
 use super::abi::{Text, runtime_function};
+use super::frame::value_of;
 
 pub enum Operation {
     Cast(CastContext),
@@ -43,9 +43,12 @@ impl ScalarCall {
             Operation::Arithmetic(op) => {
                 firn_functions::arithmetic(*op, &arguments[0], &arguments[1], self.result)
             }
-            Operation::Function(function) => {
-                function.evaluate(arguments, &self.arguments, self.result, worker.request.environment)
-            }
+            Operation::Function(function) => function.evaluate(
+                arguments,
+                &self.arguments,
+                self.result,
+                worker.request.environment,
+            ),
             Operation::Invoke(routine) => worker.invoke(*routine, arguments),
             Operation::Compare => Ok(Value::Integer(arguments[0].compare(&arguments[1]) as i64)),
             Operation::Hash => {
@@ -80,7 +83,8 @@ unsafe fn apply_to_operands(
     // On long values, one batch of calls can take minutes.
     worker.check_cancel()?;
     // SAFETY: the caller's promise.
-    let argument = |position| unsafe { value_of(&*operands.add(position), call.arguments[position]) };
+    let argument =
+        |position| unsafe { value_of(&*operands.add(position), call.arguments[position]) };
     let result = match call.arguments.len() {
         1 => call.apply(&mut [argument(0)], worker),
         2 => call.apply(&mut [argument(0), argument(1)], worker),
@@ -97,6 +101,17 @@ runtime_function! {
     /// Compares `scaled / 10^scale` with a numeric: -1, 0 or 1.
     pub fn compare_scaled(scaled: u128, scale: u64, numeric: Text) -> u128 {
         Numeric::from_scaled(scaled as i128, scale as u32).cmp(&Numeric::decode(numeric.bytes())) as i128 as u128
+    }
+}
+
+runtime_function! {
+    /// An element of an array of integers in the low word, with 1 in the high word if it is NULL.
+    pub fn integer_element(array: Text, position: i64) -> u128 {
+        let index = usize::try_from(position.saturating_sub(1)).unwrap_or(usize::MAX);
+        match Array::from_bytes(array.bytes()).get(index) {
+            Value::Integer(element) => (element as u64).into(),
+            _ => 1 << 64,
+        }
     }
 }
 

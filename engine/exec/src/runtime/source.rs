@@ -5,6 +5,8 @@ use std::ops::ControlFlow;
 use firn_storage::scan::VECTOR_ROWS;
 use firn_types::Result;
 
+pub type BatchConsumer<'a> = &'a mut dyn FnMut(*const ()) -> Result<()>;
+
 /// Input in *morsels*, the unit of scheduling, each of a few *batches*, the unit of a call.
 pub trait Source: Sync {
     fn rows(&self) -> u64;
@@ -13,12 +15,7 @@ pub trait Source: Sync {
 
     /// Gives the address of each batch to `consume`. What is there is between the source and the
     /// code that was generated for it.
-    fn read(
-        &self,
-        worker: usize,
-        morsel: usize,
-        consume: &mut dyn FnMut(*const ()) -> Result<()>,
-    ) -> Result<()>;
+    fn read(&self, worker: usize, morsel: usize, consume: BatchConsumer<'_>) -> Result<()>;
 }
 
 /// A run of tuples, or of numbers.
@@ -30,12 +27,7 @@ pub struct Batch {
 
 impl Batch {
     /// Gives `consume` the batches of `count` items that lie `stride` apart.
-    pub fn split(
-        first: u64,
-        count: usize,
-        stride: u64,
-        consume: &mut dyn FnMut(*const ()) -> Result<()>,
-    ) -> Result<()> {
+    pub fn split(first: u64, count: usize, stride: u64, consume: BatchConsumer<'_>) -> Result<()> {
         (0..count).step_by(VECTOR_ROWS).try_for_each(|done| {
             let first = first.wrapping_add(stride.wrapping_mul(done as u64));
             let batch = Self { first, count: VECTOR_ROWS.min(count - done) };

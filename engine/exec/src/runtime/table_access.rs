@@ -48,7 +48,10 @@ fn row_slot(row: RowId) -> Slot {
 
 fn for_writing<'q>(worker: &Worker<'q>) -> Result<&'q Transaction> {
     if worker.request.read_only {
-        return Err(Error::new(SqlState::READ_ONLY_SQL_TRANSACTION, "cannot write in a read-only transaction"));
+        return Err(Error::new(
+            SqlState::READ_ONLY_SQL_TRANSACTION,
+            "cannot write in a read-only transaction",
+        ));
     }
     Ok(worker.request.transaction)
 }

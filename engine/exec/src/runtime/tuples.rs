@@ -5,7 +5,7 @@ use std::ops::Range;
 use firn_storage::{Buffer, MemoryBudget, Workers};
 use firn_types::Result;
 
-use super::{Batch, Source};
+use super::{Batch, BatchConsumer, Source};
 
 const MORSEL_ROWS: usize = 8_192;
 
@@ -31,7 +31,7 @@ impl Segment {
         Self { start: self.tuple(rows.start) as usize, rows: rows.len(), ..*self }
     }
 
-    pub fn read(&self, consume: &mut dyn FnMut(*const ()) -> Result<()>) -> Result<()> {
+    pub fn read(&self, consume: BatchConsumer<'_>) -> Result<()> {
         Batch::split(self.start as u64, self.rows, self.tuple_bytes as u64, consume)
     }
 }
@@ -150,12 +150,7 @@ impl Source for Tuples {
         self.morsels.len()
     }
 
-    fn read(
-        &self,
-        _: usize,
-        morsel: usize,
-        consume: &mut dyn FnMut(*const ()) -> Result<()>,
-    ) -> Result<()> {
+    fn read(&self, _: usize, morsel: usize, consume: BatchConsumer<'_>) -> Result<()> {
         self.morsel(morsel).iter().try_for_each(|segment| segment.read(consume))
     }
 }

@@ -8,8 +8,8 @@ use firn_types::{Error, Oid, Result, Slot, StringView, Type, Value};
 use parking_lot::{Mutex, MutexGuard};
 
 use super::abi::runtime_function;
-use crate::{Executor, Request, Rows};
 use crate::scheduler::without_panic;
+use crate::{Executor, Request, Rows};
 
 /// The first argument of every pipeline.
 pub struct Worker<'q> {
@@ -64,7 +64,11 @@ impl<'q> Worker<'q> {
 
     pub fn invoke(&self, routine: Routine, arguments: &[Value<'_>]) -> Result<Value<'static>> {
         let Routine::Function(function) = routine else {
-            return self.request.host.sequence(routine, arguments, self.request.transaction).map(Value::Integer);
+            return self
+                .request
+                .host
+                .sequence(routine, arguments, self.request.transaction)
+                .map(Value::Integer);
         };
         let rows = self.call_routine(function, arguments)?;
         Ok(if rows.is_empty() { Value::Null } else { rows.value(0, 0).into_owned() })

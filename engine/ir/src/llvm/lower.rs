@@ -75,9 +75,11 @@ impl<'c> Lowering<'c, '_> {
                 Origin::Constant(bits) => Some(
                     self.int(ty).const_int_arbitrary_precision(&[bits as u64, (bits >> 64) as u64]),
                 ),
-                Origin::Scratch(offset) => {
-                    Some(b.build_ptr_to_int(self.offset(scratch, offset.into())?, self.int(Ty::I64), "")?)
-                }
+                Origin::Scratch(offset) => Some(b.build_ptr_to_int(
+                    self.offset(scratch, offset.into())?,
+                    self.int(Ty::I64),
+                    "",
+                )?),
                 Origin::Variable => {
                     self.variables.insert(Value(index as u32), b.build_alloca(self.int(ty), "")?);
                     None
