@@ -6,9 +6,11 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, Ordering};
 
 use firn_exec::Executor;
+use firn_log::DataFolder;
 use firn_storage::{MemoryBudget, Store};
 use firn_types::{Error, Result, SqlState};
 
+use crate::durability::stop_process;
 use crate::files::FileAccess;
 use crate::timer::Timer;
 use crate::{Client, Connection};
@@ -21,8 +23,10 @@ pub struct Config {
     /// How many threads work on one query. By default, as many as the process may use.
     pub threads: Option<NonZeroUsize>,
     pub memory_limit_bytes: Option<usize>,
-    /// The only folder whose files SQL may read.
+    /// The only folder whose files SQL may read and write.
     pub allowed_files: Option<PathBuf>,
+    /// Where the data is kept. Without it, nothing outlives the process.
+    pub data_folder: Option<PathBuf>,
 }
 
 /// Who connects, to what, and with which settings.
@@ -42,6 +46,7 @@ impl Default for Login {
 
 pub struct Database {
     pub(crate) store: Arc<Store>,
+    pub(crate) data: Option<DataFolder>,
     pub(crate) executor: Executor,
     pub(crate) budget: MemoryBudget,
     pub(crate) files: FileAccess,
@@ -50,14 +55,18 @@ pub struct Database {
 }
 
 impl Database {
-    /// An empty database in memory.
+    /// Recovers the database in the data folder, or makes an empty one.
     pub fn new(config: &Config) -> Result<Arc<Self>> {
         let files = FileAccess::new(config.allowed_files.as_deref())?;
         let threads = config.threads.or_else(|| std::thread::available_parallelism().ok());
         let budget = MemoryBudget::new(config.memory_limit_bytes);
+        let executor = Executor::new(threads.map_or(1, NonZeroUsize::get), budget.clone());
+        let open = |path| DataFolder::open(path, &budget, executor.workers(), stop_process);
+        let data = config.data_folder.as_deref().map(open).transpose()?;
         Ok(Arc::new(Self {
-            store: Store::new(budget.clone()),
-            executor: Executor::new(threads.map_or(1, NonZeroUsize::get), budget.clone()),
+            store: data.as_ref().map_or_else(|| Store::new(budget.clone()), DataFolder::store),
+            data,
+            executor,
             budget,
             files,
             timer: Timer::start()?,

@@ -2,7 +2,7 @@
 
 use std::fs::File;
 use std::io::{self, ErrorKind};
-use std::path::{Path, PathBuf};
+use std::path::{Component, Path, PathBuf};
 
 use firn_types::{Error, Result, SqlState};
 
@@ -23,30 +23,47 @@ impl FileAccess {
     }
 
     /// A relative `name` starts at the allowed folder.
-    pub fn open(&self, name: &str) -> Result<File> {
+    fn resolve(&self, name: &str, action: &str) -> Result<PathBuf> {
         let denied = |hint: String| {
-            let message = format!("permission denied to read file \"{name}\"");
+            let message = format!("permission denied to {action} \"{name}\"");
             Error::new(SqlState::INSUFFICIENT_PRIVILEGE, message).with_hint(hint)
         };
         let Some(root) = &self.root else {
-            return Err(denied(
-                "Start the server with --allow-files DIR, or use COPY FROM STDIN or psql's \\copy."
-                    .to_owned(),
-            ));
+            return Err(denied("Start the server with --allow-files DIR.".to_owned()));
         };
-        let failed =
-            |error| file_error(&format!("could not open file \"{name}\" for reading"), &error);
-
         // Judging by the nearest folder that exists gives one answer for every path outside the
-        // root, so the error does not tell which files exist there.
+        // root, so the error does not tell which files exist there. A `..` beyond that folder could
+        // lead anywhere once the folders before it are made.
         let path = root.join(name);
-        let nearest = path.ancestors().find_map(|ancestor| ancestor.canonicalize().ok());
-        if !nearest.is_some_and(|nearest| nearest.starts_with(root)) {
+        let nearest = path.ancestors().find_map(|ancestor| {
+            Some((ancestor.canonicalize().ok()?, path.strip_prefix(ancestor).ok()?))
+        });
+        let is_inside = nearest.is_some_and(|(nearest, rest)| {
+            nearest.starts_with(root) && rest.components().all(|part| part != Component::ParentDir)
+        });
+        if !is_inside {
             return Err(denied(format!(
-                "The server reads only files under \"{}\", the folder given by --allow-files.",
+                "The server uses only files under \"{}\", the folder given by --allow-files.",
                 root.display()
             )));
         }
+        Ok(path)
+    }
+
+    /// The path of a folder that SQL may create and fill.
+    pub fn folder_to_write(&self, name: &str) -> Result<PathBuf> {
+        self.resolve(name, "write to folder")
+    }
+
+    pub fn open(&self, name: &str) -> Result<File> {
+        let path = self.resolve(name, "read file").map_err(|error| match self.root {
+            Some(_) => error,
+            None => error.with_hint(
+                "Start the server with --allow-files DIR, or use COPY FROM STDIN or psql's \\copy.",
+            ),
+        })?;
+        let failed =
+            |error| file_error(&format!("could not open file \"{name}\" for reading"), &error);
         // Opening a pipe could block for ever, beyond the reach of a cancel request.
         if !path.metadata().map_err(failed)?.is_file() {
             let message = format!("\"{name}\" is not a regular file");
@@ -89,6 +106,10 @@ mod tests {
         let sibling = outer.path().join("data2/rows");
         for name in ["../data2/rows", "../data2/absent", "link/rows", sibling.to_str().unwrap()] {
             assert_eq!(state(name), Some(SqlState::INSUFFICIENT_PRIVILEGE), "{name}");
+        }
+        assert!(access.folder_to_write("new/backup").is_ok());
+        for name in ["../new", "link/new", "new/../../data2/new"] {
+            assert!(access.folder_to_write(name).is_err(), "{name}");
         }
         let closed = FileAccess::new(None).unwrap().open(root.join("rows").to_str().unwrap());
         assert_eq!(closed.unwrap_err().state(), SqlState::INSUFFICIENT_PRIVILEGE);

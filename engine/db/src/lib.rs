@@ -5,6 +5,7 @@ mod client;
 mod connection;
 mod copy;
 mod database;
+mod durability;
 mod files;
 mod prepared;
 mod response;

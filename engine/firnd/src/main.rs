@@ -4,6 +4,7 @@ mod memory;
 mod options;
 
 use std::process::ExitCode;
+use std::sync::Arc;
 
 use anyhow::{Context, Result, bail};
 use firn_db::{Config, Database};
@@ -27,8 +28,7 @@ fn main() -> ExitCode {
         .log_internal_errors(false)
         .init();
     match Options::load().and_then(serve) {
-        Ok(signal) => {
-            info!("stopping on {signal}");
+        Ok(()) => {
             // SAFETY: `_exit` is always sound. Unlike a return from `main`, it does not run LLVM's
             // destructors under the feet of threads that are still compiling.
             unsafe { nix::libc::_exit(0) }
@@ -41,7 +41,7 @@ fn main() -> ExitCode {
 }
 
 /// Serves until a signal says to stop.
-fn serve(options: Options) -> Result<Signal> {
+fn serve(options: Options) -> Result<()> {
     // Before any thread starts, so that all inherit the mask and only `wait` takes these signals.
     let stop_signals = SigSet::from_iter([Signal::SIGTERM, Signal::SIGINT]);
     stop_signals.thread_block()?;
@@ -55,9 +55,10 @@ fn serve(options: Options) -> Result<Signal> {
         threads: options.threads,
         memory_limit_bytes: memory_limit.map(Size::bytes),
         allowed_files: options.allow_files,
+        data_folder: options.data.clone(),
     })?;
     let address = options.listen.as_deref().unwrap_or(DEFAULT_ADDRESS);
-    let server = match Server::listen(address, database, password.as_deref()) {
+    let server = match Server::listen(address, Arc::clone(&database), password.as_deref()) {
         Err(error @ ListenError::NeedsPassword(_)) => {
             bail!("{error}: give --password-file or set FIRN_PASSWORD")
         }
@@ -65,11 +66,15 @@ fn serve(options: Options) -> Result<Signal> {
     };
 
     let version = env!("CARGO_PKG_VERSION");
-    info!("firnd {version} keeps everything in memory: all data is lost when it stops");
+    match &options.data {
+        Some(folder) => info!("firnd {version} keeps its data in {}", folder.display()),
+        None => info!("firnd {version} keeps everything in memory: all data is lost when it stops"),
+    }
     match memory_limit {
         Some(limit) => info!("memory limit: {limit}"),
         None => info!("no memory limit: the machine's memory size is unknown"),
     }
     info!("listening on {}", server.start()?);
-    Ok(stop_signals.wait()?)
+    info!("stopping on {}", stop_signals.wait()?);
+    Ok(database.close()?)
 }

@@ -23,6 +23,10 @@ pub struct Options {
     #[arg(long, env = "FIRN_LISTEN", value_name = "HOST:PORT")]
     pub listen: Option<String>,
 
+    /// The folder that keeps the data, made if missing [default: none; everything is lost at the end]
+    #[arg(long, env = "FIRN_DATA", value_name = "DIR")]
+    pub data: Option<PathBuf>,
+
     /// How many threads work on a query [default: one for each core]
     #[arg(long, env = "FIRN_THREADS", value_name = "N")]
     pub threads: Option<NonZeroUsize>,
@@ -37,7 +41,7 @@ pub struct Options {
     #[serde(alias = "password_file")]
     password_file: Option<PathBuf>,
 
-    /// The folder whose files COPY may read [default: none]
+    /// The folder whose files COPY may read, and where BACKUP may write [default: none]
     #[arg(long, env = "FIRN_ALLOW_FILES", value_name = "DIR")]
     #[serde(alias = "allow_files")]
     pub allow_files: Option<PathBuf>,
@@ -57,6 +61,7 @@ impl Options {
         let beside_file = |relative| path.parent().unwrap_or(path).join(relative);
         Ok(Self {
             listen: given.listen.or(file.listen),
+            data: given.data.or(file.data.map(beside_file)),
             threads: given.threads.or(file.threads),
             memory_limit: given.memory_limit.or(file.memory_limit),
             password_file: given.password_file.or(file.password_file.map(beside_file)),

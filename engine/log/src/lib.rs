@@ -2,6 +2,7 @@
 #![allow(dead_code, unused_imports)]
 
 mod checkpoint;
+mod data_folder;
 mod disk;
 mod folder;
 mod frame;
@@ -11,3 +12,5 @@ mod recovery;
 mod segment;
 #[cfg(test)]
 mod tests;
+
+pub use data_folder::{DataFolder, backup};

@@ -63,6 +63,10 @@ pub enum Statement {
     },
     /// `ANALYZE` or `VACUUM`. Statistics are always current, so there is nothing to do.
     Analyze,
+    Checkpoint,
+    Backup {
+        folder: String,
+    },
     /// `statement` is a query or an insert.
     Explain {
         statement: Box<Statement>,

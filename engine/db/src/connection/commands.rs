@@ -82,6 +82,8 @@ impl Connection {
             Statement::Deallocate { name: None } => self.prepared.retain(|name, _| name.is_empty()),
             // Statistics are kept up on every write.
             Statement::Analyze => {}
+            Statement::Checkpoint => self.database.checkpoint(&self.cancel)?,
+            Statement::Backup { folder } => self.database.backup(folder, &self.cancel)?,
             Statement::CreateTable { definition, if_not_exists } => {
                 if !(*if_not_exists && self.skip_existing(&definition.name, client)?) {
                     self.state.transaction_mut()?.create_table(definition.clone())?;
@@ -241,6 +243,8 @@ fn command_name(statement: &Statement) -> &'static str {
         Statement::Deallocate { name: Some(_) } => "DEALLOCATE",
         Statement::Deallocate { name: None } => "DEALLOCATE ALL",
         Statement::Analyze => "ANALYZE",
+        Statement::Checkpoint => "CHECKPOINT",
+        Statement::Backup { .. } => "BACKUP",
         Statement::Explain { .. } => "EXPLAIN",
     }
 }

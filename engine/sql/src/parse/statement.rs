@@ -6,9 +6,10 @@ use sqlparser::tokenizer::Token;
 use super::At;
 use super::reader::Reader;
 use super::syntax::{Insert, Syntax};
+use crate::Statement;
 
 /// The first words of the statements that PostgreSQL has and Firn has not.
-const UNSUPPORTED: &str = "alter call checkpoint close cluster comment declare delete discard do \
+const UNSUPPORTED: &str = "alter call close cluster comment declare delete discard do \
     execute fetch grant import listen load lock merge move notify prepare reassign refresh reindex \
     release revoke savepoint security truncate unlisten update";
 
@@ -24,6 +25,11 @@ impl Reader<'_> {
             self.drop_relations()
         } else if self.accept_any(&["analyze", "analyse", "vacuum"]) {
             self.analyze()
+        } else if self.accept("checkpoint") {
+            Ok(Syntax::Complete(Box::new(Statement::Checkpoint)))
+        } else if self.accept("backup") {
+            self.expect("to")?;
+            Ok(Syntax::Complete(Box::new(Statement::Backup { folder: self.string()? })))
         } else if let Some(statement) = self.utility()? {
             Ok(Syntax::Complete(Box::new(statement)))
         } else {
