@@ -21,6 +21,7 @@ pub use catalog::{
     Catalog, ColumnDefinition, Database, Index, IndexDefinition, IndexKind, Relation, Role, Schema,
     Table, TableDefinition, View, ViewDefinition,
 };
+pub use index::KeyRange;
 pub use lock_wait::LockWait;
 pub use memory::{Arena, Buffer, MemoryBudget, Reservation};
 pub use statistics::{ColumnStatistics, TableStatistics};

@@ -1,67 +1,93 @@
 //! Memory for nodes.
+//!
+//! A freed node is reused at once, but only as a node of the same kind in the same tree, and the memory
+//! goes back only with the tree. That is all the protection that a late reader needs.
 
-use std::ptr::{self, NonNull};
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicUsize};
 
-use firn_types::{Error, Result, SqlState};
-use parking_lot::RwLock;
+use firn_types::Result;
+use parking_lot::Mutex;
 
 use super::node::{Kind, Node};
 use crate::{Arena, MemoryBudget};
 
-/// How many replaced nodes it takes to make a wait for the readers worthwhile.
-const RETIRED_NODES: usize = 256;
+const SHARDS: usize = 8;
+/// Free nodes move between threads this many at a time, since one thread may free what another takes.
+const BATCH_NODES: usize = 32;
 
-/// One writing thread's supply of nodes. They live until the tree is dropped.
 pub(super) struct NodeAllocator {
+    /// Each thread keeps to one.
+    shards: [PaddedShard; SHARDS],
+    surplus: [Surplus; Kind::COUNT],
+}
+
+#[repr(align(64))]
+struct PaddedShard(Mutex<Shard>);
+
+struct Shard {
     arena: Arena,
-    /// For each kind, the address of a free node, which holds that of the next; or zero.
-    free: [usize; Kind::COUNT],
-    /// Nodes that have left the tree, though a reader may still be in them.
-    retired: Vec<(Kind, usize)>,
+    free: [Vec<Node<'static>>; Kind::COUNT],
+}
+
+#[derive(Default)]
+struct Surplus {
+    /// Whole batches.
+    nodes: Mutex<Vec<Node<'static>>>,
+    /// Saves taking the lock.
+    has_nodes: AtomicBool,
 }
 
 impl NodeAllocator {
     pub fn new(budget: &MemoryBudget) -> Self {
-        Self { arena: Arena::new(budget), free: [0; Kind::COUNT], retired: Vec::new() }
+        let shard = || Shard { arena: Arena::new(budget), free: Default::default() };
+        let shards = std::array::from_fn(|_| PaddedShard(Mutex::new(shard())));
+        Self { shards, surplus: Default::default() }
     }
 
     /// A node without children, for keys that start with `prefix`.
-    ///
-    /// # Safety
-    /// The allocator outlives `'a`.
     #[inline]
-    pub unsafe fn allocate<'a>(&mut self, kind: Kind, prefix: &[u8]) -> Result<Node<'a>> {
-        if u32::try_from(prefix.len()).is_err() {
-            return Err(Error::new(SqlState::PROGRAM_LIMIT_EXCEEDED, "index key exceeds 4 GB"));
+    pub fn allocate(&self, kind: Kind, prefix: &[u8]) -> Result<Node<'_>> {
+        let shard = &mut *self.shard().lock();
+        let (free, surplus) = (&mut shard.free[kind as usize], &self.surplus[kind as usize]);
+        if free.is_empty() && surplus.has_nodes.load(Relaxed) {
+            let mut nodes = surplus.nodes.lock();
+            let kept = nodes.len().saturating_sub(BATCH_NODES);
+            free.extend(nodes.drain(kept..));
+            surplus.has_nodes.store(kept > 0, Relaxed);
         }
-        let free = &mut self.free[kind as usize];
-        let memory = match NonNull::new(ptr::with_exposed_provenance_mut::<usize>(*free)) {
+        let node = match free.pop() {
             Some(node) => {
-                // SAFETY: `retire` left the next address in the free node.
-                *free = unsafe { node.read() };
-                node.cast()
+                node.clear();
+                node
             }
-            None => self.arena.allocate(kind.size_bytes())?,
+            // SAFETY: the memory is new, aligned, fits the kind, and lives as long as `self`.
+            None => unsafe { Node::new(shard.arena.allocate(kind.size_bytes())?, kind) },
         };
-        // SAFETY: the memory is aligned, fits the kind, is unused, and by the caller's promise lasts.
-        Ok(unsafe { Node::new(memory, kind, prefix) })
+        node.start(prefix);
+        Ok(node)
     }
 
-    /// Frees a node once every reader that might have reached it has let go of `readers`.
-    ///
     /// # Safety
-    /// The node has left the tree that this allocator and `readers` belong to, and no writer uses it.
+    /// The node came from this allocator.
     #[inline]
-    pub unsafe fn retire(&mut self, node: Node, readers: &RwLock<()>) {
-        self.retired.push((node.kind(), node.address()));
-        if self.retired.len() < RETIRED_NODES {
-            return;
+    pub unsafe fn free(&self, node: Node) {
+        // SAFETY: the node lives as long as `self`, and `allocate` lends it for no longer.
+        let node = unsafe { std::mem::transmute::<Node<'_>, Node<'static>>(node) };
+        let free = &mut self.shard().lock().free[node.kind() as usize];
+        free.push(node);
+        if free.len() >= 2 * BATCH_NODES {
+            let surplus = &self.surplus[node.kind() as usize];
+            let mut nodes = surplus.nodes.lock();
+            nodes.extend(free.drain(..BATCH_NODES));
+            surplus.has_nodes.store(true, Relaxed);
         }
-        drop(readers.write());
-        for (kind, address) in self.retired.drain(..) {
-            let next = std::mem::replace(&mut self.free[kind as usize], address);
-            // SAFETY: the readers that were in the tree have left, and later ones cannot reach the node.
-            unsafe { ptr::with_exposed_provenance_mut::<usize>(address).write(next) };
-        }
+    }
+
+    #[inline]
+    fn shard(&self) -> &Mutex<Shard> {
+        static THREADS: AtomicUsize = AtomicUsize::new(0);
+        thread_local!(static SHARD: usize = THREADS.fetch_add(1, Relaxed) % SHARDS);
+        &self.shards[SHARD.with(|&shard| shard)].0
     }
 }

@@ -2,131 +2,248 @@
 //!
 //! ```text
 //! (integer not null, text) = (5, 'ab')     80 00 00 05 | 00 61 62 00
-//!                            (5, NULL)     80 00 00 05 | 01 | row id
+//!                            (5, NULL)     80 00 00 05 | 01
 //! ```
 //!
-//! Keys that may repeat end in their row id, so each key in a tree is unique.
+//! An *entry* is a key followed by its row's id, so no two in a tree are equal.
 
-use firn_types::{Error, Layout, Result, SqlState, Type, Value};
+use std::cell::RefCell;
+use std::cmp::Ordering;
+use std::hash::{Hash, Hasher};
+use std::ops::Deref;
 
-use super::tree::KeySource;
-use crate::table::Blocks;
+use firn_types::{Layout, Slot, StringView, Type, Value};
+
 use crate::{Index, RowId, Table};
 
 const PRESENT: u8 = 0;
 const NULL: u8 = 1;
 
-pub(super) struct KeyFormat {
-    parts: Vec<Part>,
-    is_unique: bool,
+const INLINE_BYTES: usize = 48;
+pub(super) const ROW_ID_BYTES: usize = 6;
+
+/// A key, an entry or a bound. It allocates only when it is long.
+#[derive(Clone, Debug)]
+pub(crate) struct Key {
+    len: usize,
+    inline: [u8; INLINE_BYTES],
+    /// All the bytes, once there are too many for `inline`.
+    spilled: Vec<u8>,
+    has_null: bool,
 }
 
-struct Part {
-    column: usize,
-    ty: Type,
-    is_nullable: bool,
+impl Key {
+    /// Whether a column is NULL, so that SQL takes the key to equal no other.
+    #[inline]
+    pub fn has_null(&self) -> bool {
+        self.has_null
+    }
+
+    #[inline(always)]
+    pub(super) fn extend(&mut self, bytes: &[u8]) {
+        let end = self.len + bytes.len();
+        match self.inline.get_mut(self.len..end) {
+            Some(room) => room.copy_from_slice(bytes),
+            None => self.spill(bytes),
+        }
+        self.len = end;
+    }
+
+    #[cold]
+    fn spill(&mut self, bytes: &[u8]) {
+        if let Some(inline) = self.inline.get(..self.len) {
+            self.spilled.clear();
+            self.spilled.extend_from_slice(inline);
+        }
+        self.spilled.extend_from_slice(bytes);
+    }
+
+    #[inline]
+    pub(super) fn clear(&mut self) {
+        (self.len, self.has_null) = (0, false);
+    }
+
+    /// Turns a key into the entry of `row`.
+    #[inline]
+    pub(super) fn push_row(&mut self, row: RowId) {
+        self.extend(&row.to_bits().to_be_bytes()[8 - ROW_ID_BYTES..]);
+    }
+
+    #[inline]
+    pub(super) fn entry(&self, row: RowId) -> Key {
+        let mut entry = self.clone();
+        entry.push_row(row);
+        entry
+    }
+
+    /// The least bytes that are greater than all that start with these, if there are any.
+    #[inline]
+    pub(super) fn successor(&self) -> Option<Key> {
+        let last = self.iter().rposition(|&byte| byte != u8::MAX)?;
+        let mut next = Key::default();
+        next.extend(&self[..last]);
+        next.extend(&[self[last] + 1]);
+        Some(next)
+    }
+}
+
+impl Default for Key {
+    #[inline]
+    fn default() -> Self {
+        Self { len: 0, inline: [0; INLINE_BYTES], spilled: Vec::new(), has_null: false }
+    }
+}
+
+impl Deref for Key {
+    type Target = [u8];
+
+    #[inline]
+    fn deref(&self) -> &[u8] {
+        self.inline.get(..self.len).unwrap_or(&self.spilled)
+    }
+}
+
+impl PartialEq for Key {
+    #[inline]
+    fn eq(&self, other: &Self) -> bool {
+        **self == **other
+    }
+}
+
+impl Eq for Key {}
+
+impl Ord for Key {
+    #[inline]
+    fn cmp(&self, other: &Self) -> Ordering {
+        (**self).cmp(other)
+    }
+}
+
+impl PartialOrd for Key {
+    #[inline]
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl Hash for Key {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        (**self).hash(state);
+    }
+}
+
+pub(super) struct KeyFormat {
+    pub parts: Vec<Part>,
 }
 
 impl KeyFormat {
     pub fn new(table: &Table, index: &Index) -> Self {
         let part = |&column: &usize| {
-            let definition = &table.columns[column];
-            Part { column, ty: definition.ty, is_nullable: !definition.not_null }
+            let (ty, is_nullable) = (table.columns[column].ty, !table.columns[column].not_null);
+            Part { column, ty, layout: ty.layout(), is_nullable }
         };
-        Self { parts: index.columns.iter().map(part).collect(), is_unique: index.kind.is_unique() }
+        Self { parts: index.columns.iter().map(part).collect() }
     }
 
-    /// The key that a row with these values has in a unique index; `None` if no row can equal them.
-    pub fn key_of_values(&self, values: &[Value]) -> Result<Option<Vec<u8>>> {
-        if !self.is_unique || values.len() != self.parts.len() {
-            return Err(Error::internal("a lookup needs the whole key of a unique index"));
-        }
-        let mut key = Vec::new();
-        for (part, value) in self.parts.iter().zip(values) {
-            if part.is_nullable {
-                key.push(PRESENT);
-            }
-            match (value, part.ty) {
-                (Value::Null, _) => return Ok(None),
-                (Value::Numeric(_), Type::Numeric) => value.write_sort_key(&mut key),
-                (Value::Text(text), ty) if ty.is_string() => write_text(text.as_bytes(), &mut key),
-                (_, ty) => match exact_cell(value, ty)? {
-                    Some(cell) => write_cell(cell, ty, ty.layout(), &mut key),
-                    None => return Ok(None),
-                },
-            }
-        }
-        Ok(Some(key))
-    }
-}
-
-/// The cell of a value whose type has no views, unless the type cannot hold it exactly.
-fn exact_cell(value: &Value, ty: Type) -> Result<Option<u128>> {
-    let cell = match value.to_cell(ty, |_| Err(Error::internal("a view is not a plain cell"))) {
-        Err(error) if error.state() != SqlState::INTERNAL_ERROR => return Ok(None),
-        result => result?,
-    };
-    // SAFETY: the cell is of this type, and is no view.
-    let stored = unsafe { Value::from_cell(ty, &cell) };
-    Ok(stored.compare(value).is_eq().then_some(cell))
-}
-
-/// The keys of the rows of one version of a table.
-pub(super) struct RowKeys<'a> {
-    pub format: &'a KeyFormat,
-    pub blocks: &'a Blocks,
-}
-
-impl KeySource for RowKeys<'_> {
+    /// Appends the key of a row, given its value for each column of the table.
+    ///
+    /// # Safety
+    /// The slots are of their columns' types, and their views are valid.
     #[inline]
-    fn write_key(&self, row: RowId, key: &mut Vec<u8>) {
-        let columns = self.blocks.block(row.block as usize).columns();
-        let offset = usize::from(row.offset);
-        let mut may_repeat = !self.format.is_unique;
-        for part in &self.format.parts {
-            let column = &columns[part.column];
-            if part.is_nullable {
-                if column.is_null(offset) {
-                    key.push(NULL);
-                    may_repeat = true;
-                    continue;
-                }
-                key.push(PRESENT);
-            }
-            match column.layout() {
-                Layout::View if part.ty == Type::Numeric => {
-                    column.value(offset).write_sort_key(key);
-                }
-                Layout::View => write_text(column.bytes(offset), key),
-                layout => write_cell(column.cell(offset), part.ty, layout, key),
+    pub unsafe fn write_row(&self, mut column: impl FnMut(usize) -> Slot, key: &mut Key) {
+        for part in &self.parts {
+            let slot = column(part.column);
+            if slot.null {
+                key.extend(&[NULL]);
+                key.has_null = true;
+            } else {
+                part.write_presence(key);
+                // SAFETY: the caller's promise.
+                unsafe { part.write(slot.cell, key) };
             }
         }
-        if may_repeat {
-            key.extend_from_slice(&row.to_bits().to_be_bytes()[2..]);
+    }
+
+    /// How the keys of rows whose first columns equal `values` start; `None` if no row can.
+    ///
+    /// # Safety
+    /// As for [`write_row`](Self::write_row), but an integer may be out of its column's range.
+    #[inline]
+    pub unsafe fn prefix(&self, values: &[Slot]) -> Option<Key> {
+        let mut key = Key::default();
+        for (part, slot) in self.parts.iter().zip(values) {
+            if slot.null || part.compare_with_range(slot.cell).is_ne() {
+                return None;
+            }
+            part.write_presence(&mut key);
+            // SAFETY: the caller's promise.
+            unsafe { part.write(slot.cell, &mut key) };
+        }
+        Some(key)
+    }
+}
+
+/// One column of a key.
+pub(super) struct Part {
+    column: usize,
+    ty: Type,
+    layout: Layout,
+    is_nullable: bool,
+}
+
+impl Part {
+    /// Whether a cell lies below, within or above what the column can hold.
+    #[inline]
+    pub fn compare_with_range(&self, cell: u128) -> Ordering {
+        let number = cell as i128;
+        let fits = match self.layout {
+            Layout::I16 => i16::try_from(number).is_ok(),
+            Layout::I32 => i32::try_from(number).is_ok(),
+            Layout::I64 => i64::try_from(number).is_ok(),
+            _ => true,
+        };
+        if fits { Ordering::Equal } else { number.cmp(&0) }
+    }
+
+    /// What comes before any value that is not NULL.
+    #[inline]
+    pub fn write_presence(&self, key: &mut Key) {
+        if self.is_nullable {
+            key.extend(&[PRESENT]);
+        }
+    }
+
+    /// # Safety
+    /// The cell is of the column's type, and if it is a view, a valid one.
+    #[inline]
+    pub unsafe fn write(&self, cell: u128, key: &mut Key) {
+        match self.layout {
+            Layout::Bool => key.extend(&[cell as u8]),
+            Layout::I16 => key.extend(&(cell as i16 ^ i16::MIN).to_be_bytes()),
+            Layout::I32 => key.extend(&(cell as i32 ^ i32::MIN).to_be_bytes()),
+            Layout::I64 => key.extend(&(cell as i64 ^ i64::MIN).to_be_bytes()),
+            Layout::I128 => key.extend(&(cell as i128 ^ i128::MIN).to_be_bytes()),
+            Layout::View if self.ty.is_string() => {
+                let view = StringView::from_bits(cell);
+                // SAFETY: the caller's promise.
+                key.extend(unsafe { view.as_bytes() });
+                // SQL text has no zero byte, so one can end it.
+                key.extend(&[0]);
+            }
+            // Different bits can be equal here: 0 and -0, 1.0 and 1.00, a month and 30 days.
+            Layout::F32 | Layout::F64 | Layout::Interval | Layout::View => {
+                // SAFETY: the caller's promise.
+                write_sort_key(&unsafe { Value::from_cell(self.ty, &cell) }, key);
+            }
         }
     }
 }
 
-/// SQL text has no zero byte, so one can end it.
-#[inline]
-fn write_text(text: &[u8], key: &mut Vec<u8>) {
-    key.extend_from_slice(text);
-    key.push(0);
-}
-
-#[inline]
-fn write_cell(cell: u128, ty: Type, layout: Layout, key: &mut Vec<u8>) {
-    match layout {
-        Layout::Bool => key.push(cell as u8),
-        Layout::I16 => key.extend_from_slice(&(cell as i16 ^ i16::MIN).to_be_bytes()),
-        Layout::I32 => key.extend_from_slice(&(cell as i32 ^ i32::MIN).to_be_bytes()),
-        Layout::I64 => key.extend_from_slice(&(cell as i64 ^ i64::MIN).to_be_bytes()),
-        Layout::I128 => key.extend_from_slice(&(cell as i128 ^ i128::MIN).to_be_bytes()),
-        // Different bits can be equal here: 0 and -0, a month and 30 days.
-        Layout::F32 | Layout::F64 | Layout::Interval => {
-            // SAFETY: the cell is of this type, and is no view.
-            unsafe { Value::from_cell(ty, &cell) }.write_sort_key(key);
-        }
-        Layout::View => unreachable!("a view is written from its bytes"),
-    }
+fn write_sort_key(value: &Value, key: &mut Key) {
+    thread_local!(static SCRATCH: RefCell<Vec<u8>> = const { RefCell::new(Vec::new()) });
+    SCRATCH.with_borrow_mut(|bytes| {
+        bytes.clear();
+        value.write_sort_key(bytes);
+        key.extend(bytes);
+    });
 }

@@ -1,148 +1,171 @@
 //! Inserting many rows, in parallel.
 //!
-//! Rows are first grouped by the partition of the tree that their key belongs to, at two bytes a row.
-//! Then each partition is filled by one thread. It is small enough to stay in that thread's cache, so
-//! keys need no sorting, whatever their order.
+//! Rows are first grouped by ranges of their keys, which a sample makes about equally full, at two bytes
+//! a row. Then one thread inserts each group. Its part of the tree is small enough to stay in that
+//! thread's cache, so keys need no sorting, and threads seldom meet. Only speed depends on the grouping.
 
 use std::slice;
 use std::sync::OnceLock;
 
-use firn_types::{Error, Result};
+use firn_types::Result;
 
-use super::router::{Router, SAMPLED_KEY_BYTES};
-use super::tree::{KeySource, Subtree, Tree, Writer};
+use super::key::{Key, ROW_ID_BYTES};
+use super::tree::{Entries, Tree};
 use crate::table::Run;
 use crate::workers::PARALLEL_ROWS;
 use crate::{Buffer, MemoryBudget, RowId, Workers};
 
-/// The blocks partitioned at a time, which bounds temporary memory at 32 MB.
+/// The blocks grouped at a time, which bounds temporary memory at 32 MB.
 const BATCH_RUNS: usize = 256;
-const MAX_SAMPLE_ROWS: usize = 8192;
-const MIN_ROWS_PER_SAMPLE: usize = 32;
+const MAX_GROUPS: usize = 256;
+const MIN_GROUP_ROWS: usize = 1024;
+const SAMPLES_PER_GROUP: usize = 16;
 /// Keys are read this far ahead of their insertion, so that their cache misses overlap.
-const READ_AHEAD_BYTES: usize = 1024;
+const READ_AHEAD_ROWS: usize = 64;
 
-pub(super) struct Load<'a, K> {
+pub(super) struct Load<'a, E, I> {
     pub tree: &'a Tree,
-    pub keys: &'a K,
-    /// The error for a row whose key is taken.
-    pub duplicate: &'a (dyn Fn(RowId) -> Error + Sync),
+    pub entries: &'a E,
+    pub is_unique: bool,
+    /// Which rows of the runs to insert. The others are not read.
+    pub include: I,
+    /// Deals with a row whose unique key is in the tree already.
+    pub contested: &'a (dyn Fn(RowId) -> Result<()> + Sync),
+    pub budget: &'a MemoryBudget,
 }
 
-impl<'a, K: KeySource> Load<'a, K> {
+impl<E: Entries, I: Fn(RowId) -> bool + Sync> Load<'_, E, I> {
     /// After an error, some of the rows are in the tree.
-    ///
-    /// # Safety
-    /// The tree has no other writer.
-    pub unsafe fn run(&self, runs: &[Run], workers: &dyn Workers) -> Result<()> {
-        // SAFETY: the caller's promise. This writer rests while those of the partitions work.
-        let mut writer = unsafe { self.tree.writer(self.keys) };
-        let root = writer.root();
+    pub fn run(&self, runs: &[Run], workers: &dyn Workers) -> Result<()> {
         for batch in runs.chunks(BATCH_RUNS) {
             if Run::total_rows(batch) < PARALLEL_ROWS {
-                self.insert(&mut writer, batch.iter().flat_map(Run::row_ids), |_| root)?;
+                let rows = batch.iter().flat_map(Run::row_ids);
+                self.insert(rows.filter(|&row| (self.include)(row)))?;
                 continue;
             }
-            let router = self.plan(&mut writer, batch)?;
-            let grouped = self.group(batch, &router, workers)?;
-            let rows_of = |group| grouped.iter().flat_map(move |run| run.rows_of(group));
-            workers.run(router.partitions(), &|_, partition| {
-                // SAFETY: partitions do not overlap, and the junctions above them stay in place.
-                let mut writer = unsafe { self.tree.writer(self.keys) };
-                self.insert(&mut writer, rows_of(partition), |key| {
-                    router.subtree_of(partition, key)
-                })
+            let splitters = Splitters::new(self.sample(batch));
+            let grouped = self.group(batch, &splitters, workers)?;
+            workers.run(splitters.groups(), &|_, group| {
+                self.insert(grouped.iter().flat_map(|run| run.rows_of(group)))
             })?;
-            let strays = rows_of(router.partitions());
-            self.insert(&mut writer, strays, |_| root)?;
         }
         Ok(())
     }
 
-    /// Inserts a sample of the rows, and partitions the tree by it.
-    fn plan(&self, writer: &mut Writer<'a, K>, runs: &[Run]) -> Result<Router<'a>> {
-        let stride = Run::total_rows(runs).div_ceil(MAX_SAMPLE_ROWS).max(MIN_ROWS_PER_SAMPLE);
+    fn sample(&self, runs: &[Run]) -> Vec<Key> {
+        let stride = (Run::total_rows(runs) / MAX_GROUPS).max(MIN_GROUP_ROWS) / SAMPLES_PER_GROUP;
         // Random within each stride, or keys that cycle could look constant.
         let mut random = fastrand::Rng::with_seed(0);
-        let (mut sample, mut key) = (Vec::new(), Vec::new());
+        let mut sample = Vec::new();
         for run in runs {
             for start in run.rows.clone().step_by(stride) {
-                let row =
-                    RowId::new(run.block, random.usize(start..run.rows.end.min(start + stride)));
-                key.clear();
-                self.keys.write_key(row, &mut key);
-                self.insert_one(writer, writer.root(), &key, row)?;
-                sample.push(key[..key.len().min(SAMPLED_KEY_BYTES)].to_vec());
+                let offset = random.usize(start..run.rows.end.min(start + stride));
+                let row = RowId::new(run.block, offset);
+                if (self.include)(row) {
+                    let mut entry = Key::default();
+                    self.entries.write_entry(row, &mut entry);
+                    sample.push(entry);
+                }
             }
         }
-        sample.sort_unstable();
-        Router::new(writer, &sample)
+        sample
     }
 
-    /// A group for each partition, and a last one for the strays.
+    /// The rows that are left out form a last group.
     fn group(
         &self,
         runs: &[Run],
-        router: &Router,
+        splitters: &Splitters,
         workers: &dyn Workers,
     ) -> Result<Vec<GroupedRun>> {
         let grouped: Vec<_> = runs.iter().map(|_| OnceLock::new()).collect();
-        let strays = router.partitions();
+        let left_out = splitters.groups();
         workers.run(runs.len(), &|_, index| {
-            let mut key = Vec::new();
+            let (mut entry, mut group) = (Key::default(), 0);
             let group_of = |row| {
-                key.clear();
-                self.keys.write_key(row, &mut key);
-                router.partition_of(&key).unwrap_or(strays) as u32
+                if !(self.include)(row) {
+                    return left_out as u16;
+                }
+                self.entries.write_entry(row, &mut entry);
+                group = splitters.group_of(&entry, group);
+                group as u16
             };
-            let groups: Vec<u32> = runs[index].row_ids().map(group_of).collect();
-            let run = GroupedRun::new(&runs[index], &groups, strays + 1, self.tree.budget())?;
+            let groups: Vec<u16> = runs[index].row_ids().map(group_of).collect();
+            let run = GroupedRun::new(&runs[index], &groups, left_out + 1, self.budget)?;
             grouped[index].get_or_init(|| run);
             Ok(())
         })?;
         Ok(grouped.into_iter().filter_map(OnceLock::into_inner).collect())
     }
 
-    fn insert(
-        &self,
-        writer: &mut Writer<'a, K>,
-        mut rows: impl Iterator<Item = RowId>,
-        subtree_of: impl Fn(&[u8]) -> Subtree<'a>,
-    ) -> Result<()> {
-        let (mut keys, mut pending) = (Vec::new(), Vec::new());
+    fn insert(&self, mut rows: impl Iterator<Item = RowId>) -> Result<()> {
+        let mut pending = vec![(RowId::new(0, 0), Key::default()); READ_AHEAD_ROWS];
         loop {
-            while keys.len() < READ_AHEAD_BYTES
-                && let Some(row) = rows.next()
-            {
-                let start = keys.len();
-                self.keys.write_key(row, &mut keys);
-                pending.push((row, start..keys.len()));
+            let mut count = 0;
+            for ((row, entry), next) in pending.iter_mut().zip(&mut rows) {
+                self.entries.write_entry(next, entry);
+                *row = next;
+                count += 1;
             }
-            if pending.is_empty() {
+            if count == 0 {
                 return Ok(());
             }
-            for (row, range) in pending.drain(..) {
-                let key = &keys[range];
-                self.insert_one(writer, subtree_of(key), key, row)?;
+            for (row, entry) in &pending[..count] {
+                let is_exclusive = self.is_unique && !entry.has_null();
+                let distinct_bytes = entry.len() - if is_exclusive { ROW_ID_BYTES } else { 0 };
+                if !self.tree.insert(self.entries, entry, *row, distinct_bytes)? {
+                    (self.contested)(*row)?;
+                }
             }
-            keys.clear();
         }
+    }
+}
+
+/// Where each group ends and the next begins, judged by 16 bytes of an entry.
+struct Splitters {
+    /// How many leading bytes the whole sample shares, and so are ignored.
+    shared_bytes: usize,
+    values: Vec<u128>,
+}
+
+impl Splitters {
+    fn new(mut sample: Vec<Key>) -> Self {
+        sample.sort_unstable();
+        let shared_bytes = sample.first().zip(sample.last()).map_or(0, |(first, last)| {
+            first.iter().zip(last.iter()).take_while(|(first, last)| first == last).count()
+        });
+        let chosen = sample.iter().step_by(SAMPLES_PER_GROUP).skip(1);
+        let mut values: Vec<_> = chosen.map(|entry| window(entry, shared_bytes)).collect();
+        values.dedup();
+        Self { shared_bytes, values }
     }
 
-    /// A sampled row is in the tree already, and finds itself.
-    #[inline]
-    fn insert_one(
-        &self,
-        writer: &mut Writer<'a, K>,
-        subtree: Subtree<'a>,
-        key: &[u8],
-        row: RowId,
-    ) -> Result<()> {
-        match writer.insert(subtree, key, row)? {
-            holder if holder == row => Ok(()),
-            holder => Err((self.duplicate)(row.max(holder))),
-        }
+    fn groups(&self) -> usize {
+        self.values.len() + 1
     }
+
+    /// `guess` is right for most rows if they come in the order of their keys.
+    #[inline]
+    fn group_of(&self, entry: &[u8], guess: usize) -> usize {
+        let value = window(entry, self.shared_bytes);
+        let is_guessed = self.values.get(guess.wrapping_sub(1)).is_none_or(|&low| low <= value)
+            & self.values.get(guess).is_none_or(|&high| value < high);
+        if is_guessed { guess } else { self.values.partition_point(|&low| low <= value) }
+    }
+}
+
+/// Sixteen bytes from `start` on as a number, padded with zeros.
+#[inline]
+fn window(entry: &[u8], start: usize) -> u128 {
+    let rest = entry.get(start..).unwrap_or_default();
+    if let Some(bytes) = rest.first_chunk() {
+        return u128::from_be_bytes(*bytes);
+    }
+    if let (Some(first), Some(last)) = (rest.first_chunk(), rest.last_chunk()) {
+        let [first, last] = [*first, *last].map(|bytes| u128::from(u64::from_be_bytes(bytes)));
+        return first << 64 | last << (8 * (16 - rest.len()));
+    }
+    rest.iter().rev().fold(0, |value, &byte| value >> 8 | u128::from(byte) << 120)
 }
 
 /// The rows of a run, sorted by group.
@@ -156,9 +179,9 @@ struct GroupedRun {
 
 impl GroupedRun {
     /// A counting sort by `groups`, which has an entry below `group_count` for each row.
-    fn new(run: &Run, groups: &[u32], group_count: usize, budget: &MemoryBudget) -> Result<Self> {
+    fn new(run: &Run, groups: &[u16], group_count: usize, budget: &MemoryBudget) -> Result<Self> {
         let mut next = vec![0_u32; group_count];
-        groups.iter().for_each(|&group| next[group as usize] += 1);
+        groups.iter().for_each(|&group| next[usize::from(group)] += 1);
         let mut total = 0;
         for entry in &mut next {
             (*entry, total) = (total, total + *entry);
@@ -169,7 +192,7 @@ impl GroupedRun {
         let offsets =
             unsafe { slice::from_raw_parts_mut(buffer.as_mut_ptr().cast(), groups.len()) };
         for (offset, &group) in run.rows.clone().zip(groups) {
-            let position = &mut next[group as usize];
+            let position = &mut next[usize::from(group)];
             offsets[*position as usize] = offset as u16;
             *position += 1;
         }

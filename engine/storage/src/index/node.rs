@@ -1,14 +1,16 @@
 //! The radix tree's nodes.
 //!
-//! One writer changes a node while any number of readers pass through it, so what changes is atomic
-//! and changes in one direction: a node gains branches and never moves them. Removing a child only
-//! empties its slot. A node that runs out of room is replaced by a copy.
+//! Readers pass through a node while it is changed, freed or even reused, and find out afterwards from
+//! its latch. So every field is atomic, a node's memory only ever holds nodes of one kind, and no
+//! mixture of old and new contents makes a reading method panic.
 
 use std::marker::PhantomData;
+use std::ops::Range;
 use std::ptr::{self, NonNull};
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
-use std::sync::atomic::{AtomicU8, AtomicU32, AtomicU64};
+use std::sync::atomic::{AtomicU8, AtomicU32, AtomicU64, fence};
 
+use super::latch::Latch;
 use crate::RowId;
 
 /// How many key bytes before its own a node remembers.
@@ -40,6 +42,11 @@ impl Kind {
             17..=48 => Self::Node48,
             _ => Self::Node256,
         }
+    }
+
+    #[inline]
+    pub fn capacity(self) -> usize {
+        [4, 8, 16, 48, 256][self as usize]
     }
 
     #[inline]
@@ -96,16 +103,29 @@ impl Slot {
 
 #[repr(C)]
 struct Header {
+    /// It keeps counting when the node is reused.
+    latch: Latch,
     /// The position of the key byte that picks the child.
-    depth: u32,
-    /// The key bytes just before that one. Like `depth` they do not depend on where the parent is, so
-    /// they never change.
-    prefix: [u8; PREFIX_BYTES],
-    /// The slots given to a key byte so far. Node256 does not count.
-    used: AtomicU8,
+    depth: AtomicU32,
+    /// The key bytes just before that one, and in the top byte the number of children modulo 256. Like
+    /// `depth`, the key bytes do not depend on where the parent is, so they never change.
+    prefix_and_count: AtomicU64,
 }
 
-/// Key bytes in the order of their arrival, four to a word, each with the slot at its position.
+const COUNT_SHIFT: usize = 8 * PREFIX_BYTES;
+
+/// The last bytes that all keys below a node share.
+pub(super) struct Prefix([u8; 8]);
+
+impl Prefix {
+    /// Its last `bytes` bytes, if it has that many.
+    #[inline]
+    pub fn last(&self, bytes: usize) -> Option<&[u8]> {
+        Some(&self.0[PREFIX_BYTES.checked_sub(bytes)?..PREFIX_BYTES])
+    }
+}
+
+/// Key bytes in ascending order, four to a word, each with the slot at its position.
 #[repr(C)]
 struct ListNode<const WORDS: usize, const SLOTS: usize> {
     header: Header,
@@ -137,7 +157,8 @@ enum Body<'a> {
     Direct(&'a Node256),
 }
 
-/// A reference to a node of any kind. The tree reuses a node only when nobody can still hold one.
+/// A reference to a node of any kind, in a tree that lives for `'a`. Whoever changes it holds its
+/// latch, or has not yet linked it.
 #[derive(Clone, Copy)]
 pub(super) struct Node<'a> {
     address: usize,
@@ -146,118 +167,162 @@ pub(super) struct Node<'a> {
 }
 
 impl<'a> Node<'a> {
-    /// A node without children, for keys that start with `prefix`.
-    ///
     /// # Safety
     /// `memory` is aligned to 8, has room for the kind, and is used for nothing else during `'a`.
     #[inline]
-    pub unsafe fn new(memory: NonNull<u8>, kind: Kind, prefix: &[u8]) -> Self {
-        let mut header =
-            Header { depth: prefix.len() as u32, prefix: [0; PREFIX_BYTES], used: 0.into() };
-        for (kept, &byte) in header.prefix.iter_mut().rev().zip(prefix.iter().rev()) {
-            *kept = byte;
-        }
-        // SAFETY: the caller's promise. Every kind starts with a header and is empty when all zero.
-        unsafe {
-            memory.write_bytes(0, kind.size_bytes());
-            memory.cast().write(header);
-        }
+    pub unsafe fn new(memory: NonNull<u8>, kind: Kind) -> Self {
+        // SAFETY: the caller's promise. All zero, every kind is a node without children.
+        unsafe { memory.write_bytes(0, kind.size_bytes()) };
         Self { address: memory.as_ptr().expose_provenance(), kind, tree: PhantomData }
     }
 
+    /// Takes away the children of a node that has left the tree.
+    #[inline]
+    pub fn clear(self) {
+        // A late reader that sees any of this also sees that the latch has moved on.
+        fence(Release);
+        let clear = |slots: &[Slot]| slots.iter().for_each(|slot| slot.0.store(0, Relaxed));
+        match self.body() {
+            Body::List { .. } => {}
+            Body::Indexed(node) => {
+                node.positions.iter().for_each(|position| position.store(0, Relaxed));
+                clear(&node.slots);
+            }
+            Body::Direct(node) => clear(&node.slots),
+        }
+    }
+
+    /// Readies a new or cleared node for keys that start with `prefix`.
+    #[inline]
+    pub fn start(self, prefix: &[u8]) {
+        let kept = &prefix[prefix.len().saturating_sub(PREFIX_BYTES)..];
+        let word = kept.iter().fold(0, |word, &byte| (word | u64::from(byte) << COUNT_SHIFT) >> 8);
+        self.header().depth.store(prefix.len() as u32, Relaxed);
+        self.header().prefix_and_count.store(word, Relaxed);
+    }
+
+    #[inline]
     pub fn kind(self) -> Kind {
         self.kind
     }
 
-    pub fn address(self) -> usize {
-        self.address
+    #[inline]
+    pub fn latch(self) -> &'a Latch {
+        &self.header().latch
     }
 
     #[inline]
     pub fn depth(self) -> usize {
-        self.header().depth as usize
+        self.header().depth.load(Relaxed) as usize
     }
 
-    /// The key bytes from `start` up to the node's depth, if it remembers that many.
     #[inline]
-    pub fn prefix_from(self, start: usize) -> Option<&'a [u8]> {
-        let unneeded = PREFIX_BYTES.checked_sub(self.depth() - start)?;
-        Some(&self.header().prefix[unneeded..])
+    pub fn prefix(self) -> Prefix {
+        Prefix(self.header().prefix_and_count.load(Relaxed).to_le_bytes())
     }
 
-    /// The slot given to a key byte. It may be empty.
+    /// How many children it has.
+    #[inline]
+    pub fn count(self) -> usize {
+        match self.header().prefix_and_count.load(Relaxed) >> COUNT_SHIFT {
+            0 if self.kind == Kind::Node256 => 256,
+            count => count as usize,
+        }
+    }
+
+    /// The slot of the child under a key byte.
     #[inline]
     pub fn slot(self, byte: u8) -> Option<&'a Slot> {
         match self.body() {
             Body::List { bytes, slots } => {
-                let used = usize::from(self.header().used.load(Acquire));
-                find_byte(bytes, byte)
-                    .filter(|&position| position < used)
-                    .map(|position| &slots[position])
+                slots.get(find_byte(bytes, byte).filter(|&position| position < self.count())?)
             }
             Body::Indexed(node) => {
-                let position = node.positions[usize::from(byte)].load(Acquire).checked_sub(1)?;
-                Some(&node.slots[usize::from(position)])
-            }
-            Body::Direct(node) => Some(&node.slots[usize::from(byte)]),
-        }
-    }
-
-    /// Adds a child under a byte that has none, unless the node is full.
-    #[inline]
-    pub fn add(self, byte: u8, child: Child) -> bool {
-        let used = self.header().used.load(Relaxed);
-        let position = usize::from(used);
-        match self.body() {
-            Body::List { bytes, slots } => {
-                let Some(slot) = slots.get(position) else { return false };
-                slot.set(child);
-                let word = &bytes[position / 4];
-                word.store(word.load(Relaxed) | u32::from(byte) << (position % 4 * 8), Relaxed);
-            }
-            Body::Indexed(node) => {
-                let Some(slot) = node.slots.get(position) else { return false };
-                slot.set(child);
-                node.positions[usize::from(byte)].store(used + 1, Release);
+                let position = node.positions[usize::from(byte)].load(Relaxed);
+                node.slots.get(usize::from(position).wrapping_sub(1))
             }
             Body::Direct(node) => {
-                node.slots[usize::from(byte)].set(child);
-                return true;
+                Some(&node.slots[usize::from(byte)]).filter(|slot| slot.0.load(Relaxed) != 0)
             }
         }
-        self.header().used.store(used + 1, Release);
-        true
     }
 
-    /// The children with their key bytes, in no particular order.
+    /// The child under the least of `bytes` that has one, or going `backward` the greatest.
     #[inline]
-    pub fn children(self) -> impl Iterator<Item = (u8, Child<'a>)> {
-        let body = self.body();
-        let candidates = match body {
-            Body::List { .. } => usize::from(self.header().used.load(Acquire)),
-            Body::Indexed(_) | Body::Direct(_) => 256,
-        };
-        (0..candidates).filter_map(move |index| {
-            let (byte, slot) = match body {
-                Body::List { bytes, slots } => {
-                    (bytes[index / 4].load(Relaxed).to_le_bytes()[index % 4], &slots[index])
-                }
-                Body::Indexed(_) | Body::Direct(_) => (index as u8, self.slot(index as u8)?),
-            };
-            let child = slot.get();
-            (!matches!(child, Child::Empty)).then_some((byte, child))
-        })
+    pub fn first_child(self, bytes: Range<usize>, backward: bool) -> Option<(u8, &'a Slot)> {
+        if let Body::List { bytes: words, slots } = self.body() {
+            let mut children = (load_bytes(words).to_le_bytes().into_iter().zip(slots))
+                .take(self.count())
+                .filter(|&(byte, _)| bytes.contains(&byte.into()));
+            return if backward { children.next_back() } else { children.next() };
+        }
+        let mut children = bytes.filter_map(|byte| Some((byte as u8, self.slot(byte as u8)?)));
+        if backward { children.next_back() } else { children.next() }
     }
 
-    /// Some row below the node.
-    pub fn any_row(mut self) -> RowId {
-        loop {
-            match self.children().next() {
-                Some((_, Child::Leaf(row))) => return row,
-                Some((_, Child::Node(below))) => self = below,
-                _ => unreachable!("a node in a tree has children"),
-            }
+    /// Adds all the children to `other`, which has room.
+    #[inline]
+    pub fn copy_children(self, other: Node) {
+        if let Body::List { bytes, slots } = self.body() {
+            let children = load_bytes(bytes).to_le_bytes().into_iter().zip(slots);
+            children.take(self.count()).for_each(|(byte, slot)| other.add(byte, slot.get()));
+        } else {
+            let children = (0..=u8::MAX).filter_map(|byte| Some((byte, self.slot(byte)?)));
+            children.for_each(|(byte, slot)| other.add(byte, slot.get()));
         }
+    }
+
+    /// Adds a child under a byte that has none. The node has room.
+    #[inline]
+    pub fn add(self, byte: u8, child: Child) {
+        match self.body() {
+            Body::List { bytes, slots } => {
+                let (old, mut position) = (load_bytes(bytes), self.count());
+                while position > 0 && old.to_le_bytes()[position - 1] > byte {
+                    slots[position].0.store(slots[position - 1].0.load(Relaxed), Release);
+                    position -= 1;
+                }
+                slots[position].set(child);
+                let lower = (1 << (8 * position)) - 1;
+                let added = u128::from(byte) << (8 * position);
+                store_bytes(bytes, old & lower | added | (old & !lower) << 8);
+            }
+            Body::Indexed(node) => {
+                let is_free = |&position: &usize| node.slots[position].0.load(Relaxed) == 0;
+                let position = (self.count()..48).chain(0..48).find(is_free).expect("it has room");
+                node.slots[position].set(child);
+                node.positions[usize::from(byte)].store(position as u8 + 1, Relaxed);
+            }
+            Body::Direct(node) => node.slots[usize::from(byte)].set(child),
+        }
+        self.change_count(1);
+    }
+
+    /// Removes the child under a byte that has one.
+    pub fn remove(self, byte: u8) {
+        match self.body() {
+            Body::List { bytes, slots } => {
+                let position = find_byte(bytes, byte).expect("the byte has a child");
+                for pair in slots[position..self.count()].windows(2) {
+                    pair[0].0.store(pair[1].0.load(Relaxed), Release);
+                }
+                let (old, lower) = (load_bytes(bytes), (1 << (8 * position)) - 1);
+                store_bytes(bytes, old & lower | old >> 8 & !lower);
+            }
+            Body::Indexed(node) => {
+                let position = &node.positions[usize::from(byte)];
+                node.slots[usize::from(position.load(Relaxed)) - 1].set(Child::Empty);
+                position.store(0, Relaxed);
+            }
+            Body::Direct(node) => node.slots[usize::from(byte)].set(Child::Empty),
+        }
+        self.change_count(-1);
+    }
+
+    #[inline]
+    fn change_count(self, change: i64) {
+        let word = &self.header().prefix_and_count;
+        word.store(word.load(Relaxed).wrapping_add_signed(change << COUNT_SHIFT), Relaxed);
     }
 
     #[inline]
@@ -295,4 +360,17 @@ fn find_byte(words: &[AtomicU32], byte: u8) -> Option<usize> {
         let zeros = difference.wrapping_sub(ONES) & !difference & ONES << 7;
         (zeros != 0).then(|| 4 * index + zeros.trailing_zeros() as usize / 8)
     })
+}
+
+#[inline]
+fn load_bytes(words: &[AtomicU32]) -> u128 {
+    words.iter().rev().fold(0, |bytes, word| bytes << 32 | u128::from(word.load(Relaxed)))
+}
+
+#[inline]
+fn store_bytes(words: &[AtomicU32], mut bytes: u128) {
+    for word in words {
+        word.store(bytes as u32, Relaxed);
+        bytes >>= 32;
+    }
 }

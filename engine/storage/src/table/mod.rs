@@ -6,14 +6,14 @@ mod violation;
 
 use std::sync::{Arc, OnceLock};
 
-use firn_types::{Error, Oid, Result, SqlState, Value};
+use firn_types::{Error, Oid, Result, Slot, SqlState, Value};
 use parking_lot::Mutex;
 
 use crate::block::Block;
-use crate::index::TableIndex;
+use crate::index::{Rows, TableIndex};
 use crate::statistics::Sketches;
 use crate::workers::{PARALLEL_ROWS, workers_for};
-use crate::{BlockBuilder, Index, MemoryBudget, RowId, Table, TableStatistics, Workers};
+use crate::{Arena, BlockBuilder, Index, MemoryBudget, RowId, Table, TableStatistics, Workers};
 
 pub(crate) use blocks::{Blocks, Position, Run};
 pub use snapshot::{BlockSnapshot, TableSnapshot};
@@ -60,7 +60,22 @@ impl TableVersion {
 
     pub fn lookup(&self, index: Oid, key: &[Value]) -> Result<Option<RowId>> {
         let index = self.indexes.iter().find(|candidate| candidate.definition().oid == index);
-        index.expect("the catalog and the table have the same indexes").lookup(&self.blocks, key)
+        let index = index.expect("the catalog and the table have the same indexes");
+        let mut arena = Arena::new(&MemoryBudget::new(None));
+        let mut slots = Vec::new();
+        for (value, &column) in key.iter().zip(&index.definition().columns) {
+            let ty = self.table.columns[column].ty;
+            let cell = (!value.is_null()).then(|| value.to_cell(ty, |bytes| arena.store(bytes)));
+            let Some(Ok(cell)) = cell else { return Ok(None) };
+            // SAFETY: the cell is of this type, and the arena has its bytes.
+            if unsafe { Value::from_cell(ty, &cell) }.compare(value).is_ne() {
+                return Ok(None);
+            }
+            slots.push(Slot::of(cell));
+        }
+        // SAFETY: as above.
+        let Some(key) = (unsafe { index.search_key(&slots) }) else { return Ok(None) };
+        Ok(index.find(&self.blocks, &key, |row| self.blocks.contains(row).then_some(row)))
     }
 
     /// The version with more rows. After an error the trees hold none of them.
@@ -96,10 +111,9 @@ impl TableVersion {
         for index in &next.indexes {
             let duplicate =
                 |row| violation::duplicate_key(&self.table, index.definition(), &next.blocks, row);
-            // SAFETY: the caller is the only writer.
-            match unsafe { index.insert(&next.blocks, &runs, &duplicate, workers) } {
+            match index.load(&next.blocks, &runs, |_| true, &|row| Err(duplicate(row)), workers) {
                 Err(error) if error.state() == SqlState::UNIQUE_VIOLATION => {
-                    // SAFETY: as above.
+                    // SAFETY: the caller is the only writer.
                     let first = unsafe { next.first_duplicate(start, budget, workers) }?;
                     let Some((row, index)) = first else { return Err(error) };
                     let error = violation::duplicate_key(&self.table, index, &next.blocks, row);
@@ -129,12 +143,31 @@ impl TableVersion {
             let cleared = if start == Position::default() {
                 index.emptied(budget)
             } else {
-                // SAFETY: the caller's promise.
-                unsafe { index.remove(&self.blocks, &runs) };
+                for row in runs.iter().flat_map(Run::row_ids) {
+                    index.remove(&index.key_of(&self.blocks, row), row);
+                }
                 index.clone()
             };
-            // SAFETY: the caller's promise.
-            let row = unsafe { cleared.insert_until_duplicate(&self.blocks, &runs, workers) }?;
+            let row = OnceLock::new();
+            let note = |found| {
+                row.get_or_init(|| found);
+                Ok(())
+            };
+            for run in &runs {
+                // Few enough rows to be loaded in order, as a task that can be cancelled.
+                for first in
+                    run.rows.clone().step_by(PARALLEL_ROWS / 2).take_while(|_| row.get().is_none())
+                {
+                    let part = [Run {
+                        block: run.block,
+                        rows: first..run.rows.end.min(first + PARALLEL_ROWS / 2),
+                    }];
+                    workers.run(1, &|_, _| {
+                        cleared.load(&self.blocks, &part, |_| true, &note, &crate::Serial)
+                    })?;
+                }
+            }
+            let row = row.into_inner();
             duplicates.extend(row.map(|row| (row, index.definition())));
         }
         Ok(duplicates.into_iter().min_by_key(|&(row, _)| row))
@@ -150,8 +183,7 @@ impl TableVersion {
         let runs = self.blocks.runs_from(Position::default());
         let duplicate =
             |row| violation::not_unique(&self.table, index.definition(), &self.blocks, row);
-        // SAFETY: nobody else has the new tree.
-        unsafe { index.insert(&self.blocks, &runs, &duplicate, workers) }?;
+        index.load(&self.blocks, &runs, |_| true, &|row| Err(duplicate(row)), workers)?;
         let mut next = self.successor();
         next.indexes.push(index);
         Ok(next)
@@ -170,8 +202,9 @@ impl TableVersion {
     pub unsafe fn withdraw_rows_since(&self, earlier: &Self) {
         let runs = self.blocks.runs_from(earlier.blocks.end());
         for index in &earlier.indexes {
-            // SAFETY: the caller's promise.
-            unsafe { index.remove(&self.blocks, &runs) };
+            for row in runs.iter().flat_map(Run::row_ids) {
+                index.remove(&index.key_of(&self.blocks, row), row);
+            }
         }
     }
 
@@ -184,6 +217,19 @@ impl TableVersion {
             snapshot: OnceLock::new(),
             statistics: OnceLock::new(),
         }
+    }
+}
+
+// SAFETY: the rows of a version never change.
+unsafe impl Rows for Blocks {
+    #[inline]
+    fn slot(&self, row: RowId, column: usize) -> Slot {
+        if !self.contains(row) {
+            return Slot::NULL;
+        }
+        let (column, offset) =
+            (&self.block(row.block as usize).columns()[column], row.offset.into());
+        Slot { cell: column.cell(offset), null: column.is_null(offset) }
     }
 }
 
