@@ -6,6 +6,7 @@ mod cell;
 mod datetime;
 mod error;
 mod float;
+mod identifier;
 mod interval;
 mod like;
 mod numeric;
@@ -20,6 +21,7 @@ mod value;
 
 pub use error::{Error, Result};
 pub use float::compare_floats;
+pub use identifier::quote_identifier;
 pub use interval::Interval;
 pub use like::LikePattern;
 pub use numeric::{Numeric, Rounding};

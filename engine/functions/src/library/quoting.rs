@@ -12,22 +12,6 @@ use crate::definition::Definition;
 use crate::signature::{Signature, known_or_text};
 use crate::{CastContext, cast};
 
-/// The words that cannot be a name everywhere unless they are quoted.
-const KEYWORDS: &str = "\
-    all analyse analyze and any array as asc asymmetric authorization between bigint binary bit \
-    boolean both case cast char character check coalesce collate collation column concurrently \
-    constraint create cross current_catalog current_date current_role current_schema \
-    current_time current_timestamp current_user dec decimal default deferrable desc distinct do \
-    else end except exists extract false fetch float for foreign freeze from full grant greatest \
-    group grouping having ilike in initially inner inout int integer intersect interval into is \
-    isnull join lateral leading least left like limit localtime localtimestamp national natural \
-    nchar none normalize not notnull null nullif numeric offset on only or order out outer \
-    overlaps overlay placing position precision primary real references returning right row \
-    select session_user setof similar smallint some substring symmetric table tablesample then \
-    time timestamp to trailing treat trim true union unique user using values varchar variadic \
-    verbose when where window with xmlattributes xmlconcat xmlelement xmlexists xmlforest \
-    xmlnamespaces xmlparse xmlpi xmlroot xmlserialize xmltable";
-
 pub(crate) const QUOTE_IDENT: Definition =
     Definition::new(&[(&[Text], Text)], |call| Ok(identifier(call, call.text(0)?)?.into()));
 
@@ -51,11 +35,8 @@ fn quote_value<'a>(call: &Call<'_, 'a>) -> Result<Value<'a>> {
 }
 
 fn identifier(call: &Call<'_, '_>, name: &str) -> Result<String> {
-    let is_plain = name.starts_with(|c: char| !c.is_ascii_digit())
-        && name.bytes().all(|byte| matches!(byte, b'a'..=b'z' | b'0'..=b'9' | b'_'))
-        && !KEYWORDS.split(' ').any(|keyword| keyword == name);
     call.make_room(2 * name.len() + 2)?;
-    Ok(if is_plain { name.to_owned() } else { format!("\"{}\"", name.replace('"', "\"\"")) })
+    Ok(firn_types::quote_identifier(name).into_owned())
 }
 
 fn literal(call: &Call<'_, '_>, text: &str) -> Result<String> {

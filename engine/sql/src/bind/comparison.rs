@@ -23,17 +23,6 @@ pub(super) fn comparison_operator(op: &BinaryOperator) -> Option<CompareOp> {
     })
 }
 
-fn symbol(op: CompareOp) -> &'static str {
-    match op {
-        CompareOp::Equal => "=",
-        CompareOp::NotEqual => "<>",
-        CompareOp::Less => "<",
-        CompareOp::LessOrEqual => "<=",
-        CompareOp::Greater => ">",
-        CompareOp::GreaterOrEqual => ">=",
-    }
-}
-
 impl Binder<'_> {
     /// Binds the fields of a row. Anything else is a row of one.
     pub(super) fn row(&mut self, expr: &ast::Expr) -> Result<Vec<Expr>> {
@@ -96,7 +85,7 @@ impl Binder<'_> {
 
     fn comparable_pair(&mut self, op: CompareOp, mut pair: [Expr; 2]) -> Result<[Expr; 2]> {
         let Some(common) = comparison_type(&pair) else {
-            return Err(undefined_operator(Some(pair[0].ty), symbol(op), pair[1].ty));
+            return Err(undefined_operator(Some(pair[0].ty), op.symbol(), pair[1].ty));
         };
         self.make_comparable(&mut pair, common)?;
         Ok(pair)

@@ -124,7 +124,7 @@ impl Binder<'_> {
             self.narrow_beside_decimal(&mut right)?;
         }
         let Some(signature) = resolve_arithmetic(op, left.ty, right.ty) else {
-            let symbol = symbol(op);
+            let symbol = op.symbol();
             if left.ty == Type::Unknown && right.ty == Type::Unknown {
                 let message = format!("operator is not unique: unknown {symbol} unknown");
                 return Err(Error::new(SqlState::AMBIGUOUS_FUNCTION, message));
@@ -189,16 +189,6 @@ impl Binder<'_> {
 fn ignores_padding(pattern: &Expr) -> bool {
     matches!(pattern.as_literal(), Some(Value::Text(pattern))
         if pattern.ends_with('%') && !pattern.trim_end_matches('%').ends_with([' ', '_', '\\']))
-}
-
-fn symbol(op: ArithmeticOp) -> &'static str {
-    match op {
-        ArithmeticOp::Add => "+",
-        ArithmeticOp::Subtract => "-",
-        ArithmeticOp::Multiply => "*",
-        ArithmeticOp::Divide => "/",
-        ArithmeticOp::Modulo => "%",
-    }
 }
 
 /// Points at the operator if it does not exist, and otherwise at the literal that did not convert.

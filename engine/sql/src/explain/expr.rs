@@ -1,12 +1,12 @@
 //! Prints expressions as SQL, with a name of its own for each column.
 
-use firn_functions::{ArithmeticOp, Function};
+use firn_functions::Function;
 use firn_types::{Type, Value};
 use rustc_hash::FxHashMap;
 
 use super::commas;
 use crate::plan::{
-    AggregateCall, AggregateFunction, ColumnId, CompareOp, Expr, ExprKind, Operator, Plan, Query,
+    AggregateCall, AggregateFunction, ColumnId, Expr, ExprKind, Operator, Plan, Query,
 };
 
 pub(super) struct Names<'a> {
@@ -78,7 +78,7 @@ impl<'a> Names<'a> {
             ExprKind::Literal(value) => literal(value, expr.ty),
             ExprKind::Parameter(index) => format!("${}", u32::from(*index) + 1),
             ExprKind::Cast(input, _) => format!("{}::{}", self.expr(input), expr.ty),
-            ExprKind::Compare(op, left, right) => self.binary(left, comparison_symbol(*op), right),
+            ExprKind::Compare(op, left, right) => self.binary(left, op.symbol(), right),
             ExprKind::NotDistinct(left, right) => self.binary(left, "IS NOT DISTINCT FROM", right),
             ExprKind::InList(value, list) => {
                 format!("({} IN ({}))", self.expr(value), self.list(list))
@@ -90,9 +90,7 @@ impl<'a> Names<'a> {
                 _ => format!("(NOT {})", self.expr(input)),
             },
             ExprKind::IsNull(value) => format!("({} IS NULL)", self.expr(value)),
-            ExprKind::Arithmetic(op, left, right) => {
-                self.binary(left, arithmetic_symbol(*op), right)
-            }
+            ExprKind::Arithmetic(op, left, right) => self.binary(left, op.symbol(), right),
             ExprKind::Case { branches, otherwise } => {
                 let branch = |(when, then): &(Expr, Expr)| {
                     format!("WHEN {} THEN {}", self.expr(when), self.expr(then))
@@ -142,26 +140,5 @@ fn literal(value: &Value<'_>, ty: Type) -> String {
         Value::Integer(_) | Value::Real(_) | Value::Double(_) | Value::Numeric(_) => text(),
         Value::Text(text) => format!("'{}'", text.replace('\'', "''")),
         _ => format!("'{}'::{ty}", text()),
-    }
-}
-
-fn comparison_symbol(op: CompareOp) -> &'static str {
-    match op {
-        CompareOp::Equal => "=",
-        CompareOp::NotEqual => "<>",
-        CompareOp::Less => "<",
-        CompareOp::LessOrEqual => "<=",
-        CompareOp::Greater => ">",
-        CompareOp::GreaterOrEqual => ">=",
-    }
-}
-
-fn arithmetic_symbol(op: ArithmeticOp) -> &'static str {
-    match op {
-        ArithmeticOp::Add => "+",
-        ArithmeticOp::Subtract => "-",
-        ArithmeticOp::Multiply => "*",
-        ArithmeticOp::Divide => "/",
-        ArithmeticOp::Modulo => "%",
     }
 }

@@ -15,7 +15,7 @@ use std::sync::atomic::{AtomicU32, AtomicU64};
 use firn_types::{Error, Oid, Result, SqlState};
 use rpds::RedBlackTreeMapSync as Map;
 
-pub(crate) use names::quote_identifier;
+pub(crate) use firn_types::quote_identifier;
 pub use objects::{
     ColumnDefinition, Database, Index, IndexDefinition, IndexKind, Relation, Role, Schema, Table,
     TableDefinition, View, ViewDefinition,
