@@ -6,7 +6,6 @@ use sqlparser::ast::{self, AccessExpr, Subscript, TableAlias};
 
 use super::call::{types_of, undefined_function};
 use super::coerce::Scales;
-use super::comparison::symbol;
 use super::describe::first_token;
 use super::from::{FromItem, aliased};
 use super::operator::undefined_operator;
@@ -103,7 +102,7 @@ impl Binder<'_> {
             CompareOp::GreaterOrEqual => Function::AtLeastAny,
         };
         if function.signature(&[value.ty, array.ty]).is_err() {
-            return Err(undefined_operator(Some(value.ty), symbol(op), element));
+            return Err(undefined_operator(Some(value.ty), op.symbol(), element));
         }
         self.call(function, vec![value, array])
     }
