@@ -10,6 +10,7 @@ mod field;
 pub mod frame;
 pub mod group_table;
 pub mod join_table;
+mod per_worker;
 pub mod scalar;
 pub mod sort;
 mod source;
@@ -20,9 +21,10 @@ mod worker;
 
 pub use collector::{Collector, Retention, Writer, next_chunk};
 pub use field::{Field, register_bits};
+pub use per_worker::PerWorker;
 pub use source::{Batch, BatchConsumer, MorselObserver, Sequence, Source};
 pub use tuples::{Segment, Tuples};
-pub use worker::{PerWorker, Worker, poll};
+pub use worker::{Worker, poll};
 
 /// 2^64 over the golden ratio. The top bits of a product with it spread dense keys almost evenly.
 pub const GOLDEN_RATIO: u64 = 0x9E37_79B9_7F4A_7C15;

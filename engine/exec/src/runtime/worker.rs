@@ -5,7 +5,6 @@ use std::mem::offset_of;
 use firn_sql::plan::Routine;
 use firn_storage::{Arena, IndexCursor, MemoryBudget};
 use firn_types::{Error, Oid, Result, Slot, StringView, Type, Value};
-use parking_lot::{Mutex, MutexGuard};
 
 use super::abi::runtime_function;
 use crate::scheduler::without_panic;
@@ -126,40 +125,5 @@ runtime_function! {
     /// Lets a loop that may run for long be cancelled.
     pub fn poll(worker: &mut Worker) -> u128 {
         worker.attempt(|worker| worker.check_cancel().map(|()| 0))
-    }
-}
-
-/// A value for each worker, each on cache lines of its own.
-///
-/// The locks are never contended. Generated code goes past them by address, which is sound because
-/// it touches only its own worker's value, and no lock on that is held while it runs.
-pub struct PerWorker<T>(Box<[Slot<T>]>);
-
-#[repr(align(128))]
-struct Slot<T>(Mutex<T>);
-
-impl<T> PerWorker<T> {
-    /// The distance in bytes between two workers' values.
-    pub const STRIDE: usize = size_of::<Slot<T>>();
-
-    pub fn new(workers: usize, make: impl FnMut(usize) -> T) -> Self {
-        Self((0..workers).map(make).map(|value| Slot(Mutex::new(value))).collect())
-    }
-
-    pub fn lock(&self, worker: usize) -> MutexGuard<'_, T> {
-        self.0[worker].0.lock()
-    }
-
-    /// The address of worker 0's value.
-    pub fn first(&self) -> *const T {
-        self.0[0].0.data_ptr()
-    }
-
-    pub fn iter(&self) -> impl Iterator<Item = MutexGuard<'_, T>> {
-        self.0.iter().map(|slot| slot.0.lock())
-    }
-
-    pub fn into_values(self) -> impl Iterator<Item = T> {
-        self.0.into_iter().map(|slot| slot.0.into_inner())
     }
 }
