@@ -96,6 +96,7 @@ pub enum RelationKind {
     Table,
     View,
     Index,
+    Sequence,
 }
 
 impl RelationKind {
@@ -105,6 +106,7 @@ impl RelationKind {
             Self::Table => "table",
             Self::View => "view",
             Self::Index => "index",
+            Self::Sequence => "sequence",
         }
     }
 }

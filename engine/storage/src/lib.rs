@@ -18,8 +18,9 @@ mod workers;
 
 pub use block::{BLOCK_ROWS, BlockBuilder, ColumnData, ColumnSummary, RowId};
 pub use catalog::{
-    Catalog, ColumnDefinition, Database, Index, IndexDefinition, IndexKind, Relation, Role, Schema,
-    Table, TableDefinition, View, ViewDefinition,
+    Action, Catalog, Check, ColumnDefinition, ConstraintDefinition, Database, ForeignKey,
+    ForeignKeyDefinition, Index, IndexDefinition, IndexKind, Relation, Role, Schema, Sequence,
+    SequenceDefinition, Table, TableDefinition, View, ViewDefinition,
 };
 pub use index::KeyRange;
 pub use lock_wait::LockWait;

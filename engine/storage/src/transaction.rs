@@ -20,8 +20,8 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use crate::store::{Version, WriterLock};
 use crate::table::TableVersion;
 use crate::{
-    BLOCK_ROWS, BlockBuilder, Cancel, Catalog, IndexDefinition, MemoryBudget, Relation, RowId,
-    Serial, Store, TableDefinition, TableSnapshot, TableStatistics, ViewDefinition, Workers,
+    BLOCK_ROWS, BlockBuilder, Cancel, Catalog, IndexDefinition, MemoryBudget, RowId, Serial, Store,
+    TableDefinition, TableSnapshot, TableStatistics, ViewDefinition, Workers,
 };
 
 /// Rolls back on drop. Each write is all or nothing, and takes the writer lock if need be.
@@ -198,7 +198,7 @@ impl Transaction {
 
     /// Drops relations together, so they may depend on each other. Other views that depend on them
     /// need `cascade`, and are returned.
-    pub fn drop_relations(&mut self, relations: &[Oid], cascade: bool) -> Result<Vec<Relation>> {
+    pub fn drop_relations(&mut self, relations: &[Oid], cascade: bool) -> Result<Vec<String>> {
         let mut catalog = self.edit_catalog()?;
         let cascaded = catalog.drop_relations(relations, cascade)?;
         let version = Arc::make_mut(&mut self.version);

@@ -199,9 +199,9 @@ impl Connection {
         cascade: bool,
         client: &mut dyn Client,
     ) -> Result<()> {
-        let views = self.state.transaction_mut()?.drop_relations(relations, cascade)?;
+        let cascaded = self.state.transaction_mut()?.drop_relations(relations, cascade)?;
         let lines: Vec<_> =
-            views.iter().map(|view| format!("drop cascades to view {}", view.name())).collect();
+            cascaded.iter().map(|object| format!("drop cascades to {object}")).collect();
         let notice = |message| Error::new(SqlState::SUCCESSFUL_COMPLETION, message);
         let notice = match &lines[..] {
             [] => return Ok(()),
@@ -234,6 +234,7 @@ fn command_name(statement: &Statement) -> &'static str {
         Statement::Drop { kind: RelationKind::Table, .. } => "DROP TABLE",
         Statement::Drop { kind: RelationKind::View, .. } => "DROP VIEW",
         Statement::Drop { kind: RelationKind::Index, .. } => "DROP INDEX",
+        Statement::Drop { kind: RelationKind::Sequence, .. } => "DROP SEQUENCE",
         Statement::Begin(_) => "BEGIN",
         Statement::Commit => "COMMIT",
         Statement::Rollback => "ROLLBACK",

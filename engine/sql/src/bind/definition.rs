@@ -145,6 +145,7 @@ impl Binder<'_> {
                 Some(Relation::Table(table)) => (RelationKind::Table, table.oid),
                 Some(Relation::View(view)) => (RelationKind::View, view.oid),
                 Some(Relation::Index(index)) => (RelationKind::Index, index.oid),
+                Some(Relation::Sequence(sequence)) => (RelationKind::Sequence, sequence.oid),
                 None if if_exists => {
                     missing.push(name.name.clone());
                     continue;

@@ -94,6 +94,9 @@ impl Binder<'_> {
                 let (plan, fields) = self.expand_view(view)?;
                 aliased(plan, fields, Some(&name.name), alias)
             }
+            Relation::Sequence(_) => {
+                Err(Error::unsupported("reading a sequence as a table").at(name.token))
+            }
             Relation::Index(_) => {
                 let message = format!("\"{}\" is an index", name.name);
                 Err(Error::new(SqlState::WRONG_OBJECT_TYPE, message).at(name.token))

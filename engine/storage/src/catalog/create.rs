@@ -30,7 +30,16 @@ impl Catalog {
         }
 
         let oid = self.new_oid()?;
-        let table = Arc::new(Table { oid, name, schema: PUBLIC_SCHEMA, owner: SUPERUSER, columns });
+        let table = Arc::new(Table {
+            oid,
+            name,
+            schema: PUBLIC_SCHEMA,
+            owner: SUPERUSER,
+            columns,
+            checks: Vec::new(),
+            foreign_keys: Vec::new(),
+            default_sequences: Vec::new(),
+        });
         self.add(Relation::Table(Arc::clone(&table)))?;
         for index in indexes {
             let is_constraint = index.kind.is_unique();
@@ -45,7 +54,7 @@ impl Catalog {
         index: IndexDefinition,
     ) -> Result<Arc<Index>> {
         if index.kind == IndexKind::Primary {
-            return Err(Error::unsupported("adding a primary key to an existing table"));
+            return Err(invalid_definition("a primary key must be added as a constraint".into()));
         }
         let table = Arc::clone(self.table(table)?);
         self.add_index(&table, index, false)
@@ -90,7 +99,7 @@ impl Catalog {
         }
         let dependents = self.all_dependents(&[old.oid]);
         let closes_cycle =
-            |&used: &Oid| used == old.oid || dependents.iter().any(|found| found.view == used);
+            |&used: &Oid| used == old.oid || dependents.iter().any(|found| found.relation == used);
         if depends_on.iter().any(closes_cycle) {
             let message =
                 format!("infinite recursion detected in rules for relation \"{}\"", old.name);
@@ -99,7 +108,7 @@ impl Catalog {
         Ok(())
     }
 
-    fn add_index(
+    pub(super) fn add_index(
         &mut self,
         table: &Table,
         definition: IndexDefinition,
@@ -116,7 +125,10 @@ impl Catalog {
         }
         let schema = table.schema;
         let name = name.unwrap_or_else(|| {
-            let is_taken = |name: &str| self.relation_in(schema, name).is_some();
+            let is_taken = |name: &str| {
+                self.relation_in(schema, name).is_some()
+                    || (is_constraint && self.has_constraint(table, name))
+            };
             default_index_name(table, &columns, kind, is_constraint, is_taken)
         });
         let oid = self.new_oid()?;

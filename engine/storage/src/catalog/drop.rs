@@ -5,86 +5,156 @@ use std::sync::Arc;
 use firn_types::{Error, Oid, Result, SqlState};
 use rustc_hash::FxHashSet;
 
-use super::{Catalog, Index, Relation, quote_identifier};
+use super::constraint::describe_constraint;
+use super::{Catalog, Index, Relation, Table, quote_identifier};
 
-/// A view, and one relation that it names.
+/// Something that cannot outlive the relation `on`.
 pub(super) struct Dependent {
-    pub view: Oid,
-    pub on: Oid,
+    /// The view, or the table that the part belongs to.
+    pub relation: Oid,
+    part: Part,
+    on: Oid,
+}
+
+#[derive(Clone, PartialEq, Eq, Hash)]
+enum Part {
+    WholeView,
+    ForeignKey(String),
+    DefaultOf(usize),
 }
 
 impl Catalog {
-    /// Drops `targets` together with their indexes. Returns the other views that had to go.
-    pub(crate) fn drop_relations(
-        &mut self,
-        targets: &[Oid],
-        cascade: bool,
-    ) -> Result<Vec<Relation>> {
-        let named = self.resolve(targets.iter().copied())?;
-        for relation in &named {
-            if let Relation::Index(index) = relation
+    /// Drops `targets` together with their indexes and sequences. Returns descriptions of what else
+    /// had to go.
+    pub(crate) fn drop_relations(&mut self, targets: &[Oid], cascade: bool) -> Result<Vec<String>> {
+        for &target in targets {
+            if let Relation::Index(index) = self.relation_by_oid(target)?
                 && index.is_constraint
             {
                 return Err(self.required_by_constraint(index)?);
             }
         }
-        let dependents = self.all_dependents(targets);
+        let owned = targets.iter().flat_map(|&table| self.sequences_of(table));
+        let doomed: Vec<Oid> =
+            targets.iter().copied().chain(owned.map(|sequence| sequence.oid)).collect();
+        let dependents = self.all_dependents(&doomed);
         if !cascade && !dependents.is_empty() {
-            return Err(self.still_depended_on(&named, &dependents)?);
+            let only = match targets {
+                &[only] => Some(self.relation_by_oid(only)?.describe()),
+                _ => None,
+            };
+            return Err(still_depended_on(only, self.explain(&dependents)?));
         }
 
-        let cascaded = self.resolve(dependents.iter().map(|dependent| dependent.view))?;
-        for relation in named.iter().chain(&cascaded) {
-            let indexes: Vec<Arc<Index>> = self.indexes_of(relation.oid()).cloned().collect();
+        let cascaded = self.drop_dependents(&dependents)?;
+        for oid in doomed {
+            let indexes: Vec<Arc<Index>> = self.indexes_of(oid).cloned().collect();
             indexes.into_iter().for_each(|index| self.remove(&Relation::Index(index)));
-            self.remove(relation);
+            // One that is named twice is gone the second time.
+            if let Ok(relation) = self.relation_by_oid(oid).cloned() {
+                self.remove(&relation);
+            }
         }
         Ok(cascaded)
     }
 
-    /// The views other than `roots` that depend on them, directly or not, depth first.
+    /// What depends on `roots`, directly or not, and is no part of them; depth first.
     pub(super) fn all_dependents(&self, roots: &[Oid]) -> Vec<Dependent> {
-        let direct =
-            |on| self.dependents_of(on).iter().rev().map(move |&view| Dependent { view, on });
-        let mut seen: FxHashSet<Oid> = roots.iter().copied().collect();
+        let direct = |on| self.direct_dependents(on).into_iter().rev();
+        let is_root: FxHashSet<Oid> = roots.iter().copied().collect();
+        let mut seen = FxHashSet::default();
         let mut pending: Vec<Dependent> = roots.iter().rev().copied().flat_map(direct).collect();
         let mut found = Vec::new();
         while let Some(dependent) = pending.pop() {
-            if seen.insert(dependent.view) {
-                pending.extend(direct(dependent.view));
+            let Dependent { relation, part, .. } = &dependent;
+            if !is_root.contains(relation) && seen.insert((*relation, part.clone())) {
+                if *part == Part::WholeView {
+                    pending.extend(direct(*relation));
+                }
                 found.push(dependent);
             }
         }
         found
     }
 
-    fn resolve(&self, oids: impl Iterator<Item = Oid>) -> Result<Vec<Relation>> {
-        oids.map(|oid| self.relation_by_oid(oid).cloned()).collect()
+    fn direct_dependents(&self, on: Oid) -> Vec<Dependent> {
+        let mut found = Vec::new();
+        for &relation in self.dependents_of(on) {
+            let mut add = |part| found.push(Dependent { relation, part, on });
+            match self.relations.get(&relation.0) {
+                Some(Relation::View(_)) => add(Part::WholeView),
+                Some(Relation::Table(table)) => {
+                    let keys = table.foreign_keys.iter();
+                    keys.filter(|key| key.parent == on || key.parent_index == on)
+                        .for_each(|key| add(Part::ForeignKey(key.name.clone())));
+                    let defaults = table.default_sequences.iter().filter(|used| used.1 == on);
+                    defaults.for_each(|&(column, _)| add(Part::DefaultOf(column)));
+                }
+                _ => {}
+            }
+        }
+        found
+    }
+
+    /// Returns their descriptions.
+    pub(super) fn drop_dependents(&mut self, dependents: &[Dependent]) -> Result<Vec<String>> {
+        let descriptions = dependents.iter().map(|found| self.describe(found)).collect();
+        for Dependent { relation, part, .. } in dependents {
+            match part {
+                Part::WholeView => self.remove(&self.relation_by_oid(*relation)?.clone()),
+                Part::ForeignKey(name) => {
+                    let mut table = Table::clone(self.table(*relation)?);
+                    table.foreign_keys.retain(|key| key.name != *name);
+                    self.replace_table(table)?;
+                }
+                Part::DefaultOf(column) => {
+                    let mut table = Table::clone(self.table(*relation)?);
+                    table.columns[*column].default = None;
+                    table.default_sequences.retain(|used| used.0 != *column);
+                    self.replace_table(table)?;
+                }
+            }
+        }
+        descriptions
+    }
+
+    /// One line for each dependency.
+    pub(super) fn explain(&self, dependents: &[Dependent]) -> Result<Vec<String>> {
+        let line = |found: &Dependent| {
+            let on = self.relation_by_oid(found.on)?.describe();
+            Ok(format!("{} depends on {on}", self.describe(found)?))
+        };
+        dependents.iter().map(line).collect()
+    }
+
+    fn describe(&self, Dependent { relation, part, .. }: &Dependent) -> Result<String> {
+        let whole = self.relation_by_oid(*relation)?.describe();
+        Ok(match part {
+            Part::WholeView => whole,
+            Part::ForeignKey(name) => describe_constraint(name, self.table(*relation)?),
+            Part::DefaultOf(column) => {
+                let column = &self.table(*relation)?.columns[*column].name;
+                format!("default value for column {column} of {whole}")
+            }
+        })
     }
 
     fn required_by_constraint(&self, index: &Index) -> Result<Error> {
-        let table = self.relation_by_oid(index.table)?.describe();
-        let constraint = format!("constraint {} on {table}", index.name);
+        let constraint = describe_constraint(&index.name, self.table(index.table)?);
         let index = quote_identifier(&index.name);
         let message = format!("cannot drop index {index} because {constraint} requires it");
         Ok(Error::new(SqlState::DEPENDENT_OBJECTS_STILL_EXIST, message)
             .with_hint(format!("You can drop {constraint} instead.")))
     }
+}
 
-    fn still_depended_on(&self, named: &[Relation], dependents: &[Dependent]) -> Result<Error> {
-        let message = match named {
-            [only] => format!("cannot drop {} because other objects depend on it", only.describe()),
-            _ => "cannot drop desired object(s) because other objects depend on them".into(),
-        };
-        let describe = |oid| self.relation_by_oid(oid).map(Relation::describe);
-        let lines = dependents
-            .iter()
-            .map(|found| {
-                Ok(format!("{} depends on {}", describe(found.view)?, describe(found.on)?))
-            })
-            .collect::<Result<Vec<_>>>()?;
-        Ok(Error::new(SqlState::DEPENDENT_OBJECTS_STILL_EXIST, message)
-            .with_detail(lines.join("\n"))
-            .with_hint("Use DROP ... CASCADE to drop the dependent objects too."))
-    }
+/// `only` describes what was to be dropped, unless that was several things.
+pub(super) fn still_depended_on(only: Option<String>, dependencies: Vec<String>) -> Error {
+    let message = match only {
+        Some(only) => format!("cannot drop {only} because other objects depend on it"),
+        None => "cannot drop desired object(s) because other objects depend on them".into(),
+    };
+    Error::new(SqlState::DEPENDENT_OBJECTS_STILL_EXIST, message)
+        .with_detail(dependencies.join("\n"))
+        .with_hint("Use DROP ... CASCADE to drop the dependent objects too.")
 }

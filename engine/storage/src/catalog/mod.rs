@@ -1,12 +1,14 @@
-//! The catalog: which tables, views and indexes exist.
+//! The catalog: which tables, views, indexes and sequences exist.
 //!
 //! A [`Catalog`] is one immutable version. DDL edits a copy, which shares all that it leaves alone,
 //! so a change costs the same with ten relations as with ten thousand.
 
+mod constraint;
 mod create;
 mod drop;
 mod names;
 mod objects;
+mod sequence;
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
@@ -15,11 +17,13 @@ use std::sync::atomic::{AtomicU32, AtomicU64};
 use firn_types::{Error, Oid, Result, SqlState};
 use rpds::RedBlackTreeMapSync as Map;
 
+pub use constraint::{Action, Check, ConstraintDefinition, ForeignKey, ForeignKeyDefinition};
 pub(crate) use firn_types::quote_identifier;
 pub use objects::{
     ColumnDefinition, Database, Index, IndexDefinition, IndexKind, Relation, Role, Schema, Table,
     TableDefinition, View, ViewDefinition,
 };
+pub use sequence::{Sequence, SequenceDefinition};
 
 // The OIDs that PostgreSQL gives the same objects.
 const SUPERUSER: Oid = Oid(10);
@@ -40,7 +44,7 @@ pub struct Catalog {
     relations: Map<u32, Relation>,
     /// For each table, its indexes, oldest first.
     indexes: Map<u32, Vec<Arc<Index>>>,
-    /// For each table or view, the views that name it.
+    /// For each relation, those that name it, oldest first.
     dependents: Map<u32, Vec<Oid>>,
 }
 
@@ -133,7 +137,7 @@ impl Catalog {
         }
     }
 
-    /// Oldest first, which puts the primary key before all others.
+    /// Oldest first.
     pub fn indexes_of(&self, table: Oid) -> impl Iterator<Item = &Arc<Index>> {
         self.indexes.get(&table.0).into_iter().flatten()
     }
@@ -164,13 +168,10 @@ impl Catalog {
             return Err(Error::new(SqlState::DUPLICATE_TABLE, message));
         }
         names.insert_mut(name.to_owned(), oid);
-        match &relation {
-            Relation::Table(_) => {}
-            Relation::Index(index) => push_to(&mut self.indexes, index.table, Arc::clone(index)),
-            Relation::View(view) => {
-                view.depends_on.iter().for_each(|&used| push_to(&mut self.dependents, used, oid));
-            }
+        if let Relation::Index(index) = &relation {
+            push_to(&mut self.indexes, index.table, Arc::clone(index));
         }
+        relation.uses().into_iter().for_each(|used| push_to(&mut self.dependents, used, oid));
         self.relations.insert_mut(oid.0, relation);
         Ok(())
     }
@@ -181,16 +182,17 @@ impl Catalog {
         if let Some(names) = self.names.get_mut(&relation.schema().0) {
             names.remove_mut(relation.name());
         }
-        match relation {
-            Relation::Table(_) => {}
-            Relation::Index(index) => remove_from(&mut self.indexes, index.table, index),
-            Relation::View(view) => {
-                view.depends_on
-                    .iter()
-                    .for_each(|&used| remove_from(&mut self.dependents, used, &oid));
-            }
+        if let Relation::Index(index) = relation {
+            remove_from(&mut self.indexes, index.table, index);
         }
+        relation.uses().into_iter().for_each(|used| remove_from(&mut self.dependents, used, &oid));
         self.relations.remove_mut(&oid.0);
+    }
+
+    /// Gives a table a new definition with the same column types.
+    fn replace_table(&mut self, table: Table) -> Result<()> {
+        self.remove(&self.relation_by_oid(table.oid)?.clone());
+        self.add(Relation::Table(Arc::new(table)))
     }
 }
 

@@ -24,11 +24,18 @@ pub(super) fn default_index_name(
         column_names
             .push(first_free(numbered, |name| column_names.iter().any(|used| used == name)));
     }
-    let columns = column_names.join("_");
-    first_free(
-        |number| join_within_limit(&table.name, &columns, &format!("{label}{number}")),
-        is_taken,
-    )
+    default_name(&table.name, column_names.iter().map(String::as_str), label, is_taken)
+}
+
+/// `table_columns_label`, numbered if that is taken.
+pub(super) fn default_name<'a>(
+    table: &str,
+    columns: impl Iterator<Item = &'a str>,
+    label: &str,
+    is_taken: impl Fn(&str) -> bool,
+) -> String {
+    let columns = columns.collect::<Vec<_>>().join("_");
+    first_free(|number| join_within_limit(table, &columns, &format!("{label}{number}")), is_taken)
 }
 
 /// The first of `name("")`, `name("1")`, `name("2")` and so on that is not taken.

@@ -5,21 +5,23 @@ use std::sync::Arc;
 use firn_types::{Oid, Type};
 use serde::{Deserialize, Serialize};
 
-#[derive(Clone, Debug, PartialEq, Eq)]
+use super::{Check, ForeignKey, Sequence};
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Role {
     pub oid: Oid,
     pub name: String,
     pub is_superuser: bool,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Database {
     pub oid: Oid,
     pub name: String,
     pub owner: Oid,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Schema {
     pub oid: Oid,
     pub name: String,
@@ -36,16 +38,21 @@ pub struct ColumnDefinition {
     pub default: Option<String>,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Table {
     pub oid: Oid,
     pub name: String,
     pub schema: Oid,
     pub owner: Oid,
     pub columns: Vec<ColumnDefinition>,
+    /// In the order of their names.
+    pub checks: Vec<Check>,
+    pub foreign_keys: Vec<ForeignKey>,
+    /// The columns whose defaults name a sequence, each with that sequence.
+    pub default_sequences: Vec<(usize, Oid)>,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct View {
     pub oid: Oid,
     pub name: String,
@@ -53,7 +60,7 @@ pub struct View {
     pub owner: Oid,
     pub column_names: Vec<String>,
     pub sql: String,
-    /// The tables and views that the query names.
+    /// The relations that the query names.
     pub depends_on: Vec<Oid>,
 }
 
@@ -70,7 +77,7 @@ impl IndexKind {
     }
 }
 
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Index {
     pub oid: Oid,
     pub name: String,
@@ -82,12 +89,13 @@ pub struct Index {
     pub is_constraint: bool,
 }
 
-/// Anything with a name in a schema's one namespace of tables, views and indexes.
-#[derive(Clone, Debug, PartialEq, Eq)]
+/// Anything with a name in a schema's one namespace of tables, views, indexes and sequences.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Relation {
     Table(Arc<Table>),
     View(Arc<View>),
     Index(Arc<Index>),
+    Sequence(Arc<Sequence>),
 }
 
 impl Relation {
@@ -96,6 +104,7 @@ impl Relation {
             Self::Table(table) => table.oid,
             Self::View(view) => view.oid,
             Self::Index(index) => index.oid,
+            Self::Sequence(sequence) => sequence.oid,
         }
     }
 
@@ -104,6 +113,7 @@ impl Relation {
             Self::Table(table) => &table.name,
             Self::View(view) => &view.name,
             Self::Index(index) => &index.name,
+            Self::Sequence(sequence) => &sequence.name,
         }
     }
 
@@ -112,7 +122,24 @@ impl Relation {
             Self::Table(table) => table.schema,
             Self::View(view) => view.schema,
             Self::Index(index) => index.schema,
+            Self::Sequence(sequence) => sequence.schema,
         }
+    }
+
+    /// The relations that its definition names, other than an index's table.
+    pub(super) fn uses(&self) -> Vec<Oid> {
+        let mut used: Vec<Oid> = match self {
+            Self::Table(table) => {
+                let keys = table.foreign_keys.iter().flat_map(|key| [key.parent, key.parent_index]);
+                keys.chain(table.default_sequences.iter().map(|&(_, sequence)| sequence)).collect()
+            }
+            Self::View(view) => view.depends_on.clone(),
+            Self::Index(_) => Vec::new(),
+            Self::Sequence(sequence) => sequence.owned_by.into_iter().collect(),
+        };
+        used.sort_unstable_by_key(|oid| oid.0);
+        used.dedup();
+        used
     }
 
     /// Kind and name as messages give them: `view totals`, `table "Order"`.
@@ -121,6 +148,7 @@ impl Relation {
             Self::Table(_) => "table",
             Self::View(_) => "view",
             Self::Index(_) => "index",
+            Self::Sequence(_) => "sequence",
         };
         format!("{kind} {}", super::quote_identifier(self.name()))
     }

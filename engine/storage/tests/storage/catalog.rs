@@ -93,9 +93,9 @@ fn views_protect_what_they_depend_on() {
         "view v depends on table t\nview w depends on view v\nview \"U\" depends on table t";
     assert_eq!(error.detail(), Some(detail));
 
-    assert_eq!(transaction.drop_relations(&[v, w, v], false).unwrap(), []);
+    assert!(transaction.drop_relations(&[v, w, v], false).unwrap().is_empty());
     let cascaded = transaction.drop_relations(&[t], true).unwrap();
-    assert_eq!(Vec::from_iter(cascaded.iter().map(Relation::name)), ["U"]);
+    assert_eq!(cascaded, ["view \"U\""]);
     assert!(names(&transaction).is_empty());
     assert_eq!(transaction.snapshot(t).unwrap_err().state(), SqlState::UNDEFINED_TABLE);
 }
