@@ -11,11 +11,11 @@ mod optimize;
 mod parse;
 mod statement;
 
-pub use bind::bind;
+pub use bind::{bind, bind_checks};
 pub use evaluate::evaluate;
-pub use explain::explain;
-pub use optimize::optimize;
+pub use explain::{explain, explain_program};
+pub use optimize::{optimize, optimize_program};
 pub use parse::{ParsedStatement, parse};
 pub use statement::{
-    Bound, CopyFrom, CopySource, Isolation, RelationKind, Statement, TransactionModes,
+    Bound, Command, CopyFrom, CopySource, Isolation, RelationKind, Statement, TransactionModes,
 };

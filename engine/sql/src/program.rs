@@ -21,7 +21,7 @@ use firn_storage::LockWait;
 use firn_types::{Oid, Type};
 use serde::{Deserialize, Serialize};
 
-use crate::plan::{Expr, Query};
+use crate::plan::{Expr, ExprKind, OutputColumn, Query};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct VariableId(pub u16);
@@ -163,7 +163,69 @@ pub enum Level {
     Exception,
 }
 
+impl Program {
+    /// Emits the rows of `query`, whose parameters and outputs together are at most 65,536.
+    pub fn of_query(query: Query, parameters: &[Type]) -> Self {
+        let output = |it: &OutputColumn| (it.name.clone(), query.columns[it.column].ty);
+        let result: Vec<_> = query.output.iter().map(output).collect();
+        let variables: Vec<_> =
+            parameters.iter().copied().chain(result.iter().map(|it| it.1)).collect();
+        let outputs = (0..=u16::MAX).zip(&variables).skip(parameters.len());
+        let (into, values) = outputs
+            .map(|(number, &ty)| {
+                (VariableId(number), Expr { kind: ExprKind::Parameter(number), ty })
+            })
+            .unzip();
+        let rows = Step::ForRows { query, into, body: vec![Step::Emit(values)] };
+        let body = vec![Step::StartStatement, rows];
+        Self { variables, parameters: parameters.len(), body, result, row_count: None }
+    }
+
+    /// Every step at any depth, in the order of the text.
+    pub fn steps(&self) -> impl Iterator<Item = &Step> {
+        let mut pending: Vec<_> = self.body.iter().rev().collect();
+        std::iter::from_fn(move || {
+            let step = pending.pop()?;
+            pending.extend(step.bodies().into_iter().flatten().rev());
+            Some(step)
+        })
+    }
+
+    pub fn queries(&self) -> impl Iterator<Item = &Query> {
+        self.steps().filter_map(|step| match step {
+            Step::ForRows { query, .. } => Some(query),
+            _ => None,
+        })
+    }
+}
+
 impl Step {
+    /// The expressions of this step itself.
+    pub(crate) fn expressions_mut(&mut self) -> Vec<&mut Expr> {
+        match self {
+            Self::Assign(_, value) | Self::If { condition: value, .. } => vec![value],
+            Self::Emit(values)
+            | Self::Call { arguments: values, .. }
+            | Self::Insert { values, .. } => values.iter_mut().collect(),
+            Self::Raise(Raise { state, message, detail, hint, .. }) => {
+                vec![state, message, detail, hint]
+            }
+            Self::Update { assignments, .. } => assignments.iter_mut().map(|(_, it)| it).collect(),
+            _ => Vec::new(),
+        }
+    }
+
+    pub(crate) fn bodies_mut(&mut self) -> Vec<&mut Vec<Step>> {
+        match self {
+            Self::If { then, otherwise, .. } => vec![then, otherwise],
+            Self::Block { body, handlers, .. } => {
+                [body].into_iter().chain(handlers.iter_mut().map(|it| &mut it.body)).collect()
+            }
+            Self::Loop(body) | Self::ForRows { body, .. } => vec![body],
+            _ => Vec::new(),
+        }
+    }
+
     /// The lists of steps directly within this one.
     pub fn bodies(&self) -> Vec<&[Step]> {
         match self {

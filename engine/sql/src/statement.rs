@@ -5,6 +5,7 @@ use firn_storage::{IndexDefinition, TableDefinition, ViewDefinition};
 use firn_types::{Oid, Type};
 
 use crate::plan::Query;
+use crate::program::Program;
 
 /// A statement and the types of its parameters, declared or inferred.
 #[derive(Clone, Debug)]
@@ -20,6 +21,11 @@ pub enum Statement {
     Insert {
         table: Oid,
         source: Query,
+    },
+    /// The program's parameters are the statement's. It gives rows if it has a result.
+    Program {
+        program: Program,
+        command: Command,
     },
     CopyFrom(CopyFrom),
     CreateTable {
@@ -67,11 +73,37 @@ pub enum Statement {
     Backup {
         folder: String,
     },
-    /// `statement` is a query or an insert.
+    /// `statement` is a query or a program.
     Explain {
         statement: Box<Statement>,
         analyze: bool,
     },
+}
+
+/// The statement that a program was made from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Command {
+    Insert,
+    Update,
+    Delete,
+    /// A query that locks rows, or reads the output parameters of a function.
+    Select,
+    Call,
+    Do,
+}
+
+impl Command {
+    /// As the command tag begins.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Insert => "INSERT",
+            Self::Update => "UPDATE",
+            Self::Delete => "DELETE",
+            Self::Select => "SELECT",
+            Self::Call => "CALL",
+            Self::Do => "DO",
+        }
+    }
 }
 
 #[derive(Clone, Debug)]

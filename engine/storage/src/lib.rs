@@ -22,6 +22,7 @@ pub use catalog::{
     ForeignKeyDefinition, Index, IndexDefinition, IndexKind, Relation, Role, Schema, Sequence,
     SequenceDefinition, Table, TableDefinition, View, ViewDefinition,
 };
+pub use catalog::{ParameterMode, Routine, RoutineDefinition, RoutineParameter};
 pub use index::KeyRange;
 pub use lock_wait::LockWait;
 pub use memory::{Arena, Buffer, MemoryBudget, Reservation};

@@ -181,6 +181,24 @@ impl Transaction {
         Ok(oid)
     }
 
+    pub fn create_routine(
+        &mut self,
+        definition: crate::RoutineDefinition,
+        replace: bool,
+    ) -> Result<Oid> {
+        let mut catalog = self.edit_catalog()?;
+        let oid = catalog.create_routine(definition, replace)?;
+        self.set_catalog(catalog);
+        Ok(oid)
+    }
+
+    pub fn drop_routine(&mut self, routine: Oid) -> Result<()> {
+        let mut catalog = self.edit_catalog()?;
+        catalog.drop_routine(routine)?;
+        self.set_catalog(catalog);
+        Ok(())
+    }
+
     pub fn create_index(
         &mut self,
         table: Oid,

@@ -227,6 +227,7 @@ fn command_name(statement: &Statement) -> &'static str {
     match statement {
         Statement::Query(_) => "SELECT",
         Statement::Insert { .. } => "INSERT",
+        Statement::Program { command, .. } => command.name(),
         Statement::CopyFrom(_) => "COPY FROM",
         Statement::CreateTable { .. } => "CREATE TABLE",
         Statement::CreateView { .. } => "CREATE VIEW",

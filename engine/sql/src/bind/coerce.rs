@@ -58,7 +58,7 @@ impl Binder<'_> {
     fn give_type(&mut self, untyped: Expr, ty: Type) -> Result<Expr> {
         match untyped.kind {
             ExprKind::Parameter(index) => {
-                let inferred = &mut self.parameters[usize::from(index)];
+                let inferred = &mut self.variables[usize::from(index)];
                 if *inferred == Type::Unknown {
                     *inferred = ty;
                 }

@@ -104,7 +104,7 @@ impl Binder<'_> {
         }
     }
 
-    fn scan(&mut self, table: &Table, alias: Option<&TableAlias>) -> Result<FromItem> {
+    pub(super) fn scan(&mut self, table: &Table, alias: Option<&TableAlias>) -> Result<FromItem> {
         self.dependencies.push(table.oid);
         self.limits.spend(table.columns.len())?;
         let define = |column: &firn_storage::ColumnDefinition| self.field(&column.name, column.ty);
@@ -129,14 +129,8 @@ impl Binder<'_> {
     /// Binds the view's text anew, out of sight of the query that reads it.
     pub(super) fn expand_view(&mut self, view: &View) -> Result<(Plan, Vec<Field>)> {
         self.limits.spend(view.sql.len())?;
-        let levels = std::mem::take(&mut self.levels);
-        let common_tables = std::mem::take(&mut self.common_tables);
-        let dependencies = self.dependencies.len();
-        let subplan = parse_query(&view.sql).and_then(|query| self.query(&query));
-        (self.levels, self.common_tables) = (levels, common_tables);
-        self.dependencies.truncate(dependencies);
-
-        let (plan, fields) = self.materialize(subplan.map_err(Error::without_position)?)?;
+        let subplan = self.in_stored_text(|binder| binder.query(&**parse_query(&view.sql)?))?;
+        let (plan, fields) = self.materialize(subplan)?;
         let rename = |(field, name): (Field, &String)| Field { name: name.clone(), ..field };
         Ok((plan, fields.into_iter().zip(&view.column_names).map(rename).collect()))
     }

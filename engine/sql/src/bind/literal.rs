@@ -5,7 +5,8 @@ use firn_types::{Error, Numeric, Result, SqlState, Type, Value};
 use sqlparser::ast::{self, UnaryOperator};
 
 use super::{Binder, build};
-use crate::plan::{Expr, ExprKind};
+use crate::plan::Expr;
+use crate::program::VariableId;
 
 impl Binder<'_> {
     pub(super) fn constant(&mut self, value: &ast::Value) -> Result<Expr> {
@@ -29,15 +30,15 @@ impl Binder<'_> {
             ));
         };
         let index = digits.parse::<u16>().ok().and_then(|number| number.checked_sub(1));
-        let Some(index) = index.filter(|_| self.allows_parameters) else {
+        let Some(index) =
+            index.filter(|&it| self.allows_parameters && usize::from(it) < self.parameter_count)
+        else {
             return Err(Error::new(
                 SqlState::UNDEFINED_PARAMETER,
                 format!("there is no parameter {name}"),
             ));
         };
-        let slot = usize::from(index);
-        self.parameters.resize(self.parameters.len().max(slot + 1), Type::Unknown);
-        Ok(Expr { kind: ExprKind::Parameter(index), ty: self.parameters[slot] })
+        Ok(self.read(VariableId(index)))
     }
 
     /// Gives a literal beside a fixed-scale numeric the narrowest such type, so that the

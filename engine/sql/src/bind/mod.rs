@@ -30,22 +30,25 @@ mod describe;
 mod expression;
 mod from;
 mod grouping;
-mod insert;
 mod join;
 mod limits;
 mod literal;
+mod lock;
 mod operator;
 mod query;
 mod relation;
 mod reuse;
+mod rows;
 mod scope;
 mod select;
 mod series;
 mod set_operation;
+mod steps;
 mod subquery;
 #[cfg(test)]
 mod tests;
 mod with;
+mod write;
 
 use firn_storage::Catalog;
 use firn_types::{Error, Oid, Result, SqlState, Type};
@@ -54,10 +57,14 @@ use rustc_hash::FxHashSet;
 use crate::parse::syntax::Syntax;
 use crate::parse::{ParsedStatement, TokenNumber};
 use crate::plan::{ColumnId, Columns, Expr, OutputColumn, Plan, Query};
-use crate::statement::{Bound, Statement};
+use crate::program::Step;
+use crate::statement::{Bound, Command, Statement};
 use limits::Limits;
+use rows::Use;
 use scope::Level;
+use steps::Rows;
 use with::CommonTable;
+pub use write::bind_checks;
 
 /// Resolves `statement` against `catalog`. The type of a parameter that `declared_parameters`
 /// leaves open is inferred from its first use.
@@ -67,22 +74,29 @@ pub fn bind(
     declared_parameters: &[Option<Type>],
 ) -> Result<Bound> {
     let mut binder = Binder::new(catalog);
-    binder.parameters = declared_parameters.iter().map(|ty| ty.unwrap_or(Type::Unknown)).collect();
+    binder.variables = declared_parameters.iter().map(|ty| ty.unwrap_or(Type::Unknown)).collect();
+    binder.parameter_count = declared_parameters.len().max(statement.highest_parameter());
+    binder.variables.resize(binder.parameter_count, Type::Unknown);
     let bound = binder.statement(statement.syntax());
     let statement = bound.map_err(|error| statement.source().locate(error))?;
-    if let Some(index) = binder.parameters.iter().position(|&ty| ty == Type::Unknown) {
+    binder.variables.truncate(binder.parameter_count);
+    if let Some(index) = binder.variables.iter().position(|&ty| ty == Type::Unknown) {
         let message = format!("could not determine data type of parameter ${}", index + 1);
         return Err(Error::new(SqlState::INDETERMINATE_DATATYPE, message));
     }
-    Ok(Bound { statement, parameters: binder.parameters })
+    Ok(Bound { statement, parameters: binder.variables })
 }
 
 struct Binder<'a> {
     catalog: &'a Catalog,
     columns: Columns,
     shared: Vec<Plan>,
-    /// `Unknown` until a use decides.
-    parameters: Vec<Type>,
+    /// The parameters, each `Unknown` until a use decides, and then the variables of a program.
+    variables: Vec<Type>,
+    parameter_count: usize,
+    /// The steps so far of the innermost list that is being bound.
+    steps: Vec<Step>,
+    blocks: u32,
     /// Off for text that is stored: views and defaults.
     allows_parameters: bool,
     /// The queries around the expression that is being bound, the innermost last.
@@ -123,7 +137,10 @@ impl<'a> Binder<'a> {
             catalog,
             columns: Columns::default(),
             shared: Vec::new(),
-            parameters: Vec::new(),
+            variables: Vec::new(),
+            parameter_count: 0,
+            steps: Vec::new(),
+            blocks: 0,
             allows_parameters: true,
             levels: Vec::new(),
             common_tables: Vec::new(),
@@ -138,11 +155,18 @@ impl<'a> Binder<'a> {
 
     fn statement(&mut self, syntax: &Syntax) -> Result<Statement> {
         match syntax {
+            Syntax::Query(query) if !query.locks.is_empty() => {
+                let rows = self.query_rows(query, Use::All)?;
+                self.statement_of(rows, Command::Select)
+            }
             Syntax::Query(query) => {
                 let subplan = self.query(query)?;
                 self.finish(subplan).map(Statement::Query)
             }
-            Syntax::Insert(insert) => self.insert(insert),
+            Syntax::Write(write) => {
+                let rows = self.write(write)?;
+                self.statement_of(rows, write.command())
+            }
             Syntax::CopyFrom(copy) => self.copy_from(copy).map(Statement::CopyFrom),
             Syntax::CreateTable(table) => self.create_table(table),
             Syntax::CreateView(view) => self.create_view(view),
@@ -157,6 +181,30 @@ impl<'a> Binder<'a> {
             }
             Syntax::Complete(statement) => Ok((**statement).clone()),
         }
+    }
+
+    /// A program that counts the rows, and emits their outputs.
+    fn statement_of(&mut self, rows: Rows, command: Command) -> Result<Statement> {
+        self.steps.insert(0, Step::StartStatement);
+        let count = self.store(Expr::bigint(0))?;
+        let mut each = vec![self.add_to(count, Expr::bigint(1))];
+        if command == Command::Select || !rows.outputs.is_empty() {
+            each.push(Step::Emit(rows.values()));
+        }
+        self.steps.extend((rows.around)(each));
+        let result = rows.outputs.into_iter().map(|(name, value)| (name, value.ty)).collect();
+        Ok(Statement::Program { program: self.program(result, Some(count)), command })
+    }
+
+    /// Binds text from the catalog, out of sight of the statement that comes to need it.
+    fn in_stored_text<T>(&mut self, bind: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        let levels = std::mem::take(&mut self.levels);
+        let common_tables = std::mem::take(&mut self.common_tables);
+        let dependencies = self.dependencies.len();
+        let bound = bind(self);
+        (self.levels, self.common_tables) = (levels, common_tables);
+        self.dependencies.truncate(dependencies);
+        bound.map_err(Error::without_position)
     }
 
     fn finish(&mut self, subplan: Subplan) -> Result<Query> {

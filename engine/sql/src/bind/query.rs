@@ -22,10 +22,12 @@ pub(super) struct Ordering {
 
 impl Binder<'_> {
     pub(super) fn query(&mut self, query: &ast::Query) -> Result<Subplan> {
-        refuse(&[
-            (!query.locks.is_empty(), "FOR UPDATE or FOR SHARE"),
-            (query.for_clause.is_some(), "FOR after a query"),
-        ])?;
+        refuse(&[(!query.locks.is_empty(), "FOR UPDATE or FOR SHARE within another statement")])?;
+        self.query_without_locks(query)
+    }
+
+    pub(super) fn query_without_locks(&mut self, query: &ast::Query) -> Result<Subplan> {
+        refuse(&[(query.for_clause.is_some(), "FOR after a query")])?;
         let order_by = match query.order_by.as_ref().map(|order_by| &order_by.kind) {
             None => &[][..],
             Some(OrderByKind::Expressions(keys)) => keys,
@@ -64,7 +66,7 @@ impl Binder<'_> {
                 | SetExpr::Update(_)
                 | SetExpr::Delete(_)
                 | SetExpr::Merge(_) => {
-                    return Err(Error::unsupported("WITH around or over a statement that writes"));
+                    return Err(Error::unsupported("a statement that writes within WITH"));
                 }
             };
             if order_by.is_empty() {

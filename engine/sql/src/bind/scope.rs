@@ -59,6 +59,9 @@ pub(super) enum Clause {
     Limit,
     Offset,
     Values,
+    Set,
+    Returning,
+    Check,
     Default,
 }
 
@@ -76,6 +79,9 @@ impl Clause {
             Self::Limit => "LIMIT",
             Self::Offset => "OFFSET",
             Self::Values => "VALUES",
+            Self::Check => "check constraints",
+            Self::Set => "UPDATE",
+            Self::Returning => "RETURNING",
             Self::Default => "DEFAULT expressions",
         }
     }

@@ -58,7 +58,7 @@ impl Binder<'_> {
         Ok(Subplan { plan, outputs })
     }
 
-    fn clause_condition(
+    pub(super) fn clause_condition(
         &mut self,
         condition: Option<&ast::Expr>,
         clause: Clause,
@@ -70,7 +70,7 @@ impl Binder<'_> {
         Ok(Some(Output { name: String::new(), expr, token: first_token(condition) }))
     }
 
-    fn select_list(&mut self, items: &[SelectItem]) -> Result<Vec<Output>> {
+    pub(super) fn select_list(&mut self, items: &[SelectItem]) -> Result<Vec<Output>> {
         let mut outputs = Vec::new();
         for item in items {
             match item {

@@ -11,9 +11,13 @@ use crate::parse::At;
 use crate::plan::{CompareOp, Expr, ExprKind, Plan, Subquery, SubqueryKind};
 
 impl Binder<'_> {
-    fn subquery(&mut self, query: &ast::Query) -> Result<(Plan, Vec<Field>)> {
+    pub(super) fn subquery(&mut self, query: &ast::Query) -> Result<(Plan, Vec<Field>)> {
         if self.level().clause == Clause::Default {
             let message = "cannot use subquery in DEFAULT expression";
+            return Err(Error::new(SqlState::FEATURE_NOT_SUPPORTED, message));
+        }
+        if self.level().clause == Clause::Check {
+            let message = "cannot use subquery in check constraint";
             return Err(Error::new(SqlState::FEATURE_NOT_SUPPORTED, message));
         }
         let subplan = self.query(query)?;

@@ -18,6 +18,8 @@ use crate::plan::{
     ColumnId, Expr, IndexAccess, IndexBound, Join, JoinKind, Operator, Plan, Query, Scan, Side,
     SortKey,
 };
+use crate::program::{Program, Step};
+use crate::statement::Command;
 
 const ARROW: &str = "->  ";
 
@@ -34,6 +36,30 @@ pub fn explain(
         printer.print(plan, 2, ARROW);
     }
     printer.lines
+}
+
+/// What a statement's program does to which table, and under that the plans of its queries.
+pub fn explain_program(program: &Program, command: Command, catalog: &Catalog) -> Vec<String> {
+    let table = program.steps().find_map(|step| match step {
+        Step::Insert { table, .. } | Step::Update { table, .. } | Step::Delete { table, .. } => {
+            catalog.table(*table).ok()
+        }
+        _ => None,
+    });
+    let locks = program.steps().any(|step| matches!(step, Step::Lock { .. }));
+    let mut lines = vec![match (command, table) {
+        (Command::Insert, Some(table)) => format!("Insert on {}", table.name),
+        (Command::Update, Some(table)) => format!("Update on {}", table.name),
+        (Command::Delete, Some(table)) => format!("Delete on {}", table.name),
+        _ => if locks { "LockRows" } else { "Result" }.to_owned(),
+    }];
+    for query in program.queries() {
+        let plan = explain(query, catalog, &|_| None).into_iter().enumerate();
+        lines.extend(
+            plan.map(|(at, line)| format!("  {:4}{line}", if at == 0 { ARROW } else { "" })),
+        );
+    }
+    lines
 }
 
 /// Labels and texts. Those without a text are not printed.

@@ -14,6 +14,7 @@ mod implied;
 mod join_order;
 mod partial_aggregates;
 mod physical;
+mod program;
 mod properties;
 mod prune;
 mod push_down;
@@ -32,6 +33,7 @@ use firn_types::{Error, Result};
 
 use crate::interrupt::interruptible;
 use crate::plan::Query;
+pub use program::optimize_program;
 
 /// What a rewrite may consult besides the query.
 #[derive(Clone, Copy)]

@@ -59,7 +59,7 @@ impl Plan {
         Operator::Aggregate { input: Box::new(self), keys, aggregates }.into()
     }
 
-    pub(super) fn is_single_row(&self) -> bool {
+    pub(crate) fn is_single_row(&self) -> bool {
         matches!(&self.operator, Operator::Values { columns, rows }
             if columns.is_empty() && rows.len() == 1)
     }
@@ -253,7 +253,7 @@ impl Expr {
     }
 
     /// The columns that it reads, in subqueries too, with repetitions.
-    pub(super) fn reads(&self) -> Vec<ColumnId> {
+    pub(crate) fn reads(&self) -> Vec<ColumnId> {
         let mut reads = Vec::new();
         self.collect_reads(&mut reads);
         reads

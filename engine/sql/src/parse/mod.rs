@@ -15,6 +15,7 @@ pub(crate) mod syntax;
 mod tokens;
 mod type_name;
 mod utility;
+pub(crate) mod write;
 
 use std::sync::Arc;
 
@@ -40,6 +41,7 @@ pub struct ParsedStatement {
     tree: Arc<Tree<Syntax>>,
     source: Arc<Source>,
     first_word: Arc<str>,
+    highest_parameter: u16,
 }
 
 impl ParsedStatement {
@@ -57,6 +59,10 @@ impl ParsedStatement {
     pub fn ends_transaction(&self) -> bool {
         matches!(self.syntax(), Syntax::Complete(statement)
             if matches!(**statement, Statement::Commit | Statement::Rollback))
+    }
+
+    pub(crate) fn highest_parameter(&self) -> usize {
+        self.highest_parameter.into()
     }
 
     pub(crate) fn syntax(&self) -> &Syntax {
@@ -81,11 +87,12 @@ pub fn parse(sql: &str) -> Result<Vec<ParsedStatement>> {
         while reader.skip_to_statement() {
             let start = reader.next_number();
             let first_word = reader.peek_word(0).to_ascii_lowercase().into();
+            let highest_parameter = reader.highest_parameter();
             let syntax = reader.statement()?;
             let tree = Arc::new(Tree::new(syntax, reader.next_number().0 - start.0));
             reader.expect_statement_end()?;
             let source = Arc::clone(reader.source());
-            statements.push(ParsedStatement { tree, source, first_word });
+            statements.push(ParsedStatement { tree, source, first_word, highest_parameter });
         }
         Ok(statements)
     })

@@ -45,7 +45,22 @@ impl<'a> Reader<'a> {
     }
 
     pub fn peek(&self, ahead: usize) -> &Token {
-        &self.parser.peek_nth_token_ref(ahead).token
+        &self.parser.token_at(self.parser.index() + ahead).token
+    }
+
+    pub fn peek_with_span(&self) -> &TokenWithSpan {
+        self.parser.peek_token_ref()
+    }
+
+    /// The largest `n` of a `$n` in the statement that comes next.
+    pub fn highest_parameter(&self) -> u16 {
+        let tokens = (self.parser.index()..).map(|index| &self.parser.token_at(index).token);
+        let number = |token: &Token| match token {
+            Token::Placeholder(name) => name.strip_prefix('$')?.parse().ok(),
+            _ => None,
+        };
+        let statement = tokens.take_while(|token| !matches!(token, Token::SemiColon | Token::EOF));
+        statement.filter_map(number).max().unwrap_or(0)
     }
 
     /// The word that is `ahead` tokens away, or nothing if that is no unquoted word.
@@ -131,6 +146,23 @@ impl<'a> Reader<'a> {
         Ok(items)
     }
 
+    /// A list that `keyword` introduces, or nothing.
+    pub fn list_after<T>(
+        &mut self,
+        keyword: &str,
+        item: impl FnMut(&mut Self) -> Result<T>,
+    ) -> Result<Vec<T>> {
+        if self.accept(keyword) { self.list(item) } else { Ok(Vec::new()) }
+    }
+
+    pub fn expression_after(&mut self, keyword: &str) -> Result<Option<Expr>> {
+        self.accept(keyword).then(|| self.expression()).transpose()
+    }
+
+    pub fn sees_identifier(&self) -> bool {
+        matches!(self.peek(0), Token::Word(word) if keywords::is_name(word))
+    }
+
     pub fn parenthesized<T>(&mut self, item: impl FnMut(&mut Self) -> Result<T>) -> Result<Vec<T>> {
         self.expect_token(&Token::LParen)?;
         let items = self.list(item)?;
@@ -208,7 +240,7 @@ impl<'a> Reader<'a> {
         self.delegate(Parser::parse_data_type)
     }
 
-    fn delegate<T>(
+    pub fn delegate<T>(
         &mut self,
         rule: impl FnOnce(&mut Parser<'a>) -> Result<T, ParserError>,
     ) -> Result<T> {

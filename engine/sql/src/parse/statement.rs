@@ -1,17 +1,17 @@
-//! Tells statements apart, and reads `INSERT` and `EXPLAIN`.
+//! Tells statements apart, and reads `EXPLAIN`.
 
 use firn_types::{Error, Result, SqlState};
 use sqlparser::tokenizer::Token;
 
 use super::At;
 use super::reader::Reader;
-use super::syntax::{Insert, Syntax};
+use super::syntax::Syntax;
 use crate::Statement;
 
 /// The first words of the statements that PostgreSQL has and Firn has not.
-const UNSUPPORTED: &str = "alter call close cluster comment declare delete discard do \
+const UNSUPPORTED: &str = "alter call close cluster comment declare discard do \
     execute fetch grant import listen load lock merge move notify prepare reassign refresh reindex \
-    release revoke savepoint security truncate unlisten update";
+    release revoke savepoint security truncate unlisten";
 
 impl Reader<'_> {
     pub fn statement(&mut self) -> Result<Syntax> {
@@ -38,8 +38,8 @@ impl Reader<'_> {
     }
 
     fn plannable(&mut self) -> Result<Syntax> {
-        if self.accept("insert") {
-            self.insert().map(Syntax::Insert)
+        if self.sees_write() {
+            Ok(Syntax::Write(Box::new(self.write()?)))
         } else if self.sees_query(0) {
             self.query().map(Syntax::Query)
         } else if UNSUPPORTED.split(' ').any(|word| word == self.peek_word(0)) {
@@ -49,25 +49,10 @@ impl Reader<'_> {
         }
     }
 
-    fn sees_query(&self, ahead: usize) -> bool {
+    pub fn sees_query(&self, ahead: usize) -> bool {
         *self.peek(ahead) == Token::LParen
             || matches!(self.peek_word(ahead), "select" | "with" | "table")
             || (self.peek_word(ahead) == "values" && *self.peek(ahead + 1) == Token::LParen)
-    }
-
-    fn insert(&mut self) -> Result<Insert> {
-        self.expect("into")?;
-        let table = self.name()?;
-        // Only `ON CONFLICT` and `RETURNING` could use the alias.
-        if self.accept("as") {
-            self.identifier()?;
-        }
-        let columns = if self.sees_query(1) { Vec::new() } else { self.optional_columns()? };
-        self.refuse("INSERT with", &["overriding"])?;
-        let all_defaults = columns.is_empty() && self.accept("default values");
-        let source = if all_defaults { None } else { Some(self.query()?) };
-        self.refuse("INSERT with", &["on conflict", "returning"])?;
-        Ok(Insert { table, columns, source })
     }
 
     fn explain(&mut self) -> Result<Syntax> {

@@ -3,11 +3,12 @@
 use sqlparser::ast::{DataType, Expr, Ident, Query};
 
 use super::TokenNumber;
+use super::write::Write;
 use crate::statement::{CopySource, RelationKind, Statement};
 
 pub(crate) enum Syntax {
     Query(Box<Query>),
-    Insert(Insert),
+    Write(Box<Write>),
     CopyFrom(CopyFrom),
     CreateTable(CreateTable),
     CreateView(CreateView),
@@ -32,7 +33,7 @@ impl Syntax {
         match self {
             Self::Query(_) | Self::Analyze(_) | Self::Complete(_) => false,
             Self::Explain { statement, analyze } => *analyze && statement.writes(),
-            Self::Insert(_)
+            Self::Write(_)
             | Self::CopyFrom(_)
             | Self::CreateTable(_)
             | Self::CreateView(_)
@@ -56,13 +57,6 @@ impl std::fmt::Display for Name {
             None => formatter.write_str(&self.name),
         }
     }
-}
-
-pub(crate) struct Insert {
-    pub table: Name,
-    pub columns: Vec<Ident>,
-    /// `DEFAULT VALUES` has none.
-    pub source: Option<Box<Query>>,
 }
 
 pub(crate) struct CopyFrom {

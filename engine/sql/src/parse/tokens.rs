@@ -211,6 +211,9 @@ impl Stream<'_> {
             Keyword::ALL | Keyword::DISTINCT if self.ends_with(&[Keyword::GROUP, Keyword::BY]) => {
                 return;
             }
+            // There is one kind of row lock.
+            Keyword::UPDATE => self.drop_after_for(&["no", "key"]),
+            Keyword::SHARE => self.drop_after_for(&["key"]),
             Keyword::FETCH => self.fetches.push(self.tokens.len()),
             Keyword::ONLY if self.fetch_as_limit(bytes.end) => return,
             _ => {}
@@ -236,6 +239,20 @@ impl Stream<'_> {
             (Token::make_keyword("limit"), Token::LParen, Token::RParen);
         self.bytes[self.tokens.len() - 1].end = end;
         true
+    }
+
+    /// Drops the last tokens if they are `words` and follow `FOR`.
+    fn drop_after_for(&mut self, words: &[&str]) {
+        let Some(start) = self.tokens.len().checked_sub(words.len()).filter(|&it| it > 0) else {
+            return;
+        };
+        let is_word = |(token, word): (&TokenWithSpan, &&str)| matches!(&token.token, Token::Word(it) if it.value == *word);
+        if is_keyword(&self.tokens[start - 1], Keyword::FOR)
+            && self.tokens[start..].iter().zip(words).all(is_word)
+        {
+            self.tokens.truncate(start);
+            self.bytes.truncate(start);
+        }
     }
 
     fn ends_with(&self, keywords: &[Keyword]) -> bool {

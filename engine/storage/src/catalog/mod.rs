@@ -8,6 +8,7 @@ mod create;
 mod drop;
 mod names;
 mod objects;
+mod routine;
 mod sequence;
 
 use std::sync::Arc;
@@ -23,6 +24,7 @@ pub use objects::{
     ColumnDefinition, Database, Index, IndexDefinition, IndexKind, Relation, Role, Schema, Table,
     TableDefinition, View, ViewDefinition,
 };
+pub use routine::{ParameterMode, Routine, RoutineDefinition, RoutineParameter};
 pub use sequence::{Sequence, SequenceDefinition};
 
 // The OIDs that PostgreSQL gives the same objects.
@@ -46,6 +48,8 @@ pub struct Catalog {
     indexes: Map<u32, Vec<Arc<Index>>>,
     /// For each relation, those that name it, oldest first.
     dependents: Map<u32, Vec<Oid>>,
+    routines: Map<u32, Arc<Routine>>,
+    routine_names: Map<String, Vec<Oid>>,
 }
 
 /// Shared by all versions, so that a rollback frees no number that a cached plan may still hold.
@@ -79,6 +83,8 @@ impl Catalog {
             relations: Map::new_sync(),
             indexes: Map::new_sync(),
             dependents: Map::new_sync(),
+            routines: Map::new_sync(),
+            routine_names: Map::new_sync(),
         }
     }
 
