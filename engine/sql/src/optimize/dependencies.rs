@@ -83,6 +83,9 @@ impl<'a> Dependencies<'a> {
                 if let Some(id) = scan.row_id {
                     self.add(vec![Attribute::Column(id)], vec![row]);
                 }
+                if is_lookup(scan) {
+                    self.add(Vec::new(), vec![row]);
+                }
                 self.assume(&scan.conditions);
                 vec![row]
             }
@@ -102,8 +105,12 @@ impl<'a> Dependencies<'a> {
                 self.visit(input)
             }
             Operator::Join(join) => self.visit_join(join),
-            Operator::IndexJoin { input, .. } => {
-                [self.visit(input), vec![self.new_row(plan)]].concat()
+            Operator::IndexJoin { kind, input, scan } => {
+                let mut identity = self.visit(input);
+                if matches!(kind, JoinKind::Inner | JoinKind::Left) && !is_lookup(scan) {
+                    identity.push(self.new_row(plan));
+                }
+                identity
             }
             Operator::Aggregate { input, keys, .. } => {
                 let group = self.new_row(plan);
@@ -216,6 +223,10 @@ pub(super) fn matches_at_most_once(join: &Join, catalog: &Catalog) -> bool {
     let mut right = Dependencies::of(&join.right, catalog);
     right.assume(&join.conditions);
     right.is_unique(join.left.offered_columns())
+}
+
+fn is_lookup(scan: &Scan) -> bool {
+    scan.access.as_ref().is_some_and(|access| access.unique)
 }
 
 fn attributes(columns: impl IntoIterator<Item = ColumnId>) -> Vec<Attribute> {

@@ -3,6 +3,7 @@
 //! Each rewrite is a module with one entry point. All but the last few are always worth doing and
 //! need no statistics; `physical` then makes the choices that depend on the data.
 
+mod access;
 mod aliases;
 mod common_subplans;
 mod dependencies;
@@ -55,6 +56,7 @@ const REWRITES: &[(&str, Rewrite)] = &[
     ("common subplans", common_subplans::rewrite),
     ("prune", prune::rewrite),
     ("physical", physical::rewrite),
+    ("enforced conditions", access::drop_enforced),
     ("prune", prune::rewrite),
 ];
 

@@ -1,23 +1,24 @@
 //! Makes the choices that depend on the data, from the bottom of the plan up, and leaves an
 //! estimate on every operator.
 
-use firn_storage::{Cancel, Catalog};
+use firn_storage::Cancel;
 use firn_types::Result;
 
+use super::access::order::Demand;
 use super::estimate::Estimator;
 use super::region::Region;
-use super::{Context, eager_aggregation, join_order};
-use crate::plan::{ColumnId, Columns, Expr, ExprKind, IndexAccess, Operator, Plan, Query, Scan};
+use super::{Context, access, eager_aggregation, join_order};
+use crate::plan::{Columns, Expr, Operator, Plan, Query, Scan};
 
 pub(super) fn rewrite(query: &mut Query, context: Context<'_>) -> Result<()> {
     let Query { root, columns, shared, .. } = query;
     let estimator = Estimator::new(context.transaction);
     let mut planner = Planner { estimator, columns, cancel: context.cancel };
     for plan in shared {
-        planner.plan(plan)?;
+        planner.plan(plan, Demand::All)?;
         planner.estimator.add_shared(plan);
     }
-    planner.plan(root)
+    planner.plan(root, Demand::All)
 }
 
 struct Planner<'a> {
@@ -27,15 +28,18 @@ struct Planner<'a> {
 }
 
 impl Planner<'_> {
-    fn plan(&mut self, plan: &mut Plan) -> Result<()> {
+    fn plan(&mut self, plan: &mut Plan, demand: Demand) -> Result<()> {
         self.cancel.check()?;
         if let Some(region) = take_region(plan) {
             *plan = self.plan_region(region)?;
         } else if let Operator::Scan(scan) = &mut plan.operator {
             plan.estimated_rows = self.plan_scan(scan)?;
+            access::lists::rewrite(plan, &mut self.estimator, self.columns)?;
         } else {
-            plan.inputs_mut().into_iter().try_for_each(|input| self.plan(input))?;
+            let below = demand.below(plan);
+            plan.inputs_mut().into_iter().try_for_each(|input| self.plan(input, below))?;
             self.estimator.estimate(plan);
+            access::order::rewrite(plan, demand, &self.estimator)?;
             eager_aggregation::rewrite(plan, &mut self.estimator, self.columns);
         }
         Ok(())
@@ -46,8 +50,10 @@ impl Planner<'_> {
         let local = region.take_local_conditions(&sources);
         for (input, conditions) in region.inputs.iter_mut().zip(local) {
             input.plan = input.plan.take().filtered(conditions);
-            self.plan(&mut input.plan)?;
+            self.plan(&mut input.plan, Demand::All)?;
         }
+        access::joins::rewrite(&mut region, &mut self.estimator, self.columns)?;
+        let sources = region.sources();
         let computed = std::mem::take(&mut region.computed);
         let mut plan = join_order::join(region, &sources, &self.estimator);
         if !computed.is_empty() {
@@ -58,8 +64,8 @@ impl Planner<'_> {
     }
 
     fn plan_scan(&mut self, scan: &mut Scan) -> Result<f64> {
-        scan.access = find_lookup(scan, self.estimator.catalog());
-        let (rows, selectivities) = self.estimator.scan(scan)?;
+        let visited = access::choose(scan, &self.estimator)?;
+        let (rows, selectivities) = self.estimator.scan(scan, visited)?;
         // Conditions that may fail come last and as written, since any other may guard them.
         let rank = |condition: &Expr, selectivity| {
             if condition.may_fail() { f64::MAX } else { selectivity }
@@ -89,35 +95,4 @@ fn take_region(plan: &mut Plan) -> Option<Region> {
     };
     let Operator::Join(join) = join.operator else { return None };
     Some(Region::new(join, conditions))
-}
-
-/// A unique index whose every column the conditions equate with a constant.
-fn find_lookup(scan: &Scan, catalog: &Catalog) -> Option<IndexAccess> {
-    let constant_for = |column: ColumnId| {
-        // Clients often send a bigint for an integer key, and all integers are one kind of value.
-        let is_column = |side: &Expr| match &side.kind {
-            ExprKind::Cast(input, _) if side.ty.is_integer() && input.ty.is_integer() => {
-                input.as_column() == Some(column)
-            }
-            _ => side.as_column() == Some(column),
-        };
-        let mut conditions = scan.conditions.iter();
-        conditions.find_map(|condition| condition.as_equality_of(is_column, Expr::is_constant))
-    };
-    let key_part = |position: &usize| {
-        let &(_, column) = scan.columns.iter().find(|(at, _)| at == position)?;
-        constant_for(column).map(|(_, constant)| constant.clone())
-    };
-    let mut unique = catalog.indexes_of(scan.table).filter(|index| index.kind.is_unique());
-    unique.find_map(|index| {
-        let prefix = index.columns.iter().map(key_part).collect::<Option<_>>()?;
-        Some(IndexAccess {
-            index: index.oid,
-            prefix,
-            low: None,
-            high: None,
-            backward: false,
-            unique: true,
-        })
-    })
 }

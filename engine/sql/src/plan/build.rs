@@ -25,6 +25,11 @@ impl Plan {
 }
 
 impl Scan {
+    /// Where in the table `column` is stored, if it is one of this scan's.
+    pub(crate) fn position_of(&self, column: ColumnId) -> Option<usize> {
+        self.columns.iter().find(|&&(_, own)| own == column).map(|&(position, _)| position)
+    }
+
     pub(crate) fn defined_columns_mut(&mut self) -> impl Iterator<Item = &mut ColumnId> {
         self.columns.iter_mut().map(|(_, column)| column).chain(&mut self.row_id)
     }

@@ -1,16 +1,21 @@
 //! Estimates how many rows operators yield, and how many different values columns hold.
 
+mod range;
 mod scan;
 mod selectivity;
 
+use firn_functions::Function;
 use firn_storage::{Catalog, Transaction};
 use firn_types::{Oid, Value};
 use rustc_hash::FxHashMap;
 
+pub(super) use self::range::KeyRange;
 use crate::plan::{AggregateFunction, ColumnId, Expr, ExprKind, Operator, Plan};
 
 /// The length of a series whose bounds are not known.
 const SERIES_ROWS: f64 = 1000.0;
+/// The length of an array that is not known.
+const ARRAY_ROWS: f64 = 10.0;
 /// The share of rows that a limit of unknown size lets through.
 const LIMIT_FRACTION: f64 = 0.1;
 /// Keeps products of estimates finite.
@@ -164,6 +169,8 @@ impl<'a> Estimator<'a> {
                 let results = branches.iter().map(|(_, then)| then).chain([&**otherwise]);
                 ValueEstimate::computed(results.map(|result| self.value(result).distinct).sum())
             }
+            // Its positions mostly find different elements.
+            ExprKind::Call(Function::Subscript, _) => ValueEstimate::computed(combinations()),
             // Most functions map many arguments to one result.
             ExprKind::Call(..) => ValueEstimate::computed(combinations().sqrt()),
             _ => ValueEstimate::computed(combinations().min(2.0)),
@@ -209,11 +216,14 @@ fn combinations(values: &[ValueEstimate]) -> f64 {
 }
 
 fn series_length([start, stop, step]: &[Expr; 3]) -> Option<f64> {
+    if matches!(stop.kind, ExprKind::Call(Function::Cardinality | Function::ArrayLength, _)) {
+        return Some(ARRAY_ROWS);
+    }
     let steps = (number(stop)? - number(start)?) / number(step)?;
     steps.is_finite().then(|| (steps.floor() + 1.0).max(1.0))
 }
 
-fn number(expr: &Expr) -> Option<f64> {
+pub(super) fn number(expr: &Expr) -> Option<f64> {
     match expr.as_literal()? {
         Value::Integer(value) => Some(*value as f64),
         Value::Numeric(value) => Some(value.to_f64()),

@@ -25,7 +25,8 @@ struct Trial {
 
 impl Estimator<'_> {
     /// Returns the rows that `scan` yields, and the selectivity of each of its conditions.
-    pub fn scan(&mut self, scan: &Scan) -> Result<(f64, Vec<f64>)> {
+    /// `visited` is the rows in its access, if it has one.
+    pub fn scan(&mut self, scan: &Scan, visited: Option<f64>) -> Result<(f64, Vec<f64>)> {
         let statistics = self.transaction.statistics(scan.table)?;
         let table_rows = (statistics.rows as f64).max(1.0);
         for &(position, column) in &scan.columns {
@@ -35,12 +36,12 @@ impl Estimator<'_> {
         let trials: Vec<_> = scan
             .conditions
             .iter()
-            .map(|condition| self.try_out(condition, scan, &statistics))
+            .map(|condition| {
+                self.try_out(condition, scan, visited.is_none().then_some(&statistics))
+            })
             .collect();
-        let rows = match scan.access {
-            Some(_) => 1.0,
-            None => (table_rows * joint_selectivity(trials.iter())).max(1.0),
-        };
+        let rows =
+            (table_rows * joint_selectivity(trials.iter())).clamp(1.0, visited.unwrap_or(f64::MAX));
         for (_, column) in &scan.columns {
             let own =
                 joint_selectivity(trials.iter().filter(|trial| trial.column == Some(*column)));
@@ -51,6 +52,18 @@ impl Estimator<'_> {
             self.columns.insert(*column, estimate);
         }
         Ok((rows, trials.iter().map(|trial| trial.selectivity).collect()))
+    }
+
+    /// The share of the sample that satisfies all of `conditions`.
+    pub(super) fn sampled_share(
+        &self,
+        conditions: &[&Expr],
+        scan: &Scan,
+        statistics: &TableStatistics,
+    ) -> f64 {
+        let trials: Vec<_> =
+            conditions.iter().map(|it| self.try_out(it, scan, Some(statistics))).collect();
+        joint_selectivity(trials.iter())
     }
 
     fn stored_column(
@@ -71,14 +84,21 @@ impl Estimator<'_> {
         }
     }
 
-    fn try_out(&self, condition: &Expr, scan: &Scan, statistics: &TableStatistics) -> Trial {
+    /// Without `statistics` it only guesses: the few rows of an index are not worth a sample.
+    fn try_out(
+        &self,
+        condition: &Expr,
+        scan: &Scan,
+        statistics: Option<&TableStatistics>,
+    ) -> Trial {
         let reads = condition.reads();
         let read = scan.columns.iter().filter(|(_, column)| reads.contains(column));
-        let samples: Vec<_> = read.map(|&(at, column)| (column, statistics.sample(at))).collect();
+        let samples: Vec<_> = read
+            .map(|&(at, column)| (column, statistics.map_or(&[][..], |it| it.sample(at))))
+            .collect();
         let sample_rows = samples.first().map_or(0, |(_, sample)| sample.len());
         let can_run = sample_rows > 0
             && scan.row_id.is_none_or(|id| !reads.contains(&id))
-            && scan.access.is_none()
             && condition.is_immutable()
             && condition.size() <= MAX_SAMPLED_SIZE;
 

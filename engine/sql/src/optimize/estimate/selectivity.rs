@@ -5,7 +5,7 @@ use firn_types::Value;
 use super::Estimator;
 use crate::plan::{CompareOp, Expr, ExprKind};
 
-const INEQUALITY: f64 = 1.0 / 3.0;
+pub(super) const INEQUALITY: f64 = 1.0 / 3.0;
 /// A bound on a sum or a count is nearly always there to find the exceptional groups.
 const BOUND_ON_AGGREGATE: f64 = 0.05;
 /// Pattern matches and other functions.

@@ -15,6 +15,21 @@ fn random_queries_keep_their_answers() {
     }
 }
 
+/// Queries that begin at a key, so that they come to use indexes, and whose order is total.
+#[test]
+fn random_index_queries_keep_their_answers_and_order() {
+    let database = Database::small();
+    let (mut joins, mut spared_sorts) = (0, 0);
+    for seed in 0..QUERIES {
+        let sql = Generator { rng: Rng::with_seed(seed), aliases: 0 }.keyed_query();
+        let (plan, run) = (database.explain(&sql), |query| database.run(&query).unwrap());
+        assert_eq!(run(database.optimize(&sql)), run(database.query(&sql)), "\n{sql}\n{plan}");
+        joins += u64::from(plan.contains("Join: Index"));
+        spared_sorts += u64::from(!plan.contains("Sort"));
+    }
+    assert!(joins.min(spared_sorts) > QUERIES / 10, "{joins} joins, {spared_sorts} spared sorts");
+}
+
 /// Every relation has the integer columns `id`, `x` and `y`. A scope lists the readable ones.
 struct Generator {
     rng: Rng,
@@ -51,6 +66,36 @@ impl Generator {
                 self.value(&scope, 0)
             ),
         }
+    }
+
+    fn keyed_query(&mut self) -> String {
+        let (from, own) = if self.rng.bool() {
+            self.tables(&[], 1)
+        } else {
+            let mut own = Vec::new();
+            (self.relation(&[], 0, &mut own), own)
+        };
+        let mut conditions = Vec::new();
+        for _ in 0..self.rng.u32(1..4) {
+            let (column, value) = (self.column(&own[..1]), self.rng.u32(..4));
+            conditions.push(
+                match self.pick(&["=", "=", "=", "<", "<=", ">", ">=", "in", "other"]) {
+                    "in" => format!("{column} in ({value}, {})", self.rng.u32(..4)),
+                    "other" => self.condition(&own, 1),
+                    op => format!("{column} {op} {value}"),
+                },
+            );
+        }
+        let rest = format!("from {from} where {}", conditions.join(" and "));
+        let keys: Vec<_> = (0..self.rng.u32(1..3)).map(|_| self.column(&own)).collect();
+        if self.rng.u32(..5) == 0 {
+            return format!("select {}({}) {rest}", self.pick(&["min", "max"]), keys[0]);
+        }
+        let orders = ["", "", "desc", "desc", "nulls first", "desc nulls last"];
+        let order: Vec<_> =
+            keys.iter().map(|key| format!("{key} {}", self.pick(&orders))).collect();
+        let limit = self.pick(&["", "limit 2", "limit 2 offset 1"]);
+        format!("select {} {rest} order by {} {limit}", keys.join(", "), order.join(", "))
     }
 
     fn tables(&mut self, outer: &[String], depth: u32) -> (String, Vec<String>) {

@@ -5,20 +5,21 @@ use std::cmp::Ordering;
 use std::collections::{BTreeMap, BTreeSet};
 
 use firn_functions::{ArithmeticOp, CastContext, Environment, arithmetic, cast};
+use firn_storage::Catalog;
 use firn_types::{Error, Oid, Result, SqlState, Type, Value};
 
 use crate::evaluate;
 use crate::plan::{
-    AggregateCall, AggregateFunction, ColumnId, CompareOp, Expr, ExprKind, Join, JoinKind,
-    Operator, Plan, Query, SortKey, Subquery, SubqueryKind,
+    AggregateCall, AggregateFunction, ColumnId, CompareOp, Expr, ExprKind, IndexAccess, Join,
+    JoinKind, Operator, Plan, Query, Scan, SortKey, Subquery, SubqueryKind,
 };
 
 pub type Tuple = Vec<Value<'static>>;
 /// The values of an operator's own columns and of those of all enclosing queries.
 type Row = BTreeMap<ColumnId, Value<'static>>;
 
-pub fn run(query: &Query, tables: &[(Oid, Vec<Tuple>)]) -> Result<Vec<Tuple>> {
-    let rows = Reference { query, tables }.rows(&query.root, &Row::new())?;
+pub fn run(query: &Query, catalog: &Catalog, tables: &[(Oid, Vec<Tuple>)]) -> Result<Vec<Tuple>> {
+    let rows = Reference { query, catalog, tables }.rows(&query.root, &Row::new())?;
     let outputs =
         |row: &Row| query.output.iter().map(|output| row[&output.column].clone()).collect();
     Ok(rows.iter().map(outputs).collect())
@@ -26,6 +27,7 @@ pub fn run(query: &Query, tables: &[(Oid, Vec<Tuple>)]) -> Result<Vec<Tuple>> {
 
 struct Reference<'a> {
     query: &'a Query,
+    catalog: &'a Catalog,
     tables: &'a [(Oid, Vec<Tuple>)],
 }
 
@@ -33,15 +35,23 @@ impl Reference<'_> {
     fn rows(&self, plan: &Plan, outer: &Row) -> Result<Vec<Row>> {
         let mut result = Vec::new();
         match &plan.operator {
-            Operator::Scan(scan) => {
-                let (_, tuples) = self.tables.iter().find(|(oid, _)| *oid == scan.table).unwrap();
-                for tuple in tuples {
-                    let row =
-                        with(outer, scan.columns.iter().map(|&(at, id)| (id, tuple[at].clone())));
-                    result.extend(self.holds(&scan.conditions, &row)?.then_some(row));
+            Operator::Scan(scan) => result = self.scan(scan, outer)?,
+            Operator::IndexJoin { kind, input, scan } => {
+                for row in self.rows(input, outer)? {
+                    let matches = self.scan(scan, &row)?;
+                    match kind {
+                        JoinKind::Left if matches.is_empty() => {
+                            result.push(with(
+                                &row,
+                                plan.defined_columns().into_iter().map(|id| (id, Value::Null)),
+                            ));
+                        }
+                        JoinKind::Semi => result.extend((!matches.is_empty()).then_some(row)),
+                        JoinKind::Anti => result.extend(matches.is_empty().then_some(row)),
+                        _ => result.extend(matches),
+                    }
                 }
             }
-            Operator::IndexJoin { .. } => return Err(Error::unsupported("an index join")),
             Operator::Values { columns, rows } => {
                 for exprs in rows {
                     result
@@ -133,6 +143,63 @@ impl Reference<'_> {
             }
         }
         Ok(result)
+    }
+
+    fn scan(&self, scan: &Scan, outer: &Row) -> Result<Vec<Row>> {
+        let (_, tuples) = self.tables.iter().find(|(oid, _)| *oid == scan.table).unwrap();
+        let mut numbered: Vec<_> = (0..).zip(tuples).collect();
+        if let Some(access) = &scan.access {
+            numbered = self.walk(access, numbered, outer)?;
+        }
+        let mut result = Vec::new();
+        for (number, tuple) in numbered {
+            let columns = scan.columns.iter().map(|&(at, id)| (id, tuple[at].clone()));
+            let row =
+                with(outer, columns.chain(scan.row_id.map(|id| (id, Value::Integer(number)))));
+            result.extend(self.holds(&scan.conditions, &row)?.then_some(row));
+        }
+        Ok(result)
+    }
+
+    /// The tuples that `access` visits, in its order.
+    fn walk<'t>(
+        &self,
+        access: &IndexAccess,
+        mut tuples: Vec<(i64, &'t Tuple)>,
+        outer: &Row,
+    ) -> Result<Vec<(i64, &'t Tuple)>> {
+        let columns = &self.catalog.index(access.index)?.columns;
+        let mut tests: Vec<_> = access
+            .prefix
+            .iter()
+            .enumerate()
+            .map(|(at, value)| (at, CompareOp::Equal, value))
+            .collect();
+        for (bound, ops) in [
+            (&access.low, [CompareOp::Greater, CompareOp::GreaterOrEqual]),
+            (&access.high, [CompareOp::Less, CompareOp::LessOrEqual]),
+        ] {
+            tests.extend(
+                bound
+                    .iter()
+                    .map(|it| (access.prefix.len(), ops[usize::from(it.inclusive)], &it.value)),
+            );
+        }
+        for (at, op, value) in tests {
+            let value = self.value(value, outer)?;
+            tuples.retain(|(_, tuple)| {
+                let stored = &tuple[columns[at]];
+                !stored.is_null() && !value.is_null() && op.holds_for(stored.compare(&value))
+            });
+        }
+        assert!(!access.unique || tuples.len() <= 1);
+        tuples.sort_by(|(_, a), (_, b)| {
+            columns.iter().fold(Ordering::Equal, |order, &at| order.then(a[at].compare(&b[at])))
+        });
+        if access.backward {
+            tuples.reverse();
+        }
+        Ok(tuples)
     }
 
     fn join(&self, join: &Join, outer: &Row) -> Result<Vec<Row>> {

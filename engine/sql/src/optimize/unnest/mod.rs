@@ -81,6 +81,10 @@ impl Unnester<'_> {
         if join.kind == JoinKind::Inner && join.right.is_single_row() {
             return Ok(join.left.filtered(join.conditions));
         }
+        if join.kind == JoinKind::Inner && join.left.is_single_row() {
+            self.decorrelate(&mut join.right)?;
+            return Ok(join.right.filtered(join.conditions));
+        }
         let outer = join.left.offered_set();
         if join.right.reads_any(&outer) {
             if join.kind == JoinKind::Inner && is_row_by_row(&join.right) {
