@@ -39,28 +39,22 @@ impl Binder<'_> {
             } => {
                 let name = relation::name_of(name)?;
                 refuse(&[
-                    (*with_ordinality, "WITH ORDINALITY"),
                     (sample.is_some(), "TABLESAMPLE"),
                     (!with_hints.is_empty(), "a table hint"),
                 ])
                 .at(name.token)?;
                 match args {
-                    Some(arguments) => self.table_function(&name, &arguments.args, alias.as_ref()),
+                    Some(arguments) => self.table_function(
+                        &name,
+                        &arguments.args,
+                        *with_ordinality,
+                        alias.as_ref(),
+                    ),
                     None => self.named_relation(&name, alias.as_ref()),
                 }
             }
-            TableFactor::Function { name, args, alias, with_ordinality, .. }
-                if name.to_string() == super::array::UNNEST =>
-            {
-                self.unnest(&super::call::positional(args)?, *with_ordinality, alias.as_ref())
-            }
-            TableFactor::Function { name, args, alias, with_ordinality, .. } => {
-                refuse(&[(*with_ordinality, "WITH ORDINALITY")])?;
-                self.table_function(&relation::name_of(name)?, args, alias.as_ref())
-            }
-            TableFactor::UNNEST {
-                array_exprs, with_ordinality, alias, with_offset: false, ..
-            } => self.unnest(&Vec::from_iter(array_exprs), *with_ordinality, alias.as_ref()),
+            TableFactor::Function { name, args, alias, with_ordinality, .. } => self
+                .table_function(&relation::name_of(name)?, args, *with_ordinality, alias.as_ref()),
             TableFactor::Derived { lateral, subquery, alias, sample } => {
                 refuse(&[(sample.is_some(), "TABLESAMPLE")])?;
                 let clause = if *lateral { Clause::From } else { Clause::DerivedTable };

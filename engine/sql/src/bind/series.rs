@@ -10,7 +10,7 @@ use super::call::{builtin_name, positional, undefined_function};
 use super::coerce::is_exact_number;
 use super::from::{FromItem, aliased};
 use super::scope::{Clause, Field};
-use super::{Binder, Output, Subplan};
+use super::{Binder, Output, Subplan, array, refuse};
 use crate::parse::syntax::Name;
 use crate::parse::{At, TokenNumber};
 use crate::plan::{Expr, Plan, Sequence};
@@ -36,9 +36,14 @@ impl Binder<'_> {
         &mut self,
         name: &Name,
         arguments: &[ast::FunctionArg],
+        with_ordinality: bool,
         alias: Option<&TableAlias>,
     ) -> Result<FromItem> {
         let function = builtin_name(name)?;
+        if function == array::UNNEST && !arguments.is_empty() {
+            return self.unnest(&positional(arguments)?, with_ordinality, alias).at(name.token);
+        }
+        refuse(&[(with_ordinality, "WITH ORDINALITY")]).at(name.token)?;
         let label = alias.map_or(function, |alias| &alias.name.value).to_owned();
         let (plan, fields) = self
             .in_clause(Clause::FromFunction, |binder| {

@@ -37,7 +37,8 @@ impl Database {
                     self.transaction.create_view(definition, replace).unwrap();
                 }
                 Statement::Insert { table, source } => {
-                    let rows = reference::run(&source, &self.tables).unwrap();
+                    let rows =
+                        reference::run(&source, self.transaction.catalog(), &self.tables).unwrap();
                     self.transaction.insert(table, &mut rows.iter().cloned(), &Serial).unwrap();
                     self.tables.iter_mut().find(|(oid, _)| *oid == table).unwrap().1.extend(rows);
                 }
@@ -79,7 +80,7 @@ impl Database {
         let columns =
             query.output.iter().zip(&types).map(|(it, ty)| format!("{} {}", it.name, ty.name()));
         let mut text = columns.collect::<Vec<_>>().join(", ") + ":";
-        for row in reference::run(query, &self.tables)? {
+        for row in reference::run(query, self.transaction.catalog(), &self.tables)? {
             let cells = row.iter().zip(&types);
             let cells = cells.map(
                 |(value, &ty)| if value.is_null() { "NULL".into() } else { value.to_text(ty) },

@@ -29,7 +29,13 @@ impl Demand {
     /// The demand on the inputs of `plan`, if this is the one on `plan`.
     pub fn below(self, plan: &Plan) -> Self {
         match &plan.operator {
-            Operator::Aggregate { .. } => Self::Sort,
+            Operator::Aggregate { aggregates, .. }
+                if aggregates
+                    .iter()
+                    .any(|(_, call)| call.function == AggregateFunction::Concatenate) =>
+            {
+                Self::Sort
+            }
             Operator::Limit { partition, .. } if !partition.is_empty() => Self::Sort,
             Operator::Filter { .. } | Operator::Limit { .. } if matches!(self, Self::Sort) => self,
             Operator::Limit { limit: Some(limit), offset, .. } => {

@@ -1,5 +1,6 @@
 //! Tests the optimizer through SQL: that it keeps answers, and that it finds good plans.
 
+mod access;
 mod answers;
 mod plans;
 mod random;
@@ -41,6 +42,9 @@ impl Database {
             "values (1, 1, 2), (1, 1, 2), (2, null, 1), (7, 4, 0)",
         );
         database.create(&format!("e {columns}"), "select 1, 1, 1 where false");
+        for index in ["on a (y)", "on b (x, y)", "on c (id, x)"] {
+            database.create_index(index);
+        }
         database
     }
 
@@ -49,10 +53,19 @@ impl Database {
         else {
             panic!("not a table: {table}");
         };
-        let rows = reference::run(&self.query(rows), &self.tables).unwrap();
+        let rows = self.run(&self.query(rows)).unwrap();
         let oid = self.transaction.create_table(definition).unwrap();
         self.transaction.insert(oid, &mut rows.iter().cloned(), &Serial).unwrap();
         self.tables.push((oid, rows));
+    }
+
+    fn create_index(&mut self, index: &str) {
+        let Statement::CreateIndex { table, definition, .. } =
+            self.bind(&format!("create index {index}"))
+        else {
+            panic!("not an index: {index}");
+        };
+        self.transaction.create_index(table, definition, &Serial).unwrap();
     }
 
     fn bind(&self, sql: &str) -> Statement {
@@ -74,9 +87,13 @@ impl Database {
         explain(&self.optimize(sql), self.transaction.catalog(), &|_| None).join("\n")
     }
 
+    fn run(&self, query: &Query) -> Result<Vec<Tuple>> {
+        reference::run(query, self.transaction.catalog(), &self.tables)
+    }
+
     /// The rows, in an order of their own.
     fn answer(&self, query: &Query) -> Result<Vec<Tuple>> {
-        let mut rows = reference::run(query, &self.tables)?;
+        let mut rows = self.run(query)?;
         rows.sort_by_cached_key(|row: &Vec<Value<'_>>| format!("{row:?}"));
         Ok(rows)
     }
