@@ -2,7 +2,7 @@
 //! The text forms are checked against PostgreSQL's in the tests of `firn-functions`.
 
 use firn_types::{
-    Interval, LikePattern, Numeric, SqlState, StringView, Type, Value, calendar, parse,
+    Array, Interval, LikePattern, Numeric, SqlState, StringView, Type, Value, calendar, parse,
     validate_text,
 };
 use proptest::prelude::*;
@@ -18,6 +18,17 @@ fn binary_forms_are_those_of_postgresql() {
         (Type::Date, "1999-12-31", "ffffffff"),
         (Type::Timestamp, "2024-01-02 03:04:05", "0002b0ec8515f340"),
         (Type::Interval, "1 mon -2 days 3 s", "00000000002dc6c0fffffffe00000001"),
+        (
+            array_of(Type::Integer),
+            "{1,NULL}",
+            "00000001000000010000001700000002000000010000000400000001ffffffff",
+        ),
+        (array_of(Type::Text), "{}", "000000000000000000000019"),
+        (
+            array_of(Type::Varchar(None)),
+            "{ab}",
+            "0000000100000000000004130000000100000001000000026162",
+        ),
     ];
     for (ty, text, expected) in cases {
         let mut bytes = Vec::new();
@@ -25,6 +36,26 @@ fn binary_forms_are_those_of_postgresql() {
         let hex: String = bytes.iter().map(|byte| format!("{byte:02x}")).collect();
         assert_eq!(hex, expected, "{text}");
     }
+}
+
+fn array_of(element: Type) -> Type {
+    element.array().unwrap()
+}
+
+#[test]
+fn binary_arrays_are_checked() {
+    let state = |words: &[i32]| {
+        let bytes: Vec<_> = words.iter().flat_map(|word| word.to_be_bytes()).collect();
+        Value::parse_binary(array_of(Type::Integer), &bytes).unwrap_err().state()
+    };
+    let truncated = [1, 0, 23, 2, 1, 4, 7];
+    for words in [&truncated[..], &[0, 0, 23, 0], &[1, 0, 23, -1, 1], &[1, 0, 23, 1, 1, -2], &[0]] {
+        assert_eq!(state(words), SqlState::INVALID_BINARY_REPRESENTATION, "{words:?}");
+    }
+    assert_eq!(state(&[0, 0, 20]), SqlState::DATATYPE_MISMATCH);
+    assert_eq!(state(&[1, 0, 23, i32::MAX, 1]), SqlState::PROGRAM_LIMIT_EXCEEDED);
+    assert_eq!(state(&[1, 0, 23, 1, 0, 4, 7]), SqlState::FEATURE_NOT_SUPPORTED);
+    assert_eq!(state(&[2, 0, 23, 1, 1, 1, 1, 4, 7]), SqlState::FEATURE_NOT_SUPPORTED);
 }
 
 #[test]
@@ -48,7 +79,20 @@ fn pair_of<T: std::fmt::Debug + 'static>(
     (values.clone(), values).prop_map(move |(a, b)| (ty, wrap(a), wrap(b))).boxed()
 }
 
+/// Scalars, or arrays of them and NULLs that often begin alike.
 fn two_values() -> impl Strategy<Value = (Type, Value<'static>, Value<'static>)> {
+    let picks = || prop::collection::vec(0..3_usize, 0..4);
+    let arrays = (two_scalars(), picks(), picks()).prop_map(|((ty, a, b), left, right)| {
+        let elements = [a, b, Value::Null];
+        let array = |picks: Vec<usize>| {
+            Value::Array(Array::new(picks.iter().map(|&at| elements[at].clone())).unwrap())
+        };
+        (array_of(ty), array(left), array(right))
+    });
+    prop_oneof![two_scalars(), arrays]
+}
+
+fn two_scalars() -> impl Strategy<Value = (Type, Value<'static>, Value<'static>)> {
     let text = |pattern: &'static str| pattern.boxed();
     let numeric = |text: String| Value::Numeric(text.parse().unwrap());
     let decimal = |scaled: i64| Value::Numeric(Numeric::from_scaled(scaled.into(), 2));
@@ -63,6 +107,7 @@ fn two_values() -> impl Strategy<Value = (Type, Value<'static>, Value<'static>)>
         pair_of(Type::Numeric, text("-?[0-9]{1,50}\\.[0-9]{0,30}"), numeric),
         pair_of(Type::Numeric, text("NaN|-?[01]\\.[01]{0,2}"), numeric),
         pair_of(Type::Text, text("[aä ]{0,14}"), Value::from),
+        pair_of(Type::Text, text(r#"null|[a{},"\\ \n]{0,4}"#), Value::from),
         pair_of(Type::Char(9), text("[ab]{0,9}"), Value::from),
         pair_of(Type::Date, calendar::DATE_RANGE, Value::Date),
         pair_of(Type::Date, -800_000..30_000, Value::Date),

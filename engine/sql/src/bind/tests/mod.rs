@@ -108,6 +108,11 @@ fn expressions_answer_as_in_postgresql() {
 }
 
 #[test]
+fn arrays_answer_as_in_postgresql() {
+    assert_answers(include_str!("arrays.txt"));
+}
+
+#[test]
 fn queries_answer_as_in_postgresql() {
     assert_answers(include_str!("queries.txt"));
 }

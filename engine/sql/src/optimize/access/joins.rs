@@ -16,6 +16,8 @@ use crate::plan::{Columns, Expr, ExprKind, JoinKind, Operator, Plan, Scan};
 
 /// The search takes time cubic in the number of inputs.
 const MAX_INPUTS: usize = 16;
+/// What a scan yields may be several times its estimate, which a hash join takes in its stride.
+const SAFETY_FACTOR: f64 = 4.0;
 
 /// An input that a table is joined to.
 pub(super) struct Driver {
@@ -57,7 +59,7 @@ impl Driver {
             Some(_) => target.estimated_rows,
             None => scan_cost(scan, estimator)?,
         };
-        let budget = alone + if self.scans_nothing { SCAN_PENALTY } else { 0.0 };
+        let budget = if self.scans_nothing { alone + SCAN_PENALTY } else { alone / SAFETY_FACTOR };
         if self.rows > budget {
             return Ok(None);
         }
