@@ -6,7 +6,7 @@ use sqlparser::ast::{self, AccessExpr, Subscript, TableAlias};
 
 use super::call::{types_of, undefined_function};
 use super::coerce::Scales;
-use super::describe::first_token;
+use super::describe::{first_token, operator_token};
 use super::from::{FromItem, aliased};
 use super::operator::undefined_operator;
 use super::scope::Clause;
@@ -87,11 +87,12 @@ impl Binder<'_> {
         value: &ast::Expr,
         array: &ast::Expr,
     ) -> Result<Expr> {
+        let operator = operator_token(array, 3);
         let (value, array) = (self.expression(value)?, self.expression(array)?);
         let Some(element) = array.ty.element().or((array.ty == Type::Unknown).then_some(array.ty))
         else {
             let message = "op ANY/ALL (array) requires array on right side";
-            return Err(Error::new(SqlState::WRONG_OBJECT_TYPE, message));
+            return Err(Error::new(SqlState::WRONG_OBJECT_TYPE, message).at(operator));
         };
         let function = match op {
             CompareOp::Equal => Function::EqualsAny,

@@ -117,6 +117,7 @@ pub(super) fn type_token(data_type: &DataType) -> TokenNumber {
 pub(super) fn column_name<'a>(expr: &'a Expr, subquery: &'a str) -> &'a str {
     own_name(expr, subquery).unwrap_or_else(|| match unparenthesized(expr) {
         Expr::Case { .. } => "case",
+        Expr::CompoundFieldAccess { root, .. } => column_name(root, subquery),
         Expr::Cast { data_type, .. } => type_name(data_type),
         Expr::TypedString(literal) => type_name(&literal.data_type),
         _ => "?column?",
