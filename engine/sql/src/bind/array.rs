@@ -103,7 +103,7 @@ impl Binder<'_> {
             CompareOp::GreaterOrEqual => Function::AtLeastAny,
         };
         if function.signature(&[value.ty, array.ty]).is_err() {
-            return Err(undefined_operator(Some(value.ty), op.symbol(), element));
+            return Err(undefined_operator(Some(value.ty), op.symbol(), element).at(operator));
         }
         self.call(function, vec![value, array])
     }

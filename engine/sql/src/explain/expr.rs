@@ -1,6 +1,7 @@
 //! Prints expressions as SQL, with a name of its own for each column.
 
 use firn_functions::Function;
+use firn_storage::Catalog;
 use firn_types::{Type, Value};
 use rustc_hash::FxHashMap;
 
@@ -11,13 +12,15 @@ use crate::plan::{
 
 pub(super) struct Names<'a> {
     query: &'a Query,
+    catalog: &'a Catalog,
     names: FxHashMap<ColumnId, String>,
     uses: FxHashMap<String, usize>,
 }
 
 impl<'a> Names<'a> {
-    pub fn new(query: &'a Query) -> Self {
-        let mut names = Self { query, names: FxHashMap::default(), uses: FxHashMap::default() };
+    pub fn new(query: &'a Query, catalog: &'a Catalog) -> Self {
+        let mut names =
+            Self { query, catalog, names: FxHashMap::default(), uses: FxHashMap::default() };
         query.shared.iter().chain([&query.root]).for_each(|plan| names.name_columns(plan));
         names
     }
@@ -131,15 +134,21 @@ impl<'a> Names<'a> {
     }
 
     fn invocation(&self, routine: Routine, arguments: &[Expr]) -> String {
-        let (name, object) = match routine {
-            Routine::Function(oid) => ("function", Some(oid)),
+        let (name, sequence) = match routine {
+            Routine::Function(oid) => {
+                (self.catalog.routine(oid).map_or("function", |it| &it.definition.name), None)
+            }
             Routine::NextValue(oid) => ("nextval", Some(oid)),
             Routine::CurrentValue(oid) => ("currval", Some(oid)),
             Routine::SetValue(oid) => ("setval", Some(oid)),
             Routine::LastValue => ("lastval", None),
         };
-        let object = object.map(|oid| oid.0.to_string()).into_iter();
-        format!("{name}({})", commas(object.chain(arguments.iter().map(|it| self.expr(it)))))
+        let sequence = sequence.and_then(|oid| self.catalog.sequence(oid).ok());
+        let sequence = sequence.map(|it| literal(&it.name.as_str().into(), Type::Text));
+        format!(
+            "{name}({})",
+            commas(sequence.into_iter().chain(arguments.iter().map(|it| self.expr(it))))
+        )
     }
 
     fn connected(&self, items: &[Expr], connective: &str) -> String {

@@ -29,7 +29,8 @@ pub fn explain(
     catalog: &Catalog,
     actual_rows: &dyn Fn(&Plan) -> Option<u64>,
 ) -> Vec<String> {
-    let mut printer = Printer { names: Names::new(query), catalog, actual_rows, lines: Vec::new() };
+    let mut printer =
+        Printer { names: Names::new(query, catalog), catalog, actual_rows, lines: Vec::new() };
     printer.print(&query.root, 0, "");
     for (index, plan) in query.shared.iter().enumerate() {
         printer.lines.push(format!("Shared Plan {}", index + 1));

@@ -12,7 +12,7 @@ use crate::optimize::dependencies::Dependencies;
 use crate::optimize::estimate::Estimator;
 use crate::optimize::region::{Input, Region};
 use crate::optimize::tree::{ColumnSet, extract};
-use crate::plan::{Columns, Expr, ExprKind, JoinKind, Operator, Plan, Scan};
+use crate::plan::{Columns, CompareOp, Expr, ExprKind, JoinKind, Operator, Plan, Scan};
 
 /// The search takes time cubic in the number of inputs.
 const MAX_INPUTS: usize = 16;
@@ -89,9 +89,46 @@ pub(in crate::optimize) fn rewrite(
     if region.inputs.len() > MAX_INPUTS || conditions.any(Expr::is_volatile) {
         return Ok(());
     }
+    for index in 0..region.inputs.len() {
+        let_subquery_drive(region, index, estimator, columns)?;
+    }
     while let Some(step) = best_step(region, estimator)? {
         take_step(region, step, estimator, columns);
     }
+    Ok(())
+}
+
+/// Only an inner input can drive, so `id IN (few rows)` becomes a join with their distinct values if
+/// that narrows the access to a table.
+fn let_subquery_drive(
+    region: &mut Region,
+    index: usize,
+    estimator: &mut Estimator<'_>,
+    columns: &mut Columns,
+) -> Result<()> {
+    let Input { plan, kind: JoinKind::Semi, on } = &region.inputs[index] else { return Ok(()) };
+    let rows = Driver::of(plan, estimator);
+    let is_own = |side: &Expr| side.reads_only(&rows.columns);
+    let is_outer = |side: &Expr| !side.reads_any(&rows.columns);
+    let pairs: Option<Vec<_>> = on.iter().map(|it| it.as_equality_of(is_own, is_outer)).collect();
+    let Some(pairs) = pairs.filter(|pairs| !pairs.is_empty()) else { return Ok(()) };
+    let mut pays = false;
+    for target in region.inputs.iter().filter(|input| !input.is_attached()) {
+        let Operator::Scan(scan) = &target.plan.operator else { continue };
+        pays |= rows.path_into(&target.plan, on, estimator)?.is_some_and(|path| path.narrows(scan));
+    }
+    if !pays {
+        return Ok(());
+    }
+    let mut keys = Vec::new();
+    for (own, outer) in pairs {
+        let key = columns.add_for(own);
+        keys.push((key, own.clone()));
+        region.conditions.push(Expr::compare(CompareOp::Equal, outer.clone(), columns.read(key)));
+    }
+    let mut plan = region.inputs[index].plan.take().aggregated(keys, Vec::new());
+    estimator.estimate(&mut plan);
+    region.inputs[index] = Input { plan, kind: JoinKind::Inner, on: Vec::new() };
     Ok(())
 }
 

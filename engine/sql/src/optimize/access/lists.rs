@@ -41,9 +41,7 @@ pub(in crate::optimize) fn rewrite(
         let Some(path) = Driver::of(&input, estimator).path_into(plan, &on, estimator)? else {
             continue;
         };
-        let gains =
-            scan.access.as_ref().is_none_or(|it| it.prefix.len() < path.access.prefix.len());
-        if gains && path.access.prefix.iter().any(|part| !part.is_constant()) {
+        if path.narrows(scan) {
             let mut scan = scan.clone();
             scan.conditions.remove(at);
             *plan = index_join(JoinKind::Inner, input, scan, on, path, estimator);

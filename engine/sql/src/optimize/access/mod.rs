@@ -42,6 +42,13 @@ impl Path<'_> {
         !self.access.prefix.is_empty() || self.share <= MAX_RANGE_SHARE
     }
 
+    /// Whether a join fixes more of a key than `scan` does by itself.
+    fn narrows(&self, scan: &Scan) -> bool {
+        let prefix = &self.access.prefix;
+        prefix.iter().any(|part| !part.is_constant())
+            && scan.access.as_ref().is_none_or(|own| !own.unique && own.prefix.len() < prefix.len())
+    }
+
     /// Lower is better. On a tiny table the rows all tie, and the longer key will age better.
     fn rank(&self, rows: f64) -> (bool, u64, isize) {
         let IndexAccess { prefix, low, high, unique, .. } = &self.access;

@@ -91,6 +91,11 @@ fn statements_by_key_scan_nothing() {
              (select from line where line.shop = bill.shop and bill = id)",
             "line_pkey by_note",
         ),
+        (
+            "select * from stock where shop = $1 and item in
+             (select item from line where shop = $1 and bill = $2)",
+            "stock_pkey line_pkey",
+        ),
         ("select exists (select from stock where shop = $1 and item = $2)", "stock_pkey"),
         ("select (select amount from stock where shop = $1 and item = $2)", "stock_pkey"),
         ("select * from stock where shop = $1 and item in (3, $2, 5)", "stock_pkey"),
@@ -132,6 +137,9 @@ fn unusual_keys_keep_their_answers() {
         "select * from a where id in (1, 1, null, 9, 10000000000)",
         "select * from a where id = any ('{2,2,null,5}')",
         "select * from a where id = 1 and id = 2",
+        "select * from a where id in (select x from b where x > 1 and x <= 2 and id < 9)",
+        "select * from a where id in (select x from c where id = 1)",
+        "select * from b where (x, y) in (select x, y - 1 from c where id in (1, 2))",
         "select * from b where x = 2 and y > 0 and y > 1 and y <= 2",
         "select max(y), (select min(x) from b), (select max(x) from b) from b where x = 1",
         "select exists (select from a where id = 3), exists (select from a where id = 9)",
