@@ -6,7 +6,7 @@ use firn_types::Result;
 use super::Demand;
 use crate::codegen::{Binding, Pipeline};
 
-/// The columns of a map that something reads, last first.
+/// The columns of a map that something reads or that have effects, last first.
 pub struct Map<'p>(Vec<&'p (ColumnId, Expr)>);
 
 impl<'p> Map<'p> {
@@ -14,7 +14,7 @@ impl<'p> Map<'p> {
     pub fn new(columns: &'p [(ColumnId, Expr)], mut demand: Demand) -> (Self, Demand) {
         let mut wanted = Vec::new();
         for definition @ (column, expr) in columns.iter().rev() {
-            if demand.needs(*column) {
+            if demand.needs(*column) || expr.has_invocation() {
                 demand = demand.defined_by(*column, expr);
                 wanted.push(definition);
             }

@@ -79,9 +79,7 @@ impl Execution<'_> {
 
     /// Evaluates an expression that reads no column, but may invoke routines.
     fn evaluate(&self, expr: &Expr) -> Result<Constant<'static>> {
-        let mut invokes = false;
-        expr.walk(&mut |expr| invokes |= matches!(expr.kind, ExprKind::Invoke(..)));
-        if !invokes {
+        if !expr.has_invocation() {
             return self.context.evaluate(expr);
         }
         let mut expr = expr.clone();

@@ -71,7 +71,7 @@ impl Expr {
     }
 
     /// Whether it calls a routine, which may write.
-    pub(crate) fn has_invocation(&self) -> bool {
+    pub fn has_invocation(&self) -> bool {
         self.contains(&|expr| matches!(expr.kind, ExprKind::Invoke(..)))
     }
 
