@@ -82,17 +82,18 @@ fn run_trial(
     recorder: &mut Recorder,
 ) -> Result<()> {
     let stage = Stage::begin(format!("{}: starting servers", entry.name), scenario.targets.len());
+    let profile = entry.workload.profile();
     let mut contenders = Vec::new();
     for target in &scenario.targets {
         stage.show(target.name.clone());
-        let deployment = provision::deploy(target, scenario.threads, data)
+        let deployment = provision::deploy(target, scenario.threads, profile, data)
             .with_context(|| format!("cannot start {}", target.name))?;
         recorder.describe_target(TargetFacts {
             target: target.name.clone(),
             layer: target.layer.name.to_owned(),
             engine: target.engine.name.to_owned(),
             version: deployment.version.clone(),
-            keys: deployment.keys.description().to_owned(),
+            keys: deployment.keys.description(profile).to_owned(),
             settings: deployment.settings.clone(),
         });
         let series = Series {

@@ -4,6 +4,7 @@
 //! only waits, so it can cancel on a time-out or on Ctrl-C, and walk away from a server that
 //! ignores the cancel.
 
+pub mod pipeline;
 pub mod postgres;
 
 use std::path::Path;

@@ -14,7 +14,8 @@ use super::{Answer, Connection, Driver, Error, path_literal};
 use crate::interrupt;
 use crate::scenario::Span;
 
-const CONNECT_TIMEOUT: Duration = Duration::from_secs(30);
+pub const DEFAULT_PORT: u16 = 5432;
+pub(super) const CONNECT_TIMEOUT: Duration = Duration::from_secs(30);
 const COPY_CHUNK_BYTES: usize = 1 << 20;
 /// How long to wait for a cancel request to leave.
 const CANCEL_DELIVERY: Duration = Duration::from_secs(2);

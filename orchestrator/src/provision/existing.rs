@@ -14,10 +14,9 @@ use postgres::{Config, NoTls};
 use serde::{Serialize, Serializer};
 
 use super::{Deployment, Keys, Server};
-use crate::client::postgres::{Loading, connect, describe};
+use crate::client::postgres::{DEFAULT_PORT, Loading, connect, describe};
 use crate::console;
 
-const DEFAULT_PORT: u16 = 5432;
 const CLEAN_UP_TIMEOUT: Duration = Duration::from_secs(60);
 const REPORTED_SETTINGS: &[&str] = &[
     "effective_cache_size",
@@ -109,7 +108,19 @@ pub fn attach(url: &ServerUrl) -> Result<Deployment> {
         }
     }
     let version = format!("PostgreSQL {}", connection.query_value("SHOW server_version")?);
-    Ok(Deployment { connection, server: Box::new(schema), keys: Keys::Indexed, version, settings })
+
+    let mut address = schema.config.clone();
+    let options = address.get_options().unwrap_or_default();
+    address.options(&format!("{options} -c search_path={} -c DateStyle=ISO", schema.name));
+    address.user(&connection.query_value("SELECT session_user")?);
+    Ok(Deployment {
+        connection,
+        address: Some(address),
+        server: Box::new(schema),
+        keys: Keys::Indexed,
+        version,
+        settings,
+    })
 }
 
 struct PrivateSchema {
@@ -120,6 +131,14 @@ struct PrivateSchema {
 impl Server for PrivateSchema {
     fn peak_memory_bytes(&self) -> Option<u64> {
         None
+    }
+
+    fn cpu_time(&self) -> Option<Duration> {
+        None
+    }
+
+    fn is_ours(&self) -> bool {
+        false
     }
 
     fn last_words(&mut self) -> Option<String> {

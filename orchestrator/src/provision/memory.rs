@@ -8,6 +8,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 use std::{fs, thread};
 
+use super::cpu::children;
 use crate::results::kibibyte_field;
 
 const SAMPLE_INTERVAL: Duration = Duration::from_millis(200);
@@ -44,9 +45,7 @@ fn status(process_id: u32) -> Option<String> {
 }
 
 fn family_bytes(parent: u32) -> u64 {
-    let children =
-        fs::read_to_string(format!("/proc/{parent}/task/{parent}/children")).unwrap_or_default();
-    let family = children.split_whitespace().filter_map(|id| id.parse().ok()).chain([parent]);
+    let family = children(parent).into_iter().chain([parent]);
     let (mut private, mut shared) = (0, 0);
     for status in family.filter_map(status) {
         let field = |name| kibibyte_field(&status, name).unwrap_or(0);

@@ -4,6 +4,7 @@
 //! one of either is a file, and a line in [`ENGINES`] or [`LAYERS`]. Whatever was started stops
 //! when its [`Deployment`] is dropped.
 
+mod cpu;
 mod engine;
 mod existing;
 mod memory;
@@ -13,6 +14,7 @@ mod tools;
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use anyhow::Result;
 use serde::{Serialize, Serializer};
@@ -20,7 +22,7 @@ use serde::{Serialize, Serializer};
 pub use self::engine::{ENGINES, REFERENCE_ENGINE};
 pub use self::existing::ServerUrl;
 pub use self::tools::{checkout, output_of};
-use crate::client::Connection;
+use crate::client::{Connection, Error};
 use crate::scenario::{Size, Target};
 
 /// The first is the default.
@@ -28,6 +30,8 @@ pub const LAYERS: &[&Layer] = &[&native::LAYER];
 
 pub struct Engine {
     pub name: &'static str,
+    /// Whether it runs PL/pgSQL.
+    pub has_procedures: bool,
     /// Finds the engine's program on this machine, or says how to get it.
     locate: fn() -> Result<PathBuf>,
     /// Starts that program as a process of this machine.
@@ -41,8 +45,18 @@ pub struct Layer {
     deploy: fn(&Engine, &Resources) -> Result<Deployment>,
 }
 
+/// What an engine is set up for.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Profile {
+    /// Nothing needs to survive a crash.
+    Analytics,
+    /// Commits go to a log on disk.
+    Transactions,
+}
+
 /// What an engine is given to work with.
 struct Resources<'a> {
+    profile: Profile,
     threads: u32,
     memory: Option<Size>,
     /// The folder that holds the files to load.
@@ -54,6 +68,8 @@ pub struct Deployment {
     // Declared first, so that it closes before the server stops.
     pub connection: Connection,
     pub server: Box<dyn Server>,
+    /// Where further connections go, if the engine takes any.
+    address: Option<postgres::Config>,
     pub keys: Keys,
     pub version: String,
     /// How the engine was tuned, for the report.
@@ -63,6 +79,12 @@ pub struct Deployment {
 /// What lies behind a connection. Dropping it removes all that was made for it.
 pub trait Server {
     fn peak_memory_bytes(&self) -> Option<u64>;
+
+    /// The processor time that it has used so far.
+    fn cpu_time(&self) -> Option<Duration>;
+
+    /// Whether it was started for this run, and serves nobody else.
+    fn is_ours(&self) -> bool;
 
     /// What the server can tell about its own death.
     fn last_words(&mut self) -> Option<String>;
@@ -85,13 +107,18 @@ pub fn check_available(target: &Target) -> Result<()> {
     if target.url.is_some() { Ok(()) } else { (target.layer.check)(target.engine) }
 }
 
-pub fn deploy(target: &Target, default_threads: u32, data: &Path) -> Result<Deployment> {
+pub fn deploy(
+    target: &Target,
+    default_threads: u32,
+    profile: Profile,
+    data: &Path,
+) -> Result<Deployment> {
     let threads = target.cpus.unwrap_or(default_threads);
     match &target.url {
         Some(url) => existing::attach(url),
         None => (target.layer.deploy)(
             target.engine,
-            &Resources { threads, memory: target.memory, data },
+            &Resources { profile, threads, memory: target.memory, data },
         ),
     }
 }
@@ -112,9 +139,25 @@ fn settings<'a>(pairs: impl IntoIterator<Item = (&'a str, String)>) -> BTreeMap<
     pairs.into_iter().map(|(name, value)| (name.to_owned(), value)).collect()
 }
 
+impl Deployment {
+    pub fn address(&self) -> Result<&postgres::Config, Error> {
+        let alone = || Error::Statement("the engine takes only one connection".to_owned());
+        self.address.as_ref().ok_or_else(alone)
+    }
+
+    /// Does the upkeep that changes to `tables` call for, so that it falls into no measurement.
+    pub fn settle(&mut self, tables: &[&str]) -> Result<(), Error> {
+        if self.keys == Keys::Indexed {
+            self.connection.execute(&format!("VACUUM ANALYZE {}", tables.join(", ")))?;
+        }
+        if self.server.is_ours() { self.connection.execute("CHECKPOINT") } else { Ok(()) }
+    }
+}
+
 impl Keys {
-    pub fn description(self) -> &'static str {
+    pub fn description(self, profile: Profile) -> &'static str {
         match self {
+            _ if profile == Profile::Transactions => "primary, and those that transactions look up",
             Self::Omitted => "none",
             Self::Enforced => "primary, enforced",
             Self::Assumed => "primary and foreign, assumed",

@@ -15,8 +15,8 @@ use nix::sys::signal::{Signal, killpg};
 use nix::unistd::Pid;
 use tempfile::TempDir;
 
-use super::Server;
 use super::memory::MemoryWatch;
+use super::{Server, cpu};
 use crate::client::Connection;
 use crate::client::postgres::{self, Loading};
 use crate::interrupt;
@@ -170,6 +170,14 @@ impl Process {
 impl Server for Process {
     fn peak_memory_bytes(&self) -> Option<u64> {
         self.memory.peak_bytes()
+    }
+
+    fn cpu_time(&self) -> Option<Duration> {
+        cpu::family_time(self.child.id())
+    }
+
+    fn is_ours(&self) -> bool {
+        true
     }
 
     fn last_words(&mut self) -> Option<String> {

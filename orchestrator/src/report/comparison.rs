@@ -1,5 +1,6 @@
 //! The figures of one workload on one network, for every target.
 
+use super::transactions::Transactions;
 use crate::results::{CaseChecks, Failure, Metric, Run, Sample, Series};
 use crate::stats::{self, Estimate};
 
@@ -16,12 +17,15 @@ pub struct Comparison<'a> {
     subject: usize,
     /// The cases that the geometric means are over.
     pub common_cases: Vec<usize>,
+    /// Whose answers the others' were checked against.
+    pub reference: String,
 }
 
 /// Query times are in milliseconds.
 pub struct Entrant<'a> {
     pub label: String,
-    is_firn: bool,
+    engine: &'a str,
+    pub transactions: Transactions<'a>,
     /// One for each of the comparison's cases.
     pub cells: Vec<Cell<'a>>,
     pub warm_mean: Option<Estimate>,
@@ -41,6 +45,8 @@ pub struct Cell<'a> {
 impl<'a> Comparison<'a> {
     pub fn all(run: &'a Run) -> Vec<Self> {
         let checked = run.record.checks.cases.iter().map(|checks| &checks.series);
+        let audited = run.record.checks.conditions.iter().map(|checks| &checks.series);
+        let checked = checked.chain(audited);
         let series = distinct(run.samples.iter().map(|sample| &sample.series).chain(checked));
         let groups = distinct(series.iter().map(|series| (&series.workload, &series.network)));
         let compare = |(workload, network): (&'a String, &'a String)| {
@@ -83,8 +89,13 @@ impl<'a> Comparison<'a> {
             title += &format!(", network {network}");
         }
         let notes = facts.map_or(&[][..], |facts| &facts.notes);
-        let subject = entrants.iter().position(|entrant| entrant.is_firn).unwrap_or(0);
-        Self { workload, network, title, notes, cases, entrants, subject, common_cases }
+        let subject = entrants.iter().position(Entrant::is_firn).unwrap_or(0);
+        let reference = entrants
+            .iter()
+            .find(|it| it.engine != "duckdb" && it.answers(|checks| checks.served_as_reference) > 0)
+            .map_or("DuckDB", |entrant| &entrant.label)
+            .to_owned();
+        Self { workload, network, title, notes, cases, entrants, subject, common_cases, reference }
     }
 
     pub fn subject(&self) -> &Entrant<'a> {
@@ -102,8 +113,8 @@ impl<'a> Comparison<'a> {
 
     /// Another Firn is no peer, unless there is nothing else.
     pub fn peers(&self) -> impl Iterator<Item = &Entrant<'a>> {
-        let only_firn = self.others().all(|entrant| entrant.is_firn);
-        self.others().filter(move |entrant| only_firn || !entrant.is_firn)
+        let only_firn = self.others().all(Entrant::is_firn);
+        self.others().filter(move |entrant| only_firn || !entrant.is_firn())
     }
 
     /// The subject's median over another's. Below 1, the subject is faster.
@@ -134,8 +145,20 @@ impl<'a> Comparison<'a> {
         if has_few { "range" } else { "95% interval" }
     }
 
-    /// Each failure with its target and case.
+    pub fn has_transactions(&self) -> bool {
+        self.entrants.iter().any(|entrant| !entrant.transactions.is_empty())
+    }
+
+    /// Each failure with its target, and its query or condition.
     pub fn failures(&self) -> impl Iterator<Item = (&str, &str, &Failure)> {
+        let conditions = self.entrants.iter().flat_map(|entrant| {
+            let failures = entrant.transactions.failures();
+            failures.map(|(condition, failure)| (entrant.label.as_str(), condition, failure))
+        });
+        self.query_failures().chain(conditions)
+    }
+
+    pub fn query_failures(&self) -> impl Iterator<Item = (&str, &str, &Failure)> {
         self.entrants.iter().flat_map(|entrant| {
             let cells = self.cases.iter().zip(&entrant.cells);
             cells.filter_map(|(case, cell)| Some((entrant.label.as_str(), *case, cell.failure()?)))
@@ -144,10 +167,14 @@ impl<'a> Comparison<'a> {
 }
 
 impl<'a> Entrant<'a> {
-    fn new(run: &'a Run, series: &Series, cases: &[&str], name_layer: bool) -> Self {
+    fn new(run: &'a Run, series: &'a Series, cases: &[&str], name_layer: bool) -> Self {
         let mut samples: Vec<&Sample> =
             run.samples.iter().filter(|sample| sample.series == *series).collect();
         samples.sort_by_key(|sample| sample.repetition);
+        let transactions = Transactions::new(run, series, &samples);
+        // Queries that ran beside transactions count only from the run that is reported.
+        let clients = transactions.best().map(|load| load.clients);
+        samples.retain(|sample| sample.clients.is_none() || sample.clients == clients);
         let find = |metric| samples.iter().find(|sample| sample.metric == metric);
         let facts = run
             .record
@@ -163,7 +190,8 @@ impl<'a> Entrant<'a> {
             } else {
                 series.target.clone()
             },
-            is_firn: facts.map_or(&series.target, |facts| &facts.engine) == "firn",
+            engine: facts.map_or(&series.target, |facts| &facts.engine),
+            transactions,
             cells: cases.iter().map(|&case| Cell::new(&samples, case, checks(case))).collect(),
             warm_mean: None,
             cold_mean: None,
@@ -173,6 +201,10 @@ impl<'a> Entrant<'a> {
             peak_mebibytes: find(Metric::PEAK_MEMORY)
                 .map(|sample| sample.value / BYTES_PER_MEBIBYTE),
         }
+    }
+
+    fn is_firn(&self) -> bool {
+        self.engine == "firn"
     }
 
     /// A mean is over all of `cases` or is not given, so that any two can be compared.
@@ -232,7 +264,7 @@ fn cases_timed_by_all(
 }
 
 /// In order of first appearance.
-fn distinct<T: PartialEq>(items: impl Iterator<Item = T>) -> Vec<T> {
+pub fn distinct<T: PartialEq>(items: impl Iterator<Item = T>) -> Vec<T> {
     let mut seen = Vec::new();
     for item in items {
         if !seen.contains(&item) {

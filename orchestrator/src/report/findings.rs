@@ -2,6 +2,7 @@
 
 use super::comparison::{Comparison, Entrant};
 use super::format::{counted, figure, ratio};
+use super::transactions;
 use crate::results::{RunRecord, Status};
 
 /// Why the run's figures are incomplete, if they are.
@@ -18,7 +19,7 @@ pub fn caveat(record: &RunRecord) -> Option<String> {
 pub fn all(comparison: &Comparison) -> Vec<String> {
     let findings =
         [speed(comparison), extremes(comparison), coverage(comparison), answers(comparison)];
-    findings.into_iter().flatten().collect()
+    transactions::findings(comparison).into_iter().chain(findings.into_iter().flatten()).collect()
 }
 
 fn speed(comparison: &Comparison) -> Option<String> {
@@ -85,7 +86,8 @@ fn answers(comparison: &Comparison) -> Option<String> {
             .map(|entrant| entrant.answers(count))
             .fold(0, u64::saturating_add)
     };
-    let failed = comparison.failures().count() as u64;
+    let failed = comparison.query_failures().count() as u64;
+    let reference = &comparison.reference;
     let parts = [
         (failed, "query failed", "queries failed"),
         (
@@ -95,8 +97,8 @@ fn answers(comparison: &Comparison) -> Option<String> {
         ),
         (
             total(|checks| checks.matched_reference),
-            "timed answer matches DuckDB's",
-            "timed answers match DuckDB's",
+            &format!("timed answer matches {reference}'s"),
+            &format!("timed answers match {reference}'s"),
         ),
         (total(|checks| checks.unchecked), "answer is unchecked", "answers are unchecked"),
     ];
@@ -108,7 +110,7 @@ fn answers(comparison: &Comparison) -> Option<String> {
     (!parts.is_empty()).then(|| format!("{}.", listed(&parts)))
 }
 
-fn listed(items: &[String]) -> String {
+pub fn listed(items: &[String]) -> String {
     match items {
         [earlier @ .., last] if !earlier.is_empty() => format!("{} and {last}", earlier.join(", ")),
         _ => items.concat(),

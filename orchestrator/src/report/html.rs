@@ -3,10 +3,10 @@
 use std::fmt::Display;
 
 use super::comparison::Comparison;
-use super::findings;
 use super::format::{counted, figure};
 use super::plot::{Plot, Plots};
 use super::table::{self, Entry, Table, Tone};
+use super::{findings, transactions};
 use crate::results::{RunRecord, TargetFacts};
 
 const HEAD: &str = r#"<meta charset="utf-8">
@@ -169,10 +169,32 @@ fn results(html: &mut Html, comparison: &Comparison, plots: &Plots) {
     html.nest(r#"div class="grid""#, |html| {
         plots.overview.iter().for_each(|plot| html.plot("figure", plot));
     });
-    if comparison.cases.is_empty() {
-        return;
+    if comparison.has_transactions() {
+        transaction_results(html, comparison, plots);
     }
+    if !comparison.cases.is_empty() {
+        query_results(html, comparison, plots);
+    }
+}
 
+fn transaction_results(html: &mut Html, comparison: &Comparison, plots: &Plots) {
+    html.element("h3", "Run by run");
+    html.element(
+        r#"p class="muted""#,
+        "Each target's best run is in bold. All else shows that run.",
+    );
+    html.table(&transactions::throughput_table(comparison));
+    for plot in &plots.transactions {
+        html.plot(r#"figure class="wide""#, plot);
+    }
+    html.element("h3", "Transaction by transaction");
+    html.table(&transactions::mix_table(comparison));
+    html.folded("Checks, and how often each held", |html| {
+        html.table(&transactions::conditions_table(comparison));
+    });
+}
+
+fn query_results(html: &mut Html, comparison: &Comparison, plots: &Plots) {
     html.element("h3", "Query by query");
     for plot in plots.queries.iter().chain(&plots.ratios) {
         html.plot(r#"figure class="wide""#, plot);
@@ -200,7 +222,10 @@ fn method(html: &mut Html, sections: &[(&Comparison, Plots)]) {
         }
     }
     html.element("h2", "Method");
-    html.list("ul", notes.into_iter().chain([TIMING_NOTE, INTERVAL_NOTE]));
+    if sections.iter().any(|(comparison, _)| !comparison.cases.is_empty()) {
+        notes.extend([TIMING_NOTE, INTERVAL_NOTE]);
+    }
+    html.list("ul", notes);
 }
 
 fn setup(html: &mut Html, record: &RunRecord) {

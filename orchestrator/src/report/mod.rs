@@ -7,6 +7,7 @@ mod html;
 mod plot;
 mod table;
 mod terminal;
+mod transactions;
 
 use std::path::Path;
 

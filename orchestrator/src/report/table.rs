@@ -28,11 +28,11 @@ pub enum Tone {
 }
 
 impl Entry {
-    fn text(text: impl ToString) -> Self {
+    pub fn text(text: impl ToString) -> Self {
         Self { text: text.to_string(), ..Self::default() }
     }
 
-    fn optional(value: Option<f64>, write: fn(f64) -> String) -> Self {
+    pub fn optional(value: Option<f64>, write: fn(f64) -> String) -> Self {
         Self::text(value.map_or_else(|| "–".to_owned(), write))
     }
 
@@ -136,11 +136,16 @@ pub fn overview(comparison: &Comparison) -> Table {
         ]
     };
     let header = ["target", "warm (ms)", "cold (ms)", "load (s)", "peak memory (MiB)"];
-    Table {
+    let mut table = Table {
         header: header.map(str::to_owned).into(),
         rows: comparison.entrants.iter().map(row).collect(),
         footer: None,
+    };
+    if comparison.cases.is_empty() {
+        table.header.drain(1..3);
+        table.rows.iter_mut().for_each(|row| drop(row.drain(1..3)));
     }
+    table
 }
 
 pub fn answers(comparison: &Comparison) -> Table {
@@ -161,7 +166,7 @@ pub fn answers(comparison: &Comparison) -> Table {
     let header = [
         "target",
         "match the official",
-        "match DuckDB's",
+        &format!("match {}'s", comparison.reference),
         "are the reference",
         "unchecked",
         "failed",

@@ -2,12 +2,16 @@
 
 use super::comparison::Comparison;
 use super::table::{self, Entry, Table};
-use super::{findings, format};
+use super::{findings, format, transactions};
 use crate::results::RunRecord;
 
 pub fn summary(record: &RunRecord, comparisons: &[Comparison]) -> String {
     let mut text = String::new();
     for comparison in comparisons {
+        if comparison.has_transactions() {
+            text += &format!("\n{}\n\n", comparison.title);
+            text += &render(&transactions::throughput_table(comparison));
+        }
         if !comparison.cases.is_empty() {
             let (title, interval) = (&comparison.title, comparison.interval_name());
             text += &format!("\n{title}: median warm time in ms [{interval}]\n\n");

@@ -36,6 +36,20 @@ pub struct Checks {
     pub failed: u64,
     pub unchecked: u64,
     pub cases: Vec<CaseChecks>,
+    #[serde(default)]
+    pub conditions: Vec<ConditionChecks>,
+}
+
+/// Counts how often one target's data has met one condition.
+#[derive(Serialize, Deserialize)]
+pub struct ConditionChecks {
+    #[serde(flatten)]
+    pub series: Series,
+    pub condition: String,
+    pub held: u64,
+    /// The first.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub failure: Option<Failure>,
 }
 
 /// Counts the answers of one target to one query.
@@ -89,10 +103,32 @@ impl Checks {
         }
     }
 
+    pub(super) fn add_condition(&mut self, series: &Series, name: &str, failure: Option<Failure>) {
+        let known =
+            self.conditions.iter().position(|it| it.condition == name && it.series == *series);
+        let checks = match known {
+            Some(index) => &mut self.conditions[index],
+            None => self.conditions.push_mut(ConditionChecks {
+                series: series.clone(),
+                condition: name.to_owned(),
+                held: 0,
+                failure: None,
+            }),
+        };
+        if let Some(failure) = failure {
+            checks.failure.get_or_insert(failure);
+            self.failed += 1;
+        } else {
+            checks.held += 1;
+            self.passed += 1;
+        }
+    }
+
     pub fn has_wrong_answer(&self) -> bool {
         self.cases
             .iter()
             .flat_map(|checks| &checks.failure)
+            .chain(self.conditions.iter().flat_map(|checks| &checks.failure))
             .any(|failure| failure.kind == FailureKind::Wrong)
     }
 }

@@ -12,11 +12,11 @@ use std::path::Path;
 use anyhow::Result;
 use serde::Deserialize;
 
-pub use self::checks::{CaseChecks, Failure, FailureKind, Verdict};
+pub use self::checks::{CaseChecks, ConditionChecks, Failure, FailureKind, Verdict};
 pub use self::host::{kibibyte_field, total_memory_bytes};
 pub use self::record::{RunRecord, Status, TargetFacts, WorkloadFacts};
 pub use self::recorder::{Recorder, write_atomically};
-pub use self::sample::{Metric, Sample, Series};
+pub use self::sample::{ALL_TRANSACTIONS, Metric, PERCENTILES, Sample, Series};
 use crate::console;
 use crate::exit::BadInput;
 

@@ -44,7 +44,7 @@ pub enum Status {
     Failed,
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(PartialEq, Serialize, Deserialize)]
 pub struct TargetFacts {
     pub target: String,
     pub layer: String,

@@ -8,8 +8,8 @@ use anyhow::{Context, Result, bail};
 
 use super::record::now;
 use super::{
-    Metric, RECORD_FILE, RunRecord, SAMPLES_FILE, Sample, Series, Status, TargetFacts, Verdict,
-    WorkloadFacts,
+    Failure, Metric, RECORD_FILE, RunRecord, SAMPLES_FILE, Sample, Series, Status, TargetFacts,
+    Verdict, WorkloadFacts,
 };
 use crate::exit::BadInput;
 
@@ -47,11 +47,10 @@ impl Recorder {
         self.record.workloads.push(facts);
     }
 
-    /// A target starts anew for each workload, and is described once.
+    /// A target starts anew for each workload, and is described once for each way of setting it up.
     pub fn describe_target(&mut self, facts: TargetFacts) {
-        let targets = &mut self.record.targets;
-        if !targets.iter().any(|known| known.target == facts.target && known.layer == facts.layer) {
-            targets.push(facts);
+        if !self.record.targets.contains(&facts) {
+            self.record.targets.push(facts);
         }
     }
 
@@ -62,7 +61,24 @@ impl Recorder {
         metric: Metric,
         repetition: u32,
     ) -> Result<()> {
-        let line = serde_json::to_string(&Sample::new(series, case, metric, repetition))? + "\n";
+        self.write(&Sample::new(series, case, metric, repetition))
+    }
+
+    /// A sample from a run in which `clients` connections sent transactions.
+    pub fn sample_under_load(
+        &mut self,
+        series: &Series,
+        clients: u32,
+        case: &str,
+        metric: Metric,
+        repetition: u32,
+    ) -> Result<()> {
+        let clients = Some(clients);
+        self.write(&Sample { clients, ..Sample::new(series, case, metric, repetition) })
+    }
+
+    fn write(&mut self, sample: &Sample) -> Result<()> {
+        let line = serde_json::to_string(sample)? + "\n";
         self.samples
             .write_all(line.as_bytes())
             .with_context(|| format!("cannot write {}", self.folder.join(SAMPLES_FILE).display()))
@@ -70,6 +86,15 @@ impl Recorder {
 
     pub fn check(&mut self, series: &Series, case: &str, verdict: Verdict) {
         self.record.checks.add(series, case, verdict);
+    }
+
+    pub fn check_condition(&mut self, series: &Series, name: &str, failure: Option<Failure>) {
+        self.record.checks.add_condition(series, name, failure);
+    }
+
+    pub fn has_failed(&self, series: &Series, case: &str) -> bool {
+        let mut cases = self.record.checks.cases.iter();
+        cases.any(|it| it.failure.is_some() && it.case == case && it.series == *series)
     }
 
     pub fn save(&self) -> Result<()> {

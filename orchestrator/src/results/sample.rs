@@ -4,6 +4,23 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+/// The case of figures that are about a whole mix of transactions.
+pub const ALL_TRANSACTIONS: &str = "all";
+
+pub const PERCENTILES: [Percentile; 5] = [
+    Percentile { percent: 50.0, metric: "latency_p50", label: "p50" },
+    Percentile { percent: 90.0, metric: "latency_p90", label: "p90" },
+    Percentile { percent: 99.0, metric: "latency_p99", label: "p99" },
+    Percentile { percent: 99.9, metric: "latency_p99.9", label: "p99.9" },
+    Percentile { percent: 100.0, metric: "latency_max", label: "max" },
+];
+
+pub struct Percentile {
+    pub percent: f64,
+    pub metric: &'static str,
+    pub label: &'static str,
+}
+
 /// One cell of a scenario's matrix.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Series {
@@ -22,6 +39,9 @@ pub struct Sample {
     pub unit: String,
     pub value: f64,
     pub repetition: u32,
+    /// The number of connections that were sending transactions.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub clients: Option<u32>,
 }
 
 pub enum Metric {
@@ -30,6 +50,10 @@ pub enum Metric {
     Cold(Duration),
     Warm(Duration),
     PeakMemory(u64),
+    Count(&'static str, u64),
+    Time(&'static str, Duration),
+    /// So many a second.
+    Rate(&'static str, f64),
 }
 
 impl Metric {
@@ -37,6 +61,19 @@ impl Metric {
     pub const COLD: &str = "cold";
     pub const WARM: &str = "warm";
     pub const PEAK_MEMORY: &str = "peak_memory";
+
+    pub const COMMITS: &str = "commits";
+    pub const SUCCESSES: &str = "successes";
+    pub const ROLLBACKS: &str = "rollbacks";
+    pub const RETRIES: &str = "retries";
+    pub const ERRORS: &str = "errors";
+    pub const THROUGHPUT: &str = "throughput";
+    /// The throughput of one interval, whose number is the repetition.
+    pub const PROGRESS: &str = "progress";
+    pub const INTERVAL: &str = "interval";
+    pub const DURATION: &str = "duration";
+    pub const SERVER_CPU: &str = "server_cpu";
+    pub const DRIVER_CPU: &str = "driver_cpu";
 }
 
 impl Sample {
@@ -47,9 +84,12 @@ impl Sample {
             Metric::Cold(time) => (Metric::COLD, "ms", milliseconds(time)),
             Metric::Warm(time) => (Metric::WARM, "ms", milliseconds(time)),
             Metric::PeakMemory(bytes) => (Metric::PEAK_MEMORY, "bytes", bytes as f64),
+            Metric::Count(name, count) => (name, "count", count as f64),
+            Metric::Time(name, time) => (name, "ms", milliseconds(time)),
+            Metric::Rate(name, rate) => (name, "1/s", rate),
         };
         let (case, metric, unit) = (case.to_owned(), metric.to_owned(), unit.to_owned());
-        Self { series: series.clone(), case, metric, unit, value, repetition }
+        Self { series: series.clone(), case, metric, unit, value, repetition, clients: None }
     }
 
     /// Gives `None` if the unit is not one of time.
@@ -68,6 +108,9 @@ impl Sample {
         let (amount, units) = match self.metric.as_str() {
             Metric::LOAD | Metric::COLD | Metric::WARM => (self.milliseconds(), "s, ms, us or ns"),
             Metric::PEAK_MEMORY => ((self.unit == "bytes").then_some(self.value), "bytes"),
+            Metric::THROUGHPUT | Metric::PROGRESS if self.unit != "1/s" || self.value < 0.0 => {
+                return Err(format!("`{}` must be 0 or more, in the unit 1/s", self.metric));
+            }
             _ => return Ok(()),
         };
         match amount {

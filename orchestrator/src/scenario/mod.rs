@@ -15,7 +15,7 @@ use std::{fs, thread};
 use anyhow::Result;
 use serde::ser::{Serialize, SerializeMap, Serializer};
 
-pub use self::node::{Mistake, Node};
+pub use self::node::{Fields, Mistake, Node};
 pub use self::target::Target;
 pub use self::units::{Size, Span};
 use crate::exit::BadInput;
@@ -82,6 +82,7 @@ impl Scenario {
             "workloads",
         ];
         let fields = root.fields(&keys)?;
+        let targets = fields.required("targets", target::read_all)?;
         Ok(Self {
             name: fields.optional("name", Node::name)?.unwrap_or_else(|| default_name.to_owned()),
             seed: fields
@@ -94,9 +95,9 @@ impl Scenario {
                 .optional("threads", |node| node.integer(1..=MAX_THREADS))?
                 .unwrap_or_else(all_cores),
             timeout: fields.optional("timeout", Node::parsed)?.unwrap_or(DEFAULT_TIMEOUT),
-            targets: fields.required("targets", target::read_all)?,
             networks: fields.optional("networks", read_networks)?.unwrap_or_else(|| vec!["local"]),
-            workloads: fields.required("workloads", read_workloads)?,
+            workloads: fields.required("workloads", |list| read_workloads(list, &targets))?,
+            targets,
         })
     }
 }
@@ -123,12 +124,19 @@ fn read_networks(list: &Node) -> Result<Vec<&'static str>, Mistake> {
     list.distinct_items(|item| item.choice("network", NETWORKS, |name| name).copied())
 }
 
-fn read_workloads(list: &Node) -> Result<Vec<WorkloadEntry>, Mistake> {
+fn read_workloads(list: &Node, targets: &[Target]) -> Result<Vec<WorkloadEntry>, Mistake> {
     let mut entries: Vec<WorkloadEntry> = Vec::new();
     for item in list.items()? {
         let (kind, options) = item.variant("workload", workload::KINDS, |kind| kind.name)?;
         let name = unused_name(kind.name, |name| entries.iter().any(|entry| entry.name == name));
-        entries.push(WorkloadEntry { name, kind: kind.name, workload: (kind.read)(&options)? });
+        let workload = (kind.read)(&options)?;
+        for target in targets {
+            if let Some(why) = workload.obstacle(target.engine) {
+                let engine = target.engine.name;
+                return Err(options.mistake(format_args!("{engine} cannot run `{name}`: {why}")));
+            }
+        }
+        entries.push(WorkloadEntry { name, kind: kind.name, workload });
     }
     Ok(entries)
 }

@@ -137,6 +137,10 @@ impl<'a> Node<'a> {
         Ok((choice, options))
     }
 
+    pub fn is_list(&self) -> bool {
+        self.value.is_sequence()
+    }
+
     pub fn items(&self) -> Result<Vec<Self>, Mistake> {
         let items = self.value.as_sequence().filter(|items| !items.is_empty());
         let items = items.ok_or_else(|| self.expected("a list of at least one item"))?;

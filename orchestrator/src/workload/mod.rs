@@ -4,20 +4,25 @@
 
 mod answer;
 mod cache;
+mod ch;
+mod oltp;
 mod query_suite;
 mod schema;
+mod tatp;
+mod tpcc;
 mod tpch;
 
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, anyhow};
 
+pub use self::oltp::MAX_CLIENTS;
 use crate::client;
-use crate::provision::{Deployment, Engine};
+use crate::provision::{Deployment, Engine, Profile};
 use crate::results::{Recorder, Series};
 use crate::scenario::{Mistake, Node, Scenario};
 
-pub const KINDS: &[Kind] = &[tpch::KIND];
+pub const KINDS: &[Kind] = &[tpch::KIND, tpcc::KIND, tatp::KIND, ch::KIND];
 
 pub struct Kind {
     /// The workload's word in a scenario.
@@ -33,6 +38,11 @@ pub trait Workload {
 
     /// What a reader of the report should know about the method.
     fn notes(&self) -> Vec<String>;
+
+    fn profile(&self) -> Profile;
+
+    /// Why an engine cannot run it, if it cannot.
+    fn obstacle(&self, engine: &Engine) -> Option<&'static str>;
 
     /// Makes the files to load, before any server starts, and gives their folder.
     fn prepare(&self) -> Result<PathBuf>;
@@ -53,6 +63,13 @@ pub struct Contender {
     pub series: Series,
     pub engine: &'static Engine,
     pub deployment: Deployment,
+}
+
+impl Trial<'_> {
+    /// The contender that others are held to, where there is no reference engine.
+    fn most_trusted(&self) -> usize {
+        self.contenders.iter().position(|it| it.engine.name == "postgres").unwrap_or(0)
+    }
 }
 
 impl Contender {

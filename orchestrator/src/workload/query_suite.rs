@@ -3,8 +3,6 @@
 //! Each query runs on all targets before the next one starts, and the targets take turns to go
 //! first, so that drift hits all alike. A query that fails on a target is not tried there again.
 
-use std::collections::HashSet;
-
 use anyhow::{Context, Result};
 
 use super::answer::{self, Shape};
@@ -12,7 +10,7 @@ use super::schema::{self, Table};
 use super::{Contender, Trial};
 use crate::client::{Answer, Error, Row};
 use crate::console::{self, Stage};
-use crate::provision::{self, Deployment, REFERENCE_ENGINE};
+use crate::provision::{self, Deployment, Profile, REFERENCE_ENGINE};
 use crate::results::{Failure, FailureKind, Metric, Verdict};
 
 pub struct Query {
@@ -42,8 +40,6 @@ enum Reference {
 pub struct QuerySuite<'t, 'a> {
     trial: &'t mut Trial<'a>,
     reference: Reference,
-    /// Pairs of a contender and a case that has failed on it.
-    failed: HashSet<(usize, String)>,
 }
 
 impl<'t, 'a> QuerySuite<'t, 'a> {
@@ -67,7 +63,44 @@ impl<'t, 'a> QuerySuite<'t, 'a> {
                 start_reference(trial, tables).context("cannot prepare the expected answers")?
             }
         };
-        Ok(Self { trial, reference, failed: HashSet::new() })
+        Ok(Self { trial, reference })
+    }
+
+    /// For targets that are loaded already, and are checked against each other.
+    pub fn among_targets(trial: &'t mut Trial<'a>) -> Self {
+        let reference = match trial.contenders.len() {
+            1 => Reference::Missing,
+            _ => Reference::Contender(trial.most_trusted()),
+        };
+        Self { trial, reference }
+    }
+
+    /// Runs the queries once on one target, while clients change its data, so that nothing is
+    /// known to check the answers against. Tells whether any was answered.
+    pub fn time_under_load(
+        &mut self,
+        index: usize,
+        clients: u32,
+        queries: &[Query],
+        repetition: u32,
+        stage: &Stage,
+    ) -> Result<bool> {
+        let mut has_answered = false;
+        for query in queries {
+            let Some(answer) = self.ask(index, query, stage)? else { continue };
+            let (series, time) =
+                (&self.trial.contenders[index].series, Metric::Warm(answer.elapsed));
+            self.trial.recorder.sample_under_load(
+                series,
+                clients,
+                &query.case,
+                time,
+                repetition,
+            )?;
+            self.record(index, query, Verdict::Unchecked, stage);
+            has_answered = true;
+        }
+        Ok(has_answered)
     }
 
     /// Runs the queries once on every target. Repetition 0 is the cold one.
@@ -125,10 +158,10 @@ impl<'t, 'a> QuerySuite<'t, 'a> {
 
     /// Gives `None` if the query has failed on this contender, now or earlier.
     fn ask(&mut self, index: usize, query: &Query, stage: &Stage) -> Result<Option<Answer>> {
-        if self.failed.contains(&(index, query.case.clone())) {
+        let contender = &mut self.trial.contenders[index];
+        if self.trial.recorder.has_failed(&contender.series, &query.case) {
             return Ok(None);
         }
-        let contender = &mut self.trial.contenders[index];
         stage.show(format!("{} on {}", query.case, contender.series.target));
         let (kind, detail) = match contender
             .deployment
@@ -160,7 +193,7 @@ impl<'t, 'a> QuerySuite<'t, 'a> {
             Err(Error::Statement(message)) => {
                 stage.warn(format_args!(
                     "{} has no expected answer: {message}",
-                    REFERENCE_ENGINE.name
+                    self.reference_name()
                 ));
                 Ok(None)
             }
@@ -193,16 +226,22 @@ impl<'t, 'a> QuerySuite<'t, 'a> {
         Ok(match result {
             Ok(()) => Verdict::MatchesReference,
             Err(difference) => {
-                wrong(query, format!("against {}, {difference}", REFERENCE_ENGINE.name))
+                wrong(query, format!("against {}, {difference}", self.reference_name()))
             }
         })
+    }
+
+    fn reference_name(&self) -> &'static str {
+        match self.reference {
+            Reference::Contender(index) => self.trial.contenders[index].engine.name,
+            _ => REFERENCE_ENGINE.name,
+        }
     }
 
     fn record(&mut self, index: usize, query: &Query, verdict: Verdict, stage: &Stage) {
         let series = &self.trial.contenders[index].series;
         if let Verdict::Failed(failure) = &verdict {
             stage.warn(format_args!("{} on {}: {failure}", query.case, series.target));
-            self.failed.insert((index, query.case.clone()));
         }
         self.trial.recorder.check(series, &query.case, verdict);
     }
@@ -227,7 +266,8 @@ fn start_reference(trial: &Trial, tables: &[Table]) -> Result<Reference> {
         format!("{}: loading {} to check answers", trial.name, target.name),
         tables.len(),
     );
-    let mut deployment = provision::deploy(&target, trial.scenario.threads, trial.data)?;
+    let mut deployment =
+        provision::deploy(&target, trial.scenario.threads, Profile::Analytics, trial.data)?;
     schema::load(&mut deployment, tables, trial.data, |table| show_table(&stage, table))?;
     stage.finish();
     Ok(Reference::Aside(deployment))

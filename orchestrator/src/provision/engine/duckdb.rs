@@ -13,7 +13,7 @@ use crate::client::{Answer, Connection, Driver, Error, Row, path_literal};
 use crate::provision::process::{Process, Scratch};
 use crate::provision::{Deployment, Engine, Keys, Resources, Server, settings, tools};
 
-pub const ENGINE: Engine = Engine { name: "duckdb", locate, start };
+pub const ENGINE: Engine = Engine { name: "duckdb", has_procedures: false, locate, start };
 
 const HOST_PROGRAM: &str = include_str!("duckdb_host.py");
 
@@ -43,7 +43,14 @@ fn start(python: &Path, resources: &Resources) -> Result<Deployment> {
     let version = connection
         .query_value("SELECT 'DuckDB ' || ltrim(version(), 'v')")
         .map_err(|error| anyhow!("{error}: {}", process.last_words().unwrap_or_default()))?;
-    Ok(Deployment { connection, server: Box::new(process), keys: Keys::Omitted, version, settings })
+    Ok(Deployment {
+        connection,
+        address: None,
+        server: Box::new(process),
+        keys: Keys::Omitted,
+        version,
+        settings,
+    })
 }
 
 #[derive(Serialize)]

@@ -10,9 +10,9 @@ use nix::sys::signal::Signal;
 
 use crate::client::postgres::Loading;
 use crate::provision::process::{Process, Scratch};
-use crate::provision::{Deployment, Engine, Keys, Resources, settings, tools};
+use crate::provision::{Deployment, Engine, Keys, Profile, Resources, settings, tools};
 
-pub const ENGINE: Engine = Engine { name: "firn", locate, start };
+pub const ENGINE: Engine = Engine { name: "firn", has_procedures: true, locate, start };
 
 fn locate() -> Result<PathBuf> {
     let firnd = env::current_exe()?.with_file_name("firnd");
@@ -35,13 +35,19 @@ fn start(firnd: &Path, resources: &Resources) -> Result<Deployment> {
     for (name, value) in &settings {
         command.arg(format!("--{name}")).arg(value);
     }
-    let mut process = Process::spawn(command, &Scratch::new()?, Signal::SIGTERM)?;
+    let scratch = Scratch::new()?;
+    if resources.profile == Profile::Transactions {
+        command.arg("--data").arg(scratch.path().join("data"));
+        settings.insert("data".to_owned(), "a temporary folder".to_owned());
+    }
+    let mut process = Process::spawn(command, &scratch, Signal::SIGTERM)?;
 
     let mut config = postgres::Config::new();
     config.host(&address.ip().to_string()).port(address.port()).user("firn").dbname("firn");
     let connection = process.connect(&config, Loading::ServerReadsFile)?;
     Ok(Deployment {
         connection,
+        address: Some(config),
         server: Box::new(process),
         keys: Keys::Enforced,
         version,

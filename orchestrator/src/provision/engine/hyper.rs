@@ -10,7 +10,7 @@ use crate::client::postgres::Loading;
 use crate::provision::process::{Process, Scratch};
 use crate::provision::{Deployment, Engine, Keys, Resources, settings, tools};
 
-pub const ENGINE: Engine = Engine { name: "hyper", locate, start };
+pub const ENGINE: Engine = Engine { name: "hyper", has_procedures: false, locate, start };
 
 /// Only part of the socket's name.
 const PORT: u16 = 7483;
@@ -67,5 +67,12 @@ fn start(hyperd: &Path, resources: &Resources) -> Result<Deployment> {
 
     let banner = connection.query_value("SELECT version()")?;
     let version = format!("Hyper {}", banner.rsplit(' ').next().unwrap_or_default());
-    Ok(Deployment { connection, server: Box::new(process), keys: Keys::Assumed, version, settings })
+    Ok(Deployment {
+        connection,
+        address: Some(config),
+        server: Box::new(process),
+        keys: Keys::Assumed,
+        version,
+        settings,
+    })
 }

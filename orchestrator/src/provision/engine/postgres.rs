@@ -1,4 +1,4 @@
-//! PostgreSQL, in a throw-away cluster that is tuned for analytics.
+//! PostgreSQL, in a throw-away cluster that is tuned for the workload.
 
 use std::collections::BTreeMap;
 use std::env;
@@ -13,14 +13,39 @@ use nix::unistd::{Uid, User};
 
 use crate::client::postgres::Loading;
 use crate::provision::process::{Process, Scratch};
-use crate::provision::{Deployment, Engine, Keys, Resources, settings};
+use crate::provision::{Deployment, Engine, Keys, Profile, Resources, settings};
 use crate::results::total_memory_bytes;
+use crate::workload::MAX_CLIENTS;
 
-pub const ENGINE: Engine = Engine { name: "postgres", locate, start };
+pub const ENGINE: Engine = Engine { name: "postgres", has_procedures: true, locate, start };
 
 const DEBIAN_PROGRAMS: &str = "/usr/lib/postgresql/15/bin";
 /// PostgreSQL's immediate shutdown, in which it still waits for its children.
 const STOP_SIGNAL: Signal = Signal::SIGQUIT;
+
+const FOR_ANALYTICS: &[(&str, &str)] = &[
+    // Firn keeps nothing on disk in these runs, so PostgreSQL need not wait for one either.
+    ("fsync", "off"),
+    ("full_page_writes", "off"),
+    // Background work would land in another target's measurement.
+    ("autovacuum", "off"),
+    ("checkpoint_timeout", "1d"),
+];
+
+const FOR_TRANSACTIONS: &[(&str, &str)] = &[
+    ("fsync", "on"),
+    ("wal_buffers", "64MB"),
+    ("min_wal_size", "1GB"),
+    ("checkpoint_timeout", "30min"),
+    // Statements in procedures are planned once, and are too short to compile.
+    ("plan_cache_mode", "force_generic_plan"),
+    ("jit", "off"),
+    // Coarser predicate locks would make for needless serialization failures.
+    ("max_pred_locks_per_transaction", "1024"),
+    ("max_pred_locks_per_page", "64"),
+    // Leaves out errors, of which each conflict is one.
+    ("log_min_messages", "log"),
+];
 
 /// Finds the folder of PostgreSQL's server programs.
 fn locate() -> Result<PathBuf> {
@@ -65,7 +90,14 @@ fn start(programs: &Path, resources: &Resources) -> Result<Deployment> {
     // The server's user may not be allowed to read our files.
     let mut connection = process.connect(&config, Loading::ClientSendsFile)?;
     let version = format!("PostgreSQL {}", connection.query_value("SHOW server_version")?);
-    Ok(Deployment { connection, server: Box::new(process), keys: Keys::Indexed, version, settings })
+    Ok(Deployment {
+        connection,
+        address: Some(config),
+        server: Box::new(process),
+        keys: Keys::Indexed,
+        version,
+        settings,
+    })
 }
 
 /// PostgreSQL refuses to run as root.
@@ -84,7 +116,7 @@ fn tuning(resources: &Resources) -> Result<BTreeMap<String, String>> {
     let share = |divisor: u64, most: u64| format!("{}MB", (mebibytes / divisor).clamp(1, most));
     // The leader of a parallel query works too.
     let helpers = resources.threads - 1;
-    Ok(settings([
+    let mut settings = settings([
         ("shared_buffers", share(4, u64::MAX)),
         ("effective_cache_size", share(2, u64::MAX)),
         ("work_mem", share(64, 1024)),
@@ -96,14 +128,15 @@ fn tuning(resources: &Resources) -> Result<BTreeMap<String, String>> {
         ("random_page_cost", "1.1".to_owned()),
         // Containers often have too small a /dev/shm for a parallel hash join.
         ("dynamic_shared_memory_type", "sysv".to_owned()),
-        // Firn keeps nothing on disk in these runs, so PostgreSQL need not wait for one either.
-        ("fsync", "off".to_owned()),
-        ("full_page_writes", "off".to_owned()),
         ("wal_level", "minimal".to_owned()),
         ("max_wal_senders", "0".to_owned()),
         ("max_wal_size", "4GB".to_owned()),
-        // Background work would land in another target's measurement.
-        ("autovacuum", "off".to_owned()),
-        ("checkpoint_timeout", "1d".to_owned()),
-    ]))
+        ("max_connections", (MAX_CLIENTS + 8).to_string()),
+    ]);
+    let particular = match resources.profile {
+        Profile::Analytics => FOR_ANALYTICS,
+        Profile::Transactions => FOR_TRANSACTIONS,
+    };
+    settings.extend(particular.iter().map(|&(name, value)| (name.to_owned(), value.to_owned())));
+    Ok(settings)
 }

@@ -14,7 +14,7 @@ use crate::report::format::printable;
 pub const INK: RGBColor = RGBColor(0x1c, 0x26, 0x30);
 pub const MUTED: RGBColor = RGBColor(0x5b, 0x68, 0x75);
 pub const STRIPE: RGBColor = RGBColor(0xf3, 0xf6, 0xf9);
-const GRID: RGBColor = RGBColor(0xd8, 0xdf, 0xe6);
+pub const GRID: RGBColor = RGBColor(0xd8, 0xdf, 0xe6);
 
 /// From Okabe and Ito's palette, which colour-blind readers can tell apart.
 const PALETTE: [RGBColor; 7] = [
@@ -88,6 +88,10 @@ impl Canvas<'_> {
 
     pub fn line(&self, from: Point, to: Point, Pen(colour, width): Pen) -> Result<()> {
         Ok(self.0.draw(&PathElement::new([from, to], colour.stroke_width(width)))?)
+    }
+
+    pub fn path(&self, points: Vec<Point>, Pen(colour, width): Pen) -> Result<()> {
+        Ok(self.0.draw(&PathElement::new(points, colour.stroke_width(width)))?)
     }
 
     /// An interval with a cap at each end.
@@ -169,7 +173,7 @@ impl LogAxis {
 }
 
 /// Goes through text, since 5 × 0.1² is not the number that prints as 0.05.
-fn round_number(digit: u8, decade: i32) -> f64 {
+pub fn round_number(digit: u8, decade: i32) -> f64 {
     format!("{digit}e{decade}").parse().expect("this is a number's syntax")
 }
 

@@ -1,6 +1,7 @@
 //! The charts.
 
 mod canvas;
+mod lines;
 
 use anyhow::Result;
 
@@ -27,13 +28,20 @@ pub struct Plot {
 /// A plot that would be empty is left out.
 pub struct Plots {
     pub overview: Vec<Plot>,
+    pub transactions: Vec<Plot>,
     pub queries: Option<Plot>,
     pub ratios: Option<Plot>,
 }
 
 type Figure = fn(&Entrant) -> Option<Estimate>;
 
-const OVERVIEW: [(&str, &str, &str, Figure); 4] = [
+const OVERVIEW: [(&str, &str, &str, Figure); 6] = [
+    ("throughput", "Transactions a second", "", |entrant| {
+        Some(Estimate::single(entrant.transactions.best()?.throughput))
+    }),
+    ("efficiency", "Transactions a second of server CPU", "", |entrant| {
+        entrant.transactions.best()?.per_server_second().map(Estimate::single)
+    }),
     ("warm", "Warm query time, geometric mean", "ms", |entrant| entrant.warm_mean),
     ("cold", "Cold query time, geometric mean", "ms", |entrant| {
         entrant.cold_mean.map(Estimate::single)
@@ -48,15 +56,20 @@ impl Plots {
         for (name, title, unit, value) in OVERVIEW {
             overview.extend(bars(comparison, title, unit, value)?.map(|svg| Plot { name, svg }));
         }
+        let transactions = [
+            lines::timeline(comparison)?.map(|svg| Plot { name: "timeline", svg }),
+            lines::latency(comparison)?.map(|svg| Plot { name: "latency", svg }),
+        ];
         Ok(Self {
             overview,
+            transactions: transactions.into_iter().flatten().collect(),
             queries: queries(comparison)?.map(|svg| Plot { name: "queries", svg }),
             ratios: ratios(comparison)?.map(|svg| Plot { name: "ratios", svg }),
         })
     }
 
     pub fn all(&self) -> impl Iterator<Item = &Plot> {
-        self.overview.iter().chain(&self.queries).chain(&self.ratios)
+        self.overview.iter().chain(&self.transactions).chain(&self.queries).chain(&self.ratios)
     }
 }
 
@@ -132,9 +145,8 @@ fn queries(comparison: &Comparison) -> Result<Option<String>> {
             "",
             "milliseconds, logarithmic; further left is faster",
         )?;
-        for (index, (entrant, &(x, y))) in entrants.iter().zip(&legend).enumerate() {
-            canvas.marker(index, (x + 5, y))?;
-            canvas.text(&clipped(&entrant.label), (x + 16, y), Anchor::Left, INK)?;
+        draw_legend(canvas, entrants, &legend)?;
+        for (index, entrant) in entrants.iter().enumerate() {
             let lane = LANE_HEIGHT * (2 * index as i32 + 1 - lanes) / 2;
             for (case, cell) in entrant.cells.iter().enumerate() {
                 let Some(warm) = cell.warm else { continue };
@@ -164,6 +176,14 @@ fn legend_positions(entrants: &[Entrant], left: i32) -> Vec<(i32, i32)> {
         (x - width, y)
     };
     entrants.iter().map(place).collect()
+}
+
+fn draw_legend(canvas: &Canvas, entrants: &[Entrant], positions: &[(i32, i32)]) -> Result<()> {
+    for (index, (entrant, &(x, y))) in entrants.iter().zip(positions).enumerate() {
+        canvas.marker(index, (x + 5, y))?;
+        canvas.text(&clipped(&entrant.label), (x + 16, y), Anchor::Left, INK)?;
+    }
+    Ok(())
 }
 
 /// The subject's time over the fastest peer's, as bars to either side of 1.

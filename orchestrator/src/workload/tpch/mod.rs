@@ -14,6 +14,7 @@ use serde_json::json;
 use super::query_suite::{Query, QuerySuite};
 use super::{Kind, Trial, Workload};
 use crate::console::Stage;
+use crate::provision::{Engine, Profile};
 use crate::scenario::{Mistake, Node};
 
 pub const KIND: Kind = Kind { name: "tpch", read };
@@ -71,6 +72,14 @@ impl Workload for Tpch {
              repetition. Each query runs on all targets in turn before the next one starts."
                 .to_owned(),
         ]
+    }
+
+    fn profile(&self) -> Profile {
+        Profile::Analytics
+    }
+
+    fn obstacle(&self, _: &Engine) -> Option<&'static str> {
+        None
     }
 
     fn prepare(&self) -> Result<PathBuf> {

@@ -1,0 +1,188 @@
+//! One timed run on one target: a thread for each client, a warm-up, and the measured time.
+
+use std::sync::atomic::Ordering;
+use std::thread;
+use std::time::{Duration, Instant};
+
+use anyhow::Result;
+use nix::sys::prctl;
+use nix::sys::resource::{UsageWho, getrusage};
+use nix::sys::time::TimeValLike;
+
+use super::call::Procedure;
+use super::client::{Client, Pace, Phase};
+use super::options::Options;
+use super::tally::{Counts, Latencies, Tally};
+use crate::client::Error;
+use crate::interrupt;
+use crate::results::{ALL_TRANSACTIONS, Metric, PERCENTILES, Recorder, Series};
+use crate::scenario::Span;
+use crate::workload::Trial;
+
+const MOST_INTERVALS: u32 = 50;
+const SHORTEST_INTERVAL: Duration = Duration::from_millis(100);
+
+pub struct Measurement {
+    pub tally: Tally,
+    clients: u32,
+    interval: Duration,
+    duration: Duration,
+    server_cpu: Option<Duration>,
+    driver_cpu: Option<Duration>,
+}
+
+/// The clocks at one moment.
+struct Reading {
+    wall: Instant,
+    server_cpu: Option<Duration>,
+    driver_cpu: Option<Duration>,
+}
+
+/// `beside` is called again and again, until the duration has passed or it gives `false`. It is
+/// never cut short, so it can make the measured time longer.
+pub fn drive(
+    trial: &mut Trial,
+    contender: usize,
+    clients: Vec<Client>,
+    options: &Options,
+    mut beside: Option<impl FnMut(&mut Trial) -> Result<bool>>,
+) -> Result<Measurement> {
+    let (count, timeout) = (clients.len() as u32, trial.scenario.timeout);
+    let phase = &Phase::new((options.duration.0 / MOST_INTERVALS).max(SHORTEST_INTERVAL));
+    let started = Instant::now();
+    let (readings, tallies) = thread::scope(|scope| {
+        let start = |(client, number)| {
+            let pace = pace(options.rate, started, number, count);
+            scope.spawn(move || run_client(client, pace, phase, timeout))
+        };
+        let threads: Vec<_> = clients.into_iter().zip(0..).map(start).collect();
+
+        let mut measure = || -> Result<_> {
+            wait(phase, started + options.warmup.0)?;
+            let first = Reading::take(trial, contender);
+            let end = *phase.measured_from.get_or_init(|| first.wall) + options.duration.0;
+            while let Some(work) = &mut beside
+                && is_before(phase, end)
+                && work(trial)?
+            {}
+            wait(phase, end)?;
+            Ok((first, Reading::take(trial, contender)))
+        };
+        let readings = measure();
+        phase.is_over.store(true, Ordering::Relaxed);
+        let tallies = threads.into_iter().map(|thread| thread.join().expect("a client panicked"));
+        (readings, Vec::from_iter(tallies))
+    });
+
+    let tallies: Result<Vec<Tally>, Error> = tallies.into_iter().collect();
+    let mut tallies = tallies
+        .map_err(|error| trial.contenders[contender].failure("running transactions", error))?;
+    let mut tally = tallies.pop().expect("a run has a client");
+    tallies.into_iter().for_each(|other| tally.add(other));
+    let (first, last) = readings?;
+    let spent = |from: Option<Duration>, to: Option<Duration>| to?.checked_sub(from?);
+    Ok(Measurement {
+        tally,
+        clients: count,
+        interval: phase.interval,
+        duration: last.wall - first.wall,
+        server_cpu: spent(first.server_cpu, last.server_cpu),
+        driver_cpu: spent(first.driver_cpu, last.driver_cpu),
+    })
+}
+
+/// At a fixed rate the clients take turns, so that requests are evenly spaced.
+fn pace(rate: Option<u32>, started: Instant, client: u32, clients: u32) -> Pace {
+    let time_of = |requests: u32, rate| Duration::from_secs(requests.into()) / rate;
+    rate.map_or(Pace::Closed { remaining: u64::MAX }, |rate| Pace::Fixed {
+        next: started + time_of(client, rate),
+        period: time_of(clients, rate),
+    })
+}
+
+fn run_client(client: Client, pace: Pace, phase: &Phase, timeout: Span) -> Result<Tally, Error> {
+    // By default the kernel may wake a thread 50 µs late, which would count as latency.
+    let _ = prctl::set_timerslack(1);
+    client.run(pace, phase, timeout).inspect_err(|_| phase.is_over.store(true, Ordering::Relaxed))
+}
+
+fn is_before(phase: &Phase, end: Instant) -> bool {
+    Instant::now() < end && !phase.is_over.load(Ordering::Relaxed)
+}
+
+fn wait(phase: &Phase, end: Instant) -> Result<()> {
+    while is_before(phase, end) {
+        interrupt::check()?;
+        thread::sleep(end.duration_since(Instant::now()).min(interrupt::POLL_INTERVAL));
+    }
+    Ok(())
+}
+
+impl Reading {
+    fn take(trial: &Trial, contender: usize) -> Self {
+        let usage = getrusage(UsageWho::RUSAGE_SELF).ok();
+        let microseconds = usage.map(|it| (it.user_time() + it.system_time()).num_microseconds());
+        Self {
+            server_cpu: trial.contenders[contender].deployment.server.cpu_time(),
+            driver_cpu: microseconds.map(|count| Duration::from_micros(count.cast_unsigned())),
+            wall: Instant::now(),
+        }
+    }
+}
+
+impl Measurement {
+    pub fn record(
+        &self,
+        recorder: &mut Recorder,
+        series: &Series,
+        procedures: &[Procedure],
+    ) -> Result<()> {
+        let mut sample = |case: &str, metric, repetition| {
+            recorder.sample_under_load(series, self.clients, case, metric, repetition)
+        };
+        let (mut all_counts, mut all_latencies) = (Counts::default(), Latencies::new());
+        for (index, procedure) in procedures.iter().enumerate() {
+            let (counts, latencies) = (&self.tally.measured[index], &self.tally.latencies[index]);
+            let successes = Metric::Count(Metric::SUCCESSES, counts.successes);
+            let successes = procedure.reports_success.then_some(successes);
+            for metric in outcomes(counts, latencies).chain(successes) {
+                sample(procedure.case, metric, 0)?;
+            }
+            all_counts.add(counts);
+            all_latencies.add(latencies);
+        }
+
+        let rate = |finished: u64, time: Duration| finished as f64 / time.as_secs_f64();
+        let whole_intervals = (self.duration.as_nanos() / self.interval.as_nanos()) as u32;
+        for interval in 0..whole_intervals {
+            let finished = self.tally.timeline.get(interval as usize).copied().unwrap_or(0);
+            let progress = Metric::Rate(Metric::PROGRESS, rate(finished, self.interval));
+            sample(ALL_TRANSACTIONS, progress, interval + 1)?;
+        }
+        let times = [
+            (Metric::DURATION, Some(self.duration)),
+            (Metric::INTERVAL, Some(self.interval)),
+            (Metric::SERVER_CPU, self.server_cpu),
+            (Metric::DRIVER_CPU, self.driver_cpu),
+        ];
+        let times = times.into_iter().filter_map(|(name, time)| Some(Metric::Time(name, time?)));
+        let throughput = rate(all_counts.finished(), self.duration);
+        outcomes(&all_counts, &all_latencies)
+            .chain(times)
+            .chain([Metric::Rate(Metric::THROUGHPUT, throughput)])
+            .try_for_each(|metric| sample(ALL_TRANSACTIONS, metric, 0))
+    }
+}
+
+fn outcomes(counts: &Counts, latencies: &Latencies) -> impl Iterator<Item = Metric> {
+    let counts = [
+        Metric::Count(Metric::COMMITS, counts.commits),
+        Metric::Count(Metric::ROLLBACKS, counts.rollbacks),
+        Metric::Count(Metric::RETRIES, counts.retries),
+        Metric::Count(Metric::ERRORS, counts.errors),
+    ];
+    let latencies = PERCENTILES
+        .iter()
+        .filter_map(|it| Some(Metric::Time(it.metric, latencies.percentile(it.percent)?)));
+    counts.into_iter().chain(latencies)
+}
