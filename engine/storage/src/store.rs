@@ -1,107 +1,90 @@
-//! The committed state, and the right to change it.
+//! All the data of a server, and what its transactions share.
 
-use std::collections::VecDeque;
-use std::sync::Arc;
-use std::time::Duration;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, OnceLock};
 
 use firn_types::{Oid, Result};
-use parking_lot::{Condvar, Mutex, RwLock};
+use parking_lot::Mutex;
 use rpds::RedBlackTreeMapSync as Map;
 
-use crate::table::TableVersion;
-use crate::{Cancel, Catalog, MemoryBudget, Transaction};
+use crate::mvcc::{Cleaner, CommitSink, History, Ticket, Timeline, Waits};
+use crate::table::TableState;
+use crate::{Cancel, Catalog, MemoryBudget, Timestamp, Transaction};
 
-/// How soon a waiting writer notices that it was cancelled.
-const CANCEL_POLL: Duration = Duration::from_millis(10);
-
-/// All the data of a server.
 pub struct Store {
     budget: MemoryBudget,
-    /// Locked only to copy or to swap the pointer.
-    committed: RwLock<Arc<Version>>,
-    writers: Mutex<Writers>,
-    writer_left: Condvar,
+    pub(crate) timeline: Timeline,
+    pub(crate) history: Mutex<History>,
+    pub(crate) cleaner: Cleaner,
+    pub(crate) waits: Waits,
+    /// The one transaction that may change the catalog.
+    pub(crate) catalog_owner: Mutex<Option<Ticket>>,
+    pub(crate) sink: OnceLock<Arc<dyn CommitSink>>,
+    pub(crate) validates_reads: AtomicBool,
 }
 
-/// The whole store at one moment. A clone shares everything.
+/// A catalog, and the contents of its tables. A clone shares everything.
 #[derive(Clone)]
-pub(crate) struct Version {
-    /// The commits that led up to it.
-    pub commits: u64,
+pub(crate) struct Tables {
     pub catalog: Arc<Catalog>,
-    /// By OID, the contents of each table in the catalog.
-    pub tables: Map<u32, Arc<TableVersion>>,
+    /// By OID.
+    pub states: Map<u32, Arc<TableState>>,
 }
 
-impl Version {
-    /// Whether both have the same contents for `table`, or neither has the table.
-    pub fn agrees_on(&self, table: Oid, other: &Self) -> bool {
-        self.tables.get(&table.0).map(Arc::as_ptr) == other.tables.get(&table.0).map(Arc::as_ptr)
+impl Tables {
+    pub fn new(catalog: Arc<Catalog>) -> Self {
+        Self { catalog, states: Map::new_sync() }
     }
-}
 
-/// Transactions that want to write, by ticket. The first one may.
-#[derive(Default)]
-struct Writers {
-    queue: VecDeque<u64>,
-    next_ticket: u64,
-}
-
-/// A place in the queue of writers, given up on drop. Once handed out, it is the first place.
-pub(crate) struct WriterLock {
-    store: Arc<Store>,
-    ticket: u64,
+    pub fn get(&self, table: Oid) -> Result<&Arc<TableState>> {
+        match self.states.get(&table.0) {
+            Some(state) => Ok(state),
+            None => Err(self.catalog.table(table).expect_err("each table has contents")),
+        }
+    }
 }
 
 impl Store {
     pub fn new(budget: MemoryBudget) -> Arc<Self> {
-        let catalog = Arc::new(Catalog::initial());
-        let committed =
-            RwLock::new(Arc::new(Version { commits: 0, catalog, tables: Map::new_sync() }));
-        Arc::new(Self { budget, committed, writers: Mutex::default(), writer_left: Condvar::new() })
+        Self::with_tables(budget, Tables::new(Arc::new(Catalog::initial())), Timestamp(0))
+    }
+
+    pub(crate) fn with_tables(budget: MemoryBudget, tables: Tables, now: Timestamp) -> Arc<Self> {
+        Arc::new(Self {
+            budget,
+            timeline: Timeline::new(tables, now),
+            history: Mutex::default(),
+            cleaner: Cleaner::default(),
+            waits: Waits::default(),
+            catalog_owner: Mutex::default(),
+            sink: OnceLock::new(),
+            validates_reads: true.into(),
+        })
     }
 
     pub fn budget(&self) -> &MemoryBudget {
         &self.budget
     }
 
-    pub fn begin(self: &Arc<Self>) -> Transaction {
-        Transaction::new(Arc::clone(self))
+    /// Starts a transaction at read committed. `cancel` ends its waits for locks.
+    pub fn begin(self: &Arc<Self>, cancel: Cancel) -> Transaction {
+        Transaction::new(self, cancel)
     }
 
-    pub(crate) fn committed(&self) -> Arc<Version> {
-        Arc::clone(&self.committed.read())
+    /// Makes serializable no stronger than repeatable read, to show that a test can tell them apart.
+    #[doc(hidden)]
+    pub fn disable_validation(&self) {
+        self.validates_reads.store(false, Relaxed);
     }
 
-    /// Waits for the writers that came earlier.
-    pub(crate) fn lock_for_writing(self: &Arc<Self>, cancel: &Cancel) -> Result<WriterLock> {
-        let ticket = {
-            let mut writers = self.writers.lock();
-            let ticket = writers.next_ticket;
-            writers.next_ticket += 1;
-            writers.queue.push_back(ticket);
-            ticket
-        };
-        let place = WriterLock { store: Arc::clone(self), ticket };
-        let mut writers = self.writers.lock();
-        while writers.queue.front() != Some(&ticket) {
-            cancel.check()?;
-            self.writer_left.wait_for(&mut writers, CANCEL_POLL);
-        }
-        Ok(place)
+    pub(crate) fn set_sink(&self, sink: Arc<dyn CommitSink>) {
+        assert!(self.sink.set(sink).is_ok(), "a store has one sink");
     }
 }
 
-impl WriterLock {
-    /// Returns the version that it replaces, so that freeing it holds nobody up.
-    pub fn publish(self, version: Arc<Version>) -> Arc<Version> {
-        std::mem::replace(&mut self.store.committed.write(), version)
-    }
-}
-
-impl Drop for WriterLock {
+impl Drop for Store {
     fn drop(&mut self) {
-        self.store.writers.lock().queue.retain(|&ticket| ticket != self.ticket);
-        self.store.writer_left.notify_all();
+        self.clean_up_all();
     }
 }

@@ -2,15 +2,14 @@
 
 use firn_types::{Error, Layout, Result, Type, Value};
 
-use super::{BLOCK_ROWS, Block, Column};
+use super::{BLOCK_ROWS, ColumnBuffers};
 use crate::{MemoryBudget, Table};
 
 /// One thread's rows on their way into a table: push one value to each column, then finish the row.
 ///
 /// After an error the finished rows can still be appended, but no more can be pushed.
 pub struct BlockBuilder {
-    /// No other version shares these, which is all that their `unsafe` methods ask.
-    columns: Vec<Column>,
+    columns: Vec<ColumnBuffers>,
     rows: usize,
     budget: MemoryBudget,
 }
@@ -20,14 +19,13 @@ impl BlockBuilder {
     /// when the block is appended.
     pub fn new(table: &Table, budget: &MemoryBudget, expected_rows: usize) -> Result<Self> {
         let columns =
-            table.columns.iter().map(|column| Column::new(column.ty, expected_rows, budget));
+            table.columns.iter().map(|column| ColumnBuffers::new(column.ty, expected_rows, budget));
         Ok(Self { columns: columns.collect::<Result<_>>()?, rows: 0, budget: budget.clone() })
     }
 
     #[inline]
     pub fn push_null(&mut self, column: usize) -> Result<()> {
-        // SAFETY: the column is not shared.
-        unsafe { self.columns[column].push_null(&self.budget) }
+        self.columns[column].push_null(&self.budget)
     }
 
     /// For a column of any layout but `View`.
@@ -37,7 +35,7 @@ impl BlockBuilder {
         if column.layout() == Layout::View {
             return Err(mismatch(column.ty(), "a cell"));
         }
-        // SAFETY: the column is not shared, and the cell is no view.
+        // SAFETY: the cell is no view.
         unsafe { column.push(cell, &self.budget) }
     }
 
@@ -48,11 +46,9 @@ impl BlockBuilder {
         if column.layout() != Layout::View {
             return Err(mismatch(column.ty(), "bytes"));
         }
-        // SAFETY: the column is not shared, and the view is its own.
-        unsafe {
-            let view = column.store(bytes, &self.budget)?;
-            column.push(view.to_bits(), &self.budget)
-        }
+        let view = column.store(bytes, &self.budget)?;
+        // SAFETY: the view is the column's own.
+        unsafe { column.push(view.to_bits(), &self.budget) }
     }
 
     /// For NULL, or a value that has been cast to the column's type.
@@ -63,9 +59,8 @@ impl BlockBuilder {
         }
         let column = &mut self.columns[column];
         let ty = column.ty();
-        // SAFETY: the column is not shared.
-        let cell = value.to_cell(ty, |bytes| unsafe { column.store(bytes, &self.budget) })?;
-        // SAFETY: the column is not shared, and a view is its own.
+        let cell = value.to_cell(ty, |bytes| column.store(bytes, &self.budget))?;
+        // SAFETY: a view is the column's own.
         unsafe { column.push(cell, &self.budget) }
     }
 
@@ -86,15 +81,23 @@ impl BlockBuilder {
     }
 
     /// Summarizes the finished rows, which must have been built for `table`.
-    pub(crate) fn finish(mut self, table: &Table) -> Result<Block> {
+    pub(crate) fn finish(&mut self, table: &Table) -> Result<()> {
         let types = table.columns.iter().map(|column| column.ty);
         let is_complete =
             self.rows <= BLOCK_ROWS && self.columns.iter().all(|column| column.rows() >= self.rows);
-        if !is_complete || !types.eq(self.columns.iter().map(Column::ty)) {
+        if !is_complete || !types.eq(self.columns.iter().map(ColumnBuffers::ty)) {
             return Err(Error::internal(format!("a block does not fit table \"{}\"", table.name)));
         }
         self.columns.iter_mut().for_each(|column| column.finish(self.rows));
-        Ok(Block { rows: self.rows, columns: self.columns })
+        Ok(())
+    }
+
+    pub(crate) fn columns(&self) -> &[ColumnBuffers] {
+        &self.columns
+    }
+
+    pub(super) fn into_columns(self) -> Vec<ColumnBuffers> {
+        self.columns
     }
 }
 

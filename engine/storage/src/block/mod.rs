@@ -1,33 +1,36 @@
 //! Blocks: up to 65,536 rows, each column laid out as Arrow lays it out.
 //!
-//! A [`Block`] value is one *version* of a block: a row count, and shared handles on the buffers.
-//! Appending clones the version and writes past its rows, into the same buffers while they have room:
+//! A [`BlockBuilder`] fills buffers in private. In a table they belong to a [`Block`], which holds the
+//! newest value of every row and is written in place. Three rules keep that sound:
 //!
-//! ```text
-//! values   | 7 | 3 | 9 | 4 | . | . |
-//! committed  -----------             3 rows
-//! writer     ---------------         4 rows; a rollback drops this version
-//! ```
-//!
-//! A version's own value slots and strings are never written again. The one thing that a reader and
-//! the writer both touch is the validity word of an incomplete group of 64 rows, so that is atomic.
+//! - A row's values and versions are read and written under the latch of its *zone* of 1,024 rows.
+//!   Only an index reads without it, and only keys, which never change.
+//! - Buffers are replaced under all the latches, and the old ones outlive all running transactions.
+//! - A scan that reads buffers after letting go of the latch has *pinned* them. A writer that finds
+//!   them pinned replaces them with copies, and marks the block *hot*. Scans of a hot block pin
+//!   nothing, but copy each vector under the latch. The block cools as it is scanned.
 
+mod buffers;
 mod builder;
+mod cell;
 mod column;
+mod frame;
+mod row;
+mod shared;
 mod strings;
 mod summary;
+mod zone;
 
-use std::ops::Range;
-
-use firn_types::Result;
 use serde::{Deserialize, Serialize};
 
-use crate::MemoryBudget;
-
+pub(crate) use buffers::ColumnBuffers;
 pub use builder::BlockBuilder;
-pub(crate) use column::Column;
+pub(crate) use cell::long_string;
 pub use column::ColumnData;
-pub(crate) use strings::check_string_length;
+pub(crate) use frame::{Frame, Part, VECTOR_GROUPS};
+pub(crate) use row::LatchedRow;
+pub(crate) use shared::Block;
+pub(crate) use strings::{check_string_length, free_loose, store_loose};
 pub use summary::ColumnSummary;
 pub(crate) use summary::Tally;
 
@@ -52,56 +55,12 @@ impl RowId {
 
     /// 48 bits, in the same order as the ids.
     #[inline]
-    pub(crate) fn to_bits(self) -> u64 {
+    pub fn to_bits(self) -> u64 {
         u64::from(self.block) << 16 | u64::from(self.offset)
     }
 
     #[inline]
-    pub(crate) fn from_bits(bits: u64) -> Self {
+    pub fn from_bits(bits: u64) -> Self {
         Self { block: (bits >> 16) as u32, offset: bits as u16 }
-    }
-}
-
-#[derive(Clone)]
-pub(crate) struct Block {
-    rows: usize,
-    columns: Vec<Column>,
-}
-
-impl Block {
-    #[inline]
-    pub fn rows(&self) -> usize {
-        self.rows
-    }
-
-    #[inline]
-    pub fn columns(&self) -> &[Column] {
-        &self.columns
-    }
-
-    /// Appends copies of the rows of `source`, long strings included. After an error the version is
-    /// half changed, and must be dropped.
-    ///
-    /// # Safety
-    /// Nothing else reads or writes this block's buffers beyond its rows.
-    pub unsafe fn extend(&mut self, source: &Block, budget: &MemoryBudget) -> Result<()> {
-        assert!(self.rows + source.rows <= BLOCK_ROWS);
-        for (column, source) in self.columns.iter_mut().zip(&source.columns) {
-            // SAFETY: the caller's promise.
-            unsafe { column.extend(source, budget) }?;
-        }
-        self.rows += source.rows;
-        Ok(())
-    }
-
-    /// A copy of `rows` that may be extended freely. It shares only the bytes of long strings.
-    pub fn copy(&self, rows: Range<usize>, budget: &MemoryBudget) -> Result<Block> {
-        let columns = self.columns.iter().map(|column| column.copy(rows.clone(), budget));
-        Ok(Block { rows: rows.len(), columns: columns.collect::<Result<_>>()? })
-    }
-
-    /// Gives back the unused ends of the buffers that no other version shares.
-    pub fn shrink(&mut self) {
-        self.columns.iter_mut().for_each(Column::shrink);
     }
 }

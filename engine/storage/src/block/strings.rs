@@ -1,7 +1,6 @@
-//! The bytes of one column's long strings.
+//! The bytes of long strings: packed in chunks when loaded in bulk, else *loose*, each on its own.
 
-use std::slice;
-use std::sync::Arc;
+use std::{ptr, slice};
 
 use firn_types::{Error, MAX_STRING_BYTES, Result, SqlState, StringView};
 
@@ -18,46 +17,41 @@ pub(crate) fn check_string_length(bytes: &[u8]) -> Result<()> {
     Ok(())
 }
 
-/// Strings packed end to end in row order. Like a block it is a version: a clone shares the chunks,
-/// and dropping the clone frees those that it added.
+/// Strings packed end to end in row order, and freed together.
 ///
 /// The last byte of a chunk stays unused, so two strings that touch lie in one chunk, and a scan may
 /// search them as one.
-#[derive(Clone, Default)]
+#[derive(Default)]
 pub(super) struct Strings {
-    full: Option<Arc<Vec<Arc<Buffer>>>>,
-    current: Option<Arc<Buffer>>,
-    /// How much of `current` this version owns.
+    chunks: Vec<Buffer>,
+    /// How much of the last chunk is taken.
     used_bytes: usize,
 }
 
 impl Strings {
-    /// # Safety
-    /// No other version's use of the current chunk beyond `used_bytes` is still read or written.
     #[inline]
-    pub unsafe fn store(&mut self, bytes: &[u8], budget: &MemoryBudget) -> Result<StringView> {
+    pub fn store(&mut self, bytes: &[u8], budget: &MemoryBudget) -> Result<StringView> {
         if bytes.len() <= StringView::INLINE_BYTES {
             return Ok(StringView::new(bytes));
         }
-        let start = match &self.current {
+        let start = match self.chunks.last() {
             Some(chunk) if bytes.len() < chunk.len() - self.used_bytes => chunk.as_mut_ptr(),
             _ => self.add_chunk(bytes, budget)?,
         };
-        // SAFETY: the chunk has room, and by the caller's promise that room is ours.
+        // SAFETY: the chunk has room, which nothing points to yet.
         let copy = unsafe { slice::from_raw_parts_mut(start.add(self.used_bytes), bytes.len()) };
         copy.copy_from_slice(bytes);
         self.used_bytes += bytes.len();
         Ok(StringView::new(copy))
     }
 
-    /// A version that keeps these strings alive, and stores new ones in chunks of its own.
-    pub fn fork(&self) -> Self {
-        let used_bytes = self.current.as_ref().map_or(0, |chunk| chunk.len());
-        Self { used_bytes, ..self.clone() }
+    pub fn holds(&self, view: StringView) -> bool {
+        let address = address(view);
+        self.chunks.iter().any(|chunk| address.wrapping_sub(chunk.as_ptr().addr()) < chunk.len())
     }
 
     pub fn shrink(&mut self) {
-        if let Some(chunk) = self.current.as_mut().and_then(Arc::get_mut) {
+        if let Some(chunk) = self.chunks.last_mut() {
             chunk.truncate(self.used_bytes + 1);
         }
     }
@@ -65,15 +59,40 @@ impl Strings {
     #[cold]
     fn add_chunk(&mut self, first_string: &[u8], budget: &MemoryBudget) -> Result<*mut u8> {
         check_string_length(first_string)?;
-        let grown = self.current.as_ref().map_or(0, |chunk| 4 * chunk.len());
+        let grown = self.chunks.last().map_or(0, |chunk| 4 * chunk.len());
         let bytes = grown.clamp(FIRST_CHUNK_BYTES, MAX_CHUNK_BYTES).max(first_string.len() + 1);
         let chunk = Buffer::new(budget, bytes)?;
         let start = chunk.as_mut_ptr();
         self.shrink();
-        if let Some(previous) = self.current.replace(Arc::new(chunk)) {
-            Arc::make_mut(self.full.get_or_insert_default()).push(previous);
-        }
+        self.chunks.push(chunk);
         self.used_bytes = 0;
         Ok(start)
     }
+}
+
+/// Copies a long string to an allocation of its own. Like a chunk, that ends in an unused byte.
+pub(crate) fn store_loose(bytes: &[u8], budget: &MemoryBudget) -> Result<StringView> {
+    debug_assert!(bytes.len() > StringView::INLINE_BYTES);
+    check_string_length(bytes)?;
+    budget.charge(bytes.len() + 1)?;
+    let mut copy = Vec::with_capacity(bytes.len() + 1);
+    copy.extend_from_slice(bytes);
+    copy.push(0);
+    let copy = Box::leak(copy.into_boxed_slice());
+    copy.as_mut_ptr().expose_provenance();
+    Ok(StringView::new(&copy[..bytes.len()]))
+}
+
+/// # Safety
+/// The view came from [`store_loose`] with this budget, and nothing follows it again.
+pub(crate) unsafe fn free_loose(view: StringView, budget: &MemoryBudget) {
+    let start = ptr::with_exposed_provenance_mut::<u8>(address(view));
+    // SAFETY: this is the box that `store_loose` leaked.
+    drop(unsafe { Box::from_raw(ptr::slice_from_raw_parts_mut(start, view.len() + 1)) });
+    budget.refund(view.len() + 1);
+}
+
+/// Where the bytes of a long string lie.
+fn address(view: StringView) -> usize {
+    (view.to_bits() >> 64) as usize
 }

@@ -16,16 +16,12 @@ pub(crate) struct Tally {
     pub bounds: Option<(i128, i128)>,
 }
 
-impl Tally {
-    pub fn add(&mut self, other: Tally) {
-        self.nulls += other.nulls;
-        self.bounds = match (self.bounds, other.bounds) {
+impl ColumnSummary {
+    pub(crate) fn union(self, other: Self) -> Self {
+        let bounds = match (self.bounds, other.bounds) {
             (Some(ours), Some(theirs)) => Some((ours.0.min(theirs.0), ours.1.max(theirs.1))),
             (ours, theirs) => ours.or(theirs),
         };
-    }
-
-    pub fn summary(self) -> ColumnSummary {
-        ColumnSummary { has_nulls: self.nulls > 0, bounds: self.bounds }
+        Self { has_nulls: self.has_nulls || other.has_nulls, bounds }
     }
 }

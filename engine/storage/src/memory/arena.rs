@@ -9,6 +9,7 @@ use crate::block::check_string_length;
 
 const ALIGNMENT: usize = 8;
 const FIRST_CHUNK_BYTES: usize = 256;
+const KEPT_CHUNK_BYTES: usize = 64 << 10;
 const MAX_CHUNK_BYTES: usize = 1 << 20;
 
 /// Many small allocations that never move and are freed together. An unused arena takes no memory.
@@ -64,6 +65,18 @@ impl Arena {
         let copy = unsafe { NonNull::slice_from_raw_parts(copy, bytes.len()).as_mut() };
         copy.copy_from_slice(bytes);
         Ok(StringView::new(copy))
+    }
+
+    /// Ends all allocations. The newest chunk is kept for the next ones, unless it is large.
+    pub(crate) fn reset(&mut self) {
+        let Some(chunk) = self.chunks.pop().filter(|chunk| chunk.len() <= KEPT_CHUNK_BYTES) else {
+            *self = Self::new(&self.budget);
+            return;
+        };
+        self.next = NonNull::new(chunk.as_mut_ptr()).expect("a buffer has an address");
+        self.room_bytes = chunk.len();
+        self.chunks.clear();
+        self.chunks.push(chunk);
     }
 
     #[cold]

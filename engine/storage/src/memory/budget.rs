@@ -52,7 +52,7 @@ impl MemoryBudget {
         self.0.pool.lock().free_bytes()
     }
 
-    pub(super) fn charge(&self, bytes: usize) -> Result<()> {
+    pub(crate) fn charge(&self, bytes: usize) -> Result<()> {
         let limit = self.0.limit_bytes.unwrap_or(usize::MAX);
         let add = |used: usize| used.checked_add(bytes).filter(|&total| total <= limit);
         match self.0.used_bytes.fetch_update(Relaxed, Relaxed, add) {
@@ -61,7 +61,7 @@ impl MemoryBudget {
         }
     }
 
-    pub(super) fn refund(&self, bytes: usize) {
+    pub(crate) fn refund(&self, bytes: usize) {
         self.0.used_bytes.fetch_sub(bytes, Relaxed);
     }
 

@@ -20,10 +20,10 @@ mod tests;
 
 use std::ops::Range;
 
-use firn_codec::GROUP_ROWS;
 use firn_types::Result;
 
-use crate::{BlockSnapshot, ColumnData, RowId, TableSnapshot};
+use crate::block::{Frame, VECTOR_GROUPS};
+use crate::{ColumnData, RowId, TableSnapshot};
 use filter::{Filter, Passing, Window};
 use schedule::Schedule;
 use selection::Selection;
@@ -33,13 +33,10 @@ pub use restriction::{Restriction, Test};
 /// Small enough that what the filters read is still in the cache when the pipeline reads it.
 pub const VECTOR_ROWS: usize = 2048;
 
-const VECTOR_GROUPS: usize = VECTOR_ROWS / GROUP_ROWS;
 const MORSEL_ROWS: usize = 8 * VECTOR_ROWS;
 
 /// Below one row in so many, the CPU no longer sees a pattern to prefetch by itself.
 const PREFETCH_SPARSENESS: usize = 8;
-
-static ALL_VALID: [u64; VECTOR_GROUPS] = [u64::MAX; VECTOR_GROUPS];
 
 /// The rows that passed among up to [`VECTOR_ROWS`]. Its pointers hold for the call that it is given to.
 #[repr(C)]
@@ -51,12 +48,17 @@ pub struct Vector {
     pub positions: *const u16,
     /// One for each scanned column, advanced to the vector's first row. Here `validity` is never null.
     pub columns: *const ColumnData,
+    /// Adding a position gives the bits of a [`RowId`]. Rows that were rebuilt from older versions may
+    /// follow in a second vector with the same first row.
+    pub first_row: u64,
 }
 
 /// A scan of one snapshot, cut into morsels that any thread may take.
 pub struct TableScan {
     snapshot: TableSnapshot,
     columns: Vec<usize>,
+    /// Those, and the ones that are only tested.
+    read_columns: Vec<usize>,
     filters: Vec<Box<dyn Filter>>,
     morsels: Vec<Morsel>,
 }
@@ -71,10 +73,11 @@ struct Morsel {
 pub struct ScanScratch {
     schedule: Schedule,
     selection: Selection,
+    frame: Frame,
     columns: Vec<ColumnData>,
 }
 
-// SAFETY: the pointers in `columns` are written anew before each use, within the call that uses them.
+// SAFETY: the pointers in `frame` and `columns` are written anew before each use, within the call that uses them.
 unsafe impl Send for ScanScratch {}
 
 impl TableScan {
@@ -85,6 +88,10 @@ impl TableScan {
         columns: Vec<usize>,
         restrictions: Vec<Restriction>,
     ) -> Self {
+        let tested = restrictions.iter().flat_map(Restriction::columns);
+        let mut read_columns: Vec<_> = tested.chain(columns.iter().copied()).collect();
+        read_columns.sort_unstable();
+        read_columns.dedup();
         let filters = restriction::into_filters(restrictions, &snapshot);
         let mut morsels = Vec::new();
         for (index, block) in snapshot.blocks().iter().enumerate() {
@@ -96,20 +103,7 @@ impl TableScan {
                 morsels.extend((0..block.rows()).step_by(MORSEL_ROWS).map(morsel));
             }
         }
-        Self { snapshot, columns, filters, morsels }
-    }
-
-    /// Narrows the scan to the result of an index look-up: that row if it passes, or none.
-    pub fn only_row(mut self, row: Option<RowId>) -> Self {
-        let place = row.and_then(|row| self.snapshot.locate(row));
-        self.morsels.retain_mut(|morsel| match place {
-            Some((block, row)) if morsel.block == block && morsel.rows.contains(&row) => {
-                morsel.rows = row..row + 1;
-                true
-            }
-            _ => false,
-        });
-        self
+        Self { snapshot, columns, read_columns, filters, morsels }
     }
 
     /// The number of morsels. They are in table order, and leave out the blocks where no row can pass.
@@ -131,43 +125,36 @@ impl TableScan {
     ) -> Result<()> {
         let Morsel { block, rows } = &self.morsels[morsel];
         let block = &self.snapshot.blocks()[*block];
-        let ScanScratch { schedule, selection, columns } = scratch;
+        let ScanScratch { schedule, selection, frame, columns } = scratch;
         schedule.plan(&self.filters, block);
+        let pin = block.stored().pin();
 
-        for first_row in (rows.start - rows.start % GROUP_ROWS..rows.end).step_by(VECTOR_ROWS) {
-            let window = Window::new(block, first_row..rows.end.min(first_row + VECTOR_ROWS));
-            selection.reset(rows.start.saturating_sub(first_row)..window.rows());
-            schedule.apply(&self.filters, &window, selection);
-            if selection.count() == 0 {
-                continue;
-            }
-            columns.clear();
-            columns.extend(self.columns.iter().map(|&column| advanced(block, column, first_row)));
-            if selection.count() * PREFETCH_SPARSENESS <= window.rows() {
-                for (data, &column) in columns.iter().zip(&self.columns) {
-                    selection.positions().prefetch(data.values, block.layout(column).width_bytes());
+        for first_row in rows.clone().step_by(VECTOR_ROWS) {
+            let vector = first_row..rows.end.min(first_row + VECTOR_ROWS);
+            frame.load(&pin, vector, self.snapshot.view(), &self.read_columns);
+            for part in frame.parts() {
+                selection.reset(part.rows, &part.mask);
+                schedule.apply(&self.filters, &Window::new(block, part), selection);
+                if selection.count() == 0 {
+                    continue;
                 }
+                columns.clear();
+                columns.extend(self.columns.iter().map(|&column| part.columns[column]));
+                if selection.count() * PREFETCH_SPARSENESS <= part.rows {
+                    for (data, &column) in columns.iter().zip(&self.columns) {
+                        let width_bytes = block.layout(column).width_bytes();
+                        selection.positions().prefetch(data.values, width_bytes);
+                    }
+                }
+                let positions = selection.as_slice();
+                consume(&Vector {
+                    count: positions.len(),
+                    positions: positions.as_ptr(),
+                    columns: columns.as_ptr(),
+                    first_row: RowId::new(block.number(), first_row).to_bits(),
+                })?;
             }
-            let positions = selection.as_slice();
-            consume(&Vector {
-                count: positions.len(),
-                positions: positions.as_ptr(),
-                columns: columns.as_ptr(),
-            })?;
         }
         Ok(())
-    }
-}
-
-/// A column from `first_row` on, which is a multiple of 64. Its validity covers a vector, and is never null.
-fn advanced(block: &BlockSnapshot, column: usize, first_row: usize) -> ColumnData {
-    let ColumnData { values, validity } = block.column(column);
-    ColumnData {
-        values: values.wrapping_add(first_row * block.layout(column).width_bytes()),
-        validity: if validity.is_null() {
-            ALL_VALID.as_ptr().cast()
-        } else {
-            validity.wrapping_add(first_row / 8)
-        },
     }
 }

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use firn_codec::{KeyFilter, Orderings};
-use firn_types::{Layout, LikePattern};
+use firn_types::{Layout, LikePattern, Slot, StringView};
 
 use super::filter::{Filter, float, integer, keys, null, text};
 use crate::TableSnapshot;
@@ -52,6 +52,43 @@ pub enum Test {
     },
     /// For `I16`, `I32` and `I64`: the keys of a join's build side. Only a hint, which may pass any row.
     Keys(Arc<KeyFilter>),
+}
+
+impl Restriction {
+    pub(crate) fn columns(&self) -> impl Iterator<Item = usize> {
+        let other = if let Test::Column { other, .. } = self.test { Some(other) } else { None };
+        [self.column].into_iter().chain(other)
+    }
+
+    /// Tests a single row, given whole. `layout` is that of the tested column.
+    ///
+    /// # Safety
+    /// The row's views are valid.
+    pub(crate) unsafe fn passes(&self, row: &[Slot], layout: Layout) -> bool {
+        let Slot { cell, null } = row[self.column];
+        let (integer, view) = (cell as i128, StringView::from_bits(cell));
+        // SAFETY: only tests of text call it, and the caller vouches for the view.
+        let text = || unsafe { view.as_bytes() };
+        match &self.test {
+            Test::IsNull => null,
+            _ if null => false,
+            Test::NotNull | Test::Keys(_) => true,
+            Test::Range { low, high } => (*low..=*high).contains(&integer),
+            Test::In { values, negated } => values.contains(&integer) != *negated,
+            Test::FloatRange { low, high } => (*low..=*high).contains(&match layout {
+                Layout::F32 => f32::from_bits(cell as u32).into(),
+                _ => f64::from_bits(cell as u64),
+            }),
+            &Test::Column { other, less, equal, greater } => {
+                let allowed = Orderings { less, equal, greater };
+                !row[other].null && allowed.allow(integer, row[other].cell as i128)
+            }
+            Test::TextIn { values, negated } => {
+                values.iter().any(|value| value.as_bytes() == text()) != *negated
+            }
+            Test::Like { pattern, negated } => pattern.matches(text()) != *negated,
+        }
+    }
 }
 
 /// Calls `$make::<T>` with the type `T` that `$layout` stands for.

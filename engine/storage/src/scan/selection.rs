@@ -1,7 +1,5 @@
 //! The rows of a vector that have passed so far: first as a mask, then as positions.
 
-use std::ops::Range;
-
 use firn_codec::{GROUP_ROWS, Kernels, Positions, SubstringScratch};
 
 use super::{VECTOR_GROUPS, VECTOR_ROWS};
@@ -48,15 +46,12 @@ impl Default for Selection {
 }
 
 impl Selection {
-    /// Starts a vector that ends with `selected`, which is not empty and starts in the first group.
-    pub fn reset(&mut self, selected: Range<usize>) {
-        self.rows = selected.end;
+    /// Starts a vector of `rows` rows with those in `mask`.
+    pub fn reset(&mut self, rows: usize, mask: &[u64; VECTOR_GROUPS]) {
+        self.rows = rows;
         self.is_listed = false;
-        self.mask_count = selected.len();
-        self.mask = [u64::MAX; VECTOR_GROUPS];
-        self.mask[0] <<= selected.start;
-        self.mask[(self.rows - 1) / GROUP_ROWS] &=
-            u64::MAX >> (self.rows.next_multiple_of(GROUP_ROWS) - self.rows);
+        self.mask = *mask;
+        self.mask_count = self.kernels.count(&mask[..rows.div_ceil(GROUP_ROWS)]);
     }
 
     pub fn kernels(&self) -> Kernels {

@@ -1,105 +1,89 @@
 //! A table's rows as a scan sees them.
 
 use std::fmt;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
-use firn_types::{Layout, Result, Value};
+use firn_types::Layout;
 
-use super::blocks::{Blocks, Lease};
-use crate::block::{Block, GROUP_ROWS};
-use crate::{ColumnData, ColumnSummary, MemoryBudget, RowId};
+use super::Heap;
+use crate::ColumnSummary;
+use crate::block::Block;
+use crate::mvcc::{Hold, View};
 
-/// The rows of a table at one moment. It keeps them and their strings alive and unchanged, whatever
-/// becomes of the table or of the transaction that took it.
+/// The rows of a table at one moment. It keeps their strings alive, whatever becomes of the table or
+/// of the transaction that took it, and so holds up clean-up.
 #[derive(Clone)]
 pub struct TableSnapshot(Arc<Contents>);
 
 struct Contents {
+    view: View,
     rows: usize,
     blocks: Vec<BlockSnapshot>,
-    summaries: Vec<ColumnSummary>,
-    _lease: Lease,
+    summaries: Vec<OnceLock<ColumnSummary>>,
+    _hold: Hold,
 }
 
-/// Consecutive rows of one block; at least one.
+/// The slots that a block had; at least one.
 pub struct BlockSnapshot {
     block: Arc<Block>,
+    number: usize,
     rows: usize,
-    first_row: RowId,
 }
 
 impl TableSnapshot {
-    pub(super) fn new(table: &Blocks, budget: &MemoryBudget) -> Result<Self> {
-        let mut blocks = Vec::with_capacity(table.sealed().len() + 2);
-        let mut add =
-            |block, rows, first_row| blocks.push(BlockSnapshot { block, rows, first_row });
-        for (index, block) in table.sealed().iter().enumerate() {
-            add(Arc::clone(block), block.rows(), RowId::new(index, 0));
-        }
-        if let Some(tail) = table.tail() {
-            // Scans read whole groups, and the next INSERT writes to the rest of an incomplete one.
-            let (index, complete) = (table.sealed().len(), tail.rows() / GROUP_ROWS * GROUP_ROWS);
-            if complete > 0 {
-                add(Arc::clone(tail), complete, RowId::new(index, 0));
-            }
-            if complete < tail.rows() {
-                let copy = tail.copy(complete..tail.rows(), budget)?;
-                add(Arc::new(copy), tail.rows() - complete, RowId::new(index, complete));
-            }
-        }
-        let summaries = table.tallies().iter().map(|tally| tally.summary()).collect();
-        Ok(Self(Arc::new(Contents {
-            rows: table.rows(),
-            blocks,
-            summaries,
-            _lease: table.lease(),
-        })))
+    pub(crate) fn new(heap: &Heap, view: View, hold: Hold) -> Self {
+        let block = |run: super::Run| BlockSnapshot {
+            block: Arc::clone(heap.block(run.block as u32)),
+            number: run.block,
+            rows: run.rows.end,
+        };
+        let blocks = heap.runs().into_iter().map(block).collect();
+        let summaries = heap.types().iter().map(|_| OnceLock::new()).collect();
+        Self(Arc::new(Contents { view, rows: heap.rows(), blocks, summaries, _hold: hold }))
     }
 
+    /// No fewer than it sees, and exactly as many when nobody has written the table of late.
     pub fn rows(&self) -> usize {
         self.0.rows
     }
 
-    /// In table order. The last block may come in two parts, so find a row with [`Self::locate`].
+    /// In table order.
     pub fn blocks(&self) -> &[BlockSnapshot] {
         &self.0.blocks
     }
 
     pub fn summary(&self, column: usize) -> ColumnSummary {
-        self.0.summaries[column]
+        *self.0.summaries[column].get_or_init(|| {
+            let summaries = self.blocks().iter().map(|block| block.summary(column));
+            summaries.fold(ColumnSummary::default(), ColumnSummary::union)
+        })
     }
 
-    /// Which of [`Self::blocks`] holds a row, and where in it.
-    pub fn locate(&self, row: RowId) -> Option<(usize, usize)> {
-        let index = self.blocks().partition_point(|block| block.first_row <= row).checked_sub(1)?;
-        let block = &self.blocks()[index];
-        let offset = (row.to_bits() - block.first_row.to_bits()) as usize;
-        (offset < block.rows).then_some((index, offset))
+    pub(crate) fn view(&self) -> View {
+        self.0.view
     }
 }
 
 impl BlockSnapshot {
+    /// Slots, with or without a row that the snapshot sees.
     pub fn rows(&self) -> usize {
         self.rows
     }
 
     pub fn summary(&self, column: usize) -> ColumnSummary {
-        self.block.columns()[column].tally().summary()
+        self.block.summary(column)
     }
 
     pub fn layout(&self, column: usize) -> Layout {
-        self.block.columns()[column].layout()
+        self.block.layout(column)
     }
 
-    /// Valid as long as the snapshot. Slots and bits past [`Self::rows`] have arbitrary values.
-    pub fn column(&self, column: usize) -> ColumnData {
-        self.block.columns()[column].data()
+    pub(crate) fn number(&self) -> usize {
+        self.number
     }
 
-    /// A copy of one value.
-    pub fn value(&self, row: usize, column: usize) -> Value<'static> {
-        assert!(row < self.rows);
-        self.block.columns()[column].value(row)
+    pub(crate) fn stored(&self) -> &Block {
+        &self.block
     }
 }
 

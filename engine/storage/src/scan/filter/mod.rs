@@ -6,15 +6,14 @@ pub mod keys;
 pub mod null;
 pub mod text;
 
-use std::ops::Range;
 use std::slice;
 
 use firn_codec::{GROUP_ROWS, Group};
 use firn_types::{Layout, StringView};
 
-use super::advanced;
 use super::selection::Selection;
 use crate::BlockSnapshot;
+use crate::block::Part;
 
 pub trait Filter: Send + Sync {
     /// What the block's summaries prove about its rows, NULLs aside.
@@ -85,28 +84,28 @@ slots!(i8 => Bool, i16 => I16, i32 => I32, i64 => I64, i128 => I128, f32 => F32,
 /// The rows of a block that make up one vector.
 pub struct Window<'a> {
     block: &'a BlockSnapshot,
-    rows: Range<usize>,
+    part: &'a Part,
 }
 
 impl<'a> Window<'a> {
-    pub fn new(block: &'a BlockSnapshot, rows: Range<usize>) -> Self {
-        assert!(
-            rows.start.is_multiple_of(GROUP_ROWS)
-                && rows.end <= block.rows()
-                && rows.len() <= super::VECTOR_ROWS
-        );
-        Self { block, rows }
+    pub(super) fn new(block: &'a BlockSnapshot, part: &'a Part) -> Self {
+        Self { block, part }
     }
 
     pub fn rows(&self) -> usize {
-        self.rows.len()
+        self.part.rows
+    }
+
+    /// Whether even the views of rows that are not selected may be followed.
+    fn has_only_valid_views(&self) -> bool {
+        !self.part.has_holes
     }
 
     /// The values in whole groups. Those past the last row are arbitrary.
     fn groups<T: Slot>(&self, column: usize) -> &'a [Group<T>] {
         assert_eq!(self.block.layout(column), T::LAYOUT);
-        let values = advanced(self.block, column, self.rows.start).values;
-        // SAFETY: the slots are aligned `T`s, and a snapshot's buffers are readable and unchanging in whole groups.
+        let values = self.part.columns[column].values;
+        // SAFETY: the slots are aligned `T`s, and a frame's buffers are readable and unchanging in whole groups.
         unsafe { slice::from_raw_parts(values.cast(), self.rows().div_ceil(GROUP_ROWS)) }
     }
 
@@ -116,7 +115,7 @@ impl<'a> Window<'a> {
 
     /// A word for each group, with a set bit for each value that is not NULL.
     fn validity(&self, column: usize) -> &'a [u64] {
-        let validity = advanced(self.block, column, self.rows.start).validity;
+        let validity = self.part.columns[column].validity;
         // SAFETY: as in `groups`; a bitmap is aligned, and the stand-in for a missing one covers a vector.
         unsafe { slice::from_raw_parts(validity.cast(), self.rows().div_ceil(GROUP_ROWS)) }
     }

@@ -147,7 +147,8 @@ impl Like {
         let (views, kernels) = (window.values::<StringView>(self.column), selection.kernels());
         let (positions, scratch) = selection.positions_to_search();
         for literal in &self.literals {
-            if positions.as_slice().len() * BULK_SEARCH_SPARSENESS >= views.len() {
+            let is_dense = positions.as_slice().len() * BULK_SEARCH_SPARSENESS >= views.len();
+            if is_dense && window.has_only_valid_views() {
                 // SAFETY: the snapshot keeps its strings alive, and no chunk of them is filled to its last byte.
                 unsafe { kernels.retain_containing(views, literal, positions, scratch) };
             }

@@ -1,0 +1,90 @@
+//! Which of 1,024 rows exist, and which have versions.
+
+use std::collections::VecDeque;
+
+use super::GROUP_ROWS;
+use crate::mvcc::VersionRef;
+
+pub(super) const ZONE_ROWS: usize = 1024;
+pub(super) const ZONE_GROUPS: usize = ZONE_ROWS / GROUP_ROWS;
+
+/// Without marks, as after a bulk load, all rows exist and none has versions. Rows are named by their
+/// offset in the block.
+#[derive(Default)]
+pub(super) struct Zone(Option<Box<Marks>>);
+
+#[derive(Default)]
+pub(super) struct Marks {
+    /// The newest version of each versioned row, in row order.
+    pub heads: VecDeque<VersionRef>,
+    pub versioned: [u64; ZONE_GROUPS],
+    /// The slots that hold no row in the newest state: deleted, or never filled.
+    pub absent: [u64; ZONE_GROUPS],
+}
+
+impl Zone {
+    #[inline]
+    pub fn marks(&self) -> Option<&Marks> {
+        self.0.as_deref()
+    }
+
+    #[inline]
+    pub fn is_present(&self, row: usize) -> bool {
+        let (group, bit) = place(row);
+        self.marks().is_none_or(|marks| marks.absent[group] & bit == 0)
+    }
+
+    #[inline]
+    pub fn set_present(&mut self, row: usize, is_present: bool) {
+        let (group, bit) = place(row);
+        let word = &mut self.0.get_or_insert_default().absent[group];
+        *word = if is_present { *word & !bit } else { *word | bit };
+    }
+
+    #[inline]
+    pub fn head(&self, row: usize) -> Option<VersionRef> {
+        let (group, bit) = place(row);
+        let marks = self.marks().filter(|marks| marks.versioned[group] & bit != 0)?;
+        Some(marks.heads[marks.rank(row)])
+    }
+
+    #[inline]
+    pub fn set_head(&mut self, row: usize, head: Option<VersionRef>) {
+        let (group, bit) = place(row);
+        let marks = self.0.get_or_insert_default();
+        let rank = marks.rank(row);
+        match (marks.versioned[group] & bit != 0, head) {
+            (true, Some(head)) => marks.heads[rank] = head,
+            (false, Some(head)) => {
+                marks.versioned[group] |= bit;
+                marks.heads.insert(rank, head);
+            }
+            (true, None) => {
+                marks.versioned[group] &= !bit;
+                marks.heads.remove(rank);
+                if marks.heads.is_empty() {
+                    marks.heads.shrink_to(GROUP_ROWS);
+                }
+            }
+            (false, None) => {}
+        }
+    }
+}
+
+impl Marks {
+    /// The number of versioned rows before `row`.
+    #[inline]
+    fn rank(&self, row: usize) -> usize {
+        if self.heads.is_empty() {
+            return 0;
+        }
+        let (group, bit) = place(row);
+        let earlier: u32 = self.versioned[..group].iter().map(|word| word.count_ones()).sum();
+        (earlier + (self.versioned[group] & (bit - 1)).count_ones()) as usize
+    }
+}
+
+#[inline]
+fn place(row: usize) -> (usize, u64) {
+    (row % ZONE_ROWS / GROUP_ROWS, 1 << (row % GROUP_ROWS))
+}

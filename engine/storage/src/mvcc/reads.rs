@@ -1,0 +1,256 @@
+//! What a serializable transaction has read, and whether other commits have changed any of it.
+//!
+//! Reads are kept as predicates, so they cover the rows that were not there too:
+//!
+//! ```text
+//! read                                  a conflict is a write to a column that was read, in
+//! a unique key that was found           that row; no other can take the key while it lives
+//! an absent key, or a range of keys     a row with such a key
+//! a scan                                a row that passes its restrictions, before or after
+//! ```
+//!
+//! An insert or a delete counts as a write to every column.
+
+use std::ptr::NonNull;
+
+use firn_types::{Error, Oid, Result, Slot, SqlState};
+use rustc_hash::FxHashMap;
+
+use super::undo::KEPT_ENTRIES;
+use super::{Action, ColumnSet, Timestamp, UndoLog, View};
+use crate::RowId;
+use crate::index::{Key, KeyInterval};
+use crate::scan::Restriction;
+use crate::store::Tables;
+use crate::table::{Heap, TableState};
+
+/// Further scans of one table count as one without restrictions.
+const MAX_SCANS: usize = 64;
+
+#[derive(Default)]
+pub(crate) struct Reads {
+    /// For each table, all the columns that were read in it.
+    tables: Vec<TableReads>,
+    /// Appending is quicker than hashing, and often nothing has to be validated.
+    new_rows: Vec<((Oid, RowId), ColumnSet)>,
+    rows: FxHashMap<(Oid, RowId), ColumnSet>,
+    /// By index.
+    absent_keys: FxHashMap<(Oid, Key), ColumnSet>,
+    ranges: Vec<RangeRead>,
+    scans: Vec<ScanRead>,
+    /// The commits to check next.
+    pub(super) unchecked: Vec<(Timestamp, NonNull<UndoLog>)>,
+}
+
+struct TableReads {
+    table: Oid,
+    columns: ColumnSet,
+    /// Those read under a predicate other than a row's id.
+    searched: ColumnSet,
+}
+
+struct RangeRead {
+    index: Oid,
+    columns: ColumnSet,
+    interval: KeyInterval,
+    backward: bool,
+    reach: Reach,
+}
+
+/// How far a cursor has got.
+#[derive(Clone, Copy)]
+enum Reach {
+    Nowhere,
+    Row(RowId),
+    End,
+}
+
+struct ScanRead {
+    table: Oid,
+    columns: ColumnSet,
+    restrictions: Vec<Restriction>,
+}
+
+/// Noting reads.
+impl Reads {
+    #[inline]
+    pub fn note_row(&mut self, table: Oid, row: RowId, columns: ColumnSet) {
+        self.note_table(table, columns, ColumnSet::NONE);
+        if self.new_rows.len() == KEPT_ENTRIES {
+            self.hash_rows();
+        }
+        self.new_rows.push(((table, row), columns));
+    }
+
+    pub fn note_absent_key(&mut self, table: Oid, index: Oid, key: Key, columns: ColumnSet) {
+        self.note_table(table, columns, columns);
+        let noted = self.absent_keys.entry((index, key)).or_default();
+        *noted = noted.union(columns);
+    }
+
+    /// Returns the number by which to report the cursor's progress.
+    pub fn note_range(
+        &mut self,
+        (table, index): (Oid, Oid),
+        interval: KeyInterval,
+        backward: bool,
+        columns: ColumnSet,
+    ) -> usize {
+        self.note_table(table, columns, columns);
+        self.ranges.push(RangeRead { index, columns, interval, backward, reach: Reach::Nowhere });
+        self.ranges.len() - 1
+    }
+
+    /// The cursor has returned `row`, or has reached the end.
+    #[inline]
+    pub fn note_progress(&mut self, range: usize, row: Option<RowId>) {
+        self.ranges[range].reach = row.map_or(Reach::End, Reach::Row);
+    }
+
+    pub fn note_scan(&mut self, table: Oid, columns: ColumnSet, restrictions: &[Restriction]) {
+        self.note_table(table, columns, columns);
+        match self.scans.iter_mut().filter(|scan| scan.table == table).nth(MAX_SCANS) {
+            Some(last) => (last.columns, last.restrictions) = (last.columns.union(columns), vec![]),
+            None => self.scans.push(ScanRead { table, columns, restrictions: restrictions.into() }),
+        }
+    }
+
+    #[inline]
+    fn note_table(&mut self, table: Oid, columns: ColumnSet, searched: ColumnSet) {
+        match self.tables.iter_mut().rfind(|reads| reads.table == table) {
+            Some(reads) => {
+                reads.columns = reads.columns.union(columns);
+                reads.searched = reads.searched.union(searched);
+            }
+            None => self.tables.push(TableReads { table, columns, searched }),
+        }
+    }
+
+    fn hash_rows(&mut self) {
+        for (row, columns) in self.new_rows.drain(..) {
+            let noted = self.rows.entry(row).or_default();
+            *noted = noted.union(columns);
+        }
+    }
+
+    pub(super) fn is_empty(&self) -> bool {
+        self.tables.is_empty()
+    }
+
+    pub(super) fn clear(&mut self) {
+        if self.is_empty() {
+            return;
+        }
+        self.tables.clear();
+        self.new_rows.clear();
+        self.rows.clear();
+        self.rows.shrink_to(KEPT_ENTRIES);
+        self.absent_keys.clear();
+        self.absent_keys.shrink_to(KEPT_ENTRIES);
+        self.ranges.clear();
+        self.ranges.shrink_to(KEPT_ENTRIES);
+        self.scans.clear();
+    }
+}
+
+/// Validation.
+impl Reads {
+    /// Fails if one of the `unchecked` commits has changed what was read at `snapshot`.
+    ///
+    /// # Safety
+    /// Their logs stay as they are.
+    pub(super) unsafe fn validate(&mut self, tables: &Tables, snapshot: Timestamp) -> Result<()> {
+        self.hash_rows();
+        let conflicts = self.unchecked.iter().any(|&(timestamp, log)| {
+            // SAFETY: the caller's promise.
+            self.conflict_with(unsafe { log.as_ref() }, tables, [snapshot, timestamp])
+        });
+        self.unchecked.clear();
+        if !conflicts {
+            return Ok(());
+        }
+        let message = "could not serialize access due to read/write dependencies among transactions";
+        Err(Error::new(SqlState::SERIALIZATION_FAILURE, message)
+            .with_hint("The transaction might succeed if retried."))
+    }
+
+    fn conflict_with(&self, other: &UndoLog, tables: &Tables, times: [Timestamp; 2]) -> bool {
+        let reads_of = |table| self.tables.iter().find(|reads| reads.table == table);
+        other.emptied.iter().any(|&table| reads_of(table).is_some())
+            || other.versions().any(|version| {
+                let written = &*other.tables[version.table].state;
+                let (table, columns) = (written.definition.oid, version.columns());
+                let Some(reads) = reads_of(table).filter(|reads| reads.columns.overlaps(columns))
+                else {
+                    return false;
+                };
+                let (first, rows) = match version.action.get() {
+                    Action::Append { rows } => (version.row.to_bits(), rows as u64),
+                    _ => (version.row.to_bits(), 1),
+                };
+                let was_read = |read: &ColumnSet| read.overlaps(columns);
+                self.rows.get(&(table, version.row)).is_some_and(was_read)
+                    || was_read(&reads.searched)
+                        && (first..first + rows).map(RowId::from_bits).any(|row| {
+                            self.has_searched_key(tables, written, row, columns)
+                                || self.has_scanned(table, &written.heap, row, columns, times)
+                        })
+            })
+    }
+
+    fn has_searched_key(
+        &self,
+        tables: &Tables,
+        written: &TableState,
+        row: RowId,
+        columns: ColumnSet,
+    ) -> bool {
+        // After DDL on the table, the indexes that were searched may no longer describe its rows.
+        let ours = tables.get(written.definition.oid);
+        if !ours.is_ok_and(|ours| std::ptr::eq(&**ours, written)) {
+            return true;
+        }
+        written.indexes.iter().any(|index| {
+            let (oid, heap) = (index.tree.definition().oid, &*written.heap);
+            let key = index.tree.key_of(heap, row);
+            let covers = |range: &RangeRead| match range.reach {
+                Reach::Nowhere => false,
+                Reach::End => true,
+                Reach::Row(last) => {
+                    let mut reached = range.interval.clone();
+                    reached.stop_at(&index.tree.key_of(heap, last), range.backward);
+                    reached.contains(&key)
+                }
+            };
+            let mut ranges = self.ranges.iter().filter(|range| range.index == oid);
+            ranges.any(|range| {
+                range.columns.overlaps(columns) && range.interval.contains(&key) && covers(range)
+            }) || self.absent_keys.get(&(oid, key)).is_some_and(|read| read.overlaps(columns))
+        })
+    }
+
+    fn has_scanned(
+        &self,
+        table: Oid,
+        heap: &Heap,
+        row: RowId,
+        columns: ColumnSet,
+        times: [Timestamp; 2],
+    ) -> bool {
+        let scans = self.scans.iter().filter(|scan| scan.table == table && scan.columns.overlaps(columns));
+        if scans.clone().next().is_none() {
+            return false;
+        }
+        let all: Vec<usize> = (0..heap.types().len()).collect();
+        let mut values = vec![Slot::NULL; all.len()];
+        times.into_iter().any(|timestamp| {
+            heap.read(row, View::at(timestamp), &all, &mut values)
+                && scans.clone().any(|scan| {
+                    // SAFETY: our hold keeps the strings of all versions since our snapshot.
+                    scan.restrictions.iter().all(|restriction| unsafe {
+                        restriction.passes(&values, heap.types()[restriction.column].layout())
+                    })
+                })
+        })
+    }
+}
