@@ -1,14 +1,14 @@
 //! Blocks, indexes, the catalog, transactions and the memory budget.
 //!
-//! A [`Store`] is a series of immutable versions, each a [`Catalog`] and the contents of its tables.
-//! A [`Transaction`] reads one version; a writer derives the next from it, sharing all that it leaves
-//! alone, and publishes it on commit.
+//! A [`Store`] holds a [`Catalog`] and the rows of its tables. A [`Transaction`] scans them through a
+//! [`TableSnapshot`], finds them with an [`IndexReader`] and changes them with a [`TableWriter`].
 
 mod block;
 mod catalog;
 mod index;
 mod lock_wait;
 mod memory;
+mod mvcc;
 pub mod scan;
 mod statistics;
 mod store;
@@ -26,8 +26,9 @@ pub use catalog::{ParameterMode, Routine, RoutineDefinition, RoutineParameter};
 pub use index::KeyRange;
 pub use lock_wait::LockWait;
 pub use memory::{Arena, Buffer, MemoryBudget, Reservation};
+pub use mvcc::Timestamp;
 pub use statistics::{ColumnStatistics, TableStatistics};
 pub use store::Store;
-pub use table::{BlockSnapshot, TableSnapshot};
-pub use transaction::{SnapshotRule, Transaction};
+pub use table::{BlockSnapshot, IndexCursor, IndexReader, Locked, TableSnapshot, TableWriter};
+pub use transaction::{Isolation, OuterStatement, Savepoint, Transaction};
 pub use workers::{Cancel, Cancellable, Serial, Workers};

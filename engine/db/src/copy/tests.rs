@@ -44,7 +44,7 @@ impl Fixture {
         };
         let columns = types.iter().zip('a'..).map(column).collect();
         let budget = MemoryBudget::new(None);
-        let mut transaction = Store::new(budget.clone()).begin();
+        let mut transaction = Store::new(budget.clone()).begin(Cancel::default());
         let table = transaction
             .create_table(TableDefinition { name: "t".into(), columns, indexes: vec![] })
             .unwrap();

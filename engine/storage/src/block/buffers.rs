@@ -70,7 +70,10 @@ impl ColumnBuffers {
         if self.validity.is_none() {
             slots.for_each(visit);
         } else {
-            slots.enumerate().filter(|&(row, _)| !self.is_null(row)).for_each(|(_, slot)| visit(slot));
+            slots
+                .enumerate()
+                .filter(|&(row, _)| !self.is_null(row))
+                .for_each(|(_, slot)| visit(slot));
         }
     }
 

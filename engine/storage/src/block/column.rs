@@ -40,12 +40,23 @@ pub(super) struct Column {
 impl Column {
     pub fn new(layout: Layout) -> Self {
         let (values, validity, is_lent, wide) = Default::default();
-        Self { layout, values, validity, is_lent, low: i64::MAX.into(), high: i64::MIN.into(), wide }
+        Self {
+            layout,
+            values,
+            validity,
+            is_lent,
+            low: i64::MAX.into(),
+            high: i64::MIN.into(),
+            wide,
+        }
     }
 
     #[inline]
     pub fn data(&self) -> ColumnData {
-        ColumnData { values: self.values.load(Acquire), validity: self.validity.load(Acquire).cast() }
+        ColumnData {
+            values: self.values.load(Acquire),
+            validity: self.validity.load(Acquire).cast(),
+        }
     }
 
     pub fn point_to(&self, data: ColumnData) {
@@ -84,7 +95,10 @@ impl Column {
             write_cell(values, self.layout.width_bytes(), row, cell);
             if !validity.is_null() {
                 let (word, bit) = (&*validity.add(row / GROUP_ROWS), row % GROUP_ROWS);
-                word.store(word.load(Relaxed) & !(1 << bit) | u64::from(!slot.null) << bit, Relaxed);
+                word.store(
+                    word.load(Relaxed) & !(1 << bit) | u64::from(!slot.null) << bit,
+                    Relaxed,
+                );
             }
         }
         match self.layout {

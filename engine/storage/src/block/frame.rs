@@ -124,7 +124,8 @@ impl Frame {
 
     fn patch_zone(&mut self, patch: &Patch<'_>, first_group: usize, marks: &Marks) {
         let mut heads = marks.heads.iter().copied();
-        for (group, (&absent, &versioned)) in marks.absent.iter().zip(&marks.versioned).enumerate() {
+        for (group, (&absent, &versioned)) in marks.absent.iter().zip(&marks.versioned).enumerate()
+        {
             let group = first_group + group;
             let in_vector = self.main.mask[group];
             self.main.has_holes |= in_vector & absent & !versioned != 0;
@@ -133,7 +134,12 @@ impl Frame {
             while remaining != 0 {
                 let bit = remaining.trailing_zeros() as usize;
                 remaining &= remaining - 1;
-                self.patch_row(patch, group * GROUP_ROWS + bit, heads.next(), absent >> bit & 1 == 0);
+                self.patch_row(
+                    patch,
+                    group * GROUP_ROWS + bit,
+                    heads.next(),
+                    absent >> bit & 1 == 0,
+                );
             }
         }
     }

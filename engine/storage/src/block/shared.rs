@@ -121,7 +121,9 @@ impl Block {
         for zone in rows.start / ZONE_ROWS..rows.end.div_ceil(ZONE_ROWS) {
             let latched = self.zones[zone].lock();
             let end = rows.end.min((zone + 1) * ZONE_ROWS).min(self.rows());
-            for row in (rows.start.max(zone * ZONE_ROWS)..end).filter(|&row| latched.is_present(row)) {
+            for row in
+                (rows.start.max(zone * ZONE_ROWS)..end).filter(|&row| latched.is_present(row))
+            {
                 // SAFETY: the buffers have the row, and the latch keeps writers out.
                 visit(unsafe { self.columns[column].get(row) });
             }
@@ -160,7 +162,8 @@ impl Block {
             let is_pinned = self.pins.load(Acquire) > 0;
             let is_ready = |(column, slot): (usize, Slot)| {
                 let column = &self.columns[column];
-                !(is_pinned && column.is_lent.load(Relaxed)) && (!slot.null || column.has_validity())
+                !(is_pinned && column.is_lent.load(Relaxed))
+                    && (!slot.null || column.has_validity())
             };
             if values.clone().all(is_ready) {
                 break latched;

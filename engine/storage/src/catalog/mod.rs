@@ -10,6 +10,7 @@ mod names;
 mod objects;
 mod routine;
 mod sequence;
+mod touched;
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
@@ -50,6 +51,7 @@ pub struct Catalog {
     dependents: Map<u32, Vec<Oid>>,
     routines: Map<u32, Arc<Routine>>,
     routine_names: Map<String, Vec<Oid>>,
+    touched: touched::Touched,
 }
 
 /// Shared by all versions, so that a rollback frees no number that a cached plan may still hold.
@@ -85,6 +87,7 @@ impl Catalog {
             dependents: Map::new_sync(),
             routines: Map::new_sync(),
             routine_names: Map::new_sync(),
+            touched: Default::default(),
         }
     }
 
@@ -150,7 +153,8 @@ impl Catalog {
 
     /// A copy to edit, under a new version number.
     pub(crate) fn successor(&self) -> Self {
-        Self { version: self.counters.next_version.fetch_add(1, Relaxed), ..self.clone() }
+        let version = self.counters.next_version.fetch_add(1, Relaxed);
+        Self { version, touched: Default::default(), ..self.clone() }
     }
 
     fn relation_in(&self, schema: Oid, name: &str) -> Option<&Relation> {
@@ -174,6 +178,7 @@ impl Catalog {
             return Err(Error::new(SqlState::DUPLICATE_TABLE, message));
         }
         names.insert_mut(name.to_owned(), oid);
+        self.touch(&relation);
         if let Relation::Index(index) = &relation {
             push_to(&mut self.indexes, index.table, Arc::clone(index));
         }
@@ -185,6 +190,7 @@ impl Catalog {
     /// Undoes [`Self::add`].
     fn remove(&mut self, relation: &Relation) {
         let oid = relation.oid();
+        self.touch(relation);
         if let Some(names) = self.names.get_mut(&relation.schema().0) {
             names.remove_mut(relation.name());
         }

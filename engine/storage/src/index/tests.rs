@@ -266,7 +266,7 @@ fn index_of_pairs() -> TableIndex {
         columns: vec![column("a"), column("b")],
         indexes: vec![index],
     };
-    let mut transaction = Store::new(MemoryBudget::new(None)).begin();
+    let mut transaction = Store::new(MemoryBudget::new(None)).begin(Default::default());
     let table = transaction.create_table(definition).unwrap();
     let catalog = transaction.catalog();
     let index = Arc::clone(catalog.indexes_of(table).next().unwrap());

@@ -150,7 +150,9 @@ fn unlink(log: &mut UndoLog, position: usize) {
     // SAFETY: it has been linked since it was written.
     unsafe { heap.latch(version.row).unlink(version) };
     let replaced = version.before().iter();
-    log.garbage.strings.extend(replaced.filter_map(|old| block.loose_string(old.column(), old.slot())));
+    log.garbage
+        .strings
+        .extend(replaced.filter_map(|old| block.loose_string(old.column(), old.slot())));
     if let Action::Delete { .. } = version.action.get() {
         log.garbage.bury(heap, version.table, version.row);
     }

@@ -125,7 +125,11 @@ impl Store {
             // SAFETY: those commits are after our snapshot, so our hold keeps them as they are.
             let mut check = || unsafe { log.reads.validate(tables, snapshot) };
             rounds += 1;
-            if rounds > UNLOCKED_ROUNDS { check() } else { MutexGuard::unlocked(&mut history, check) }?;
+            if rounds > UNLOCKED_ROUNDS {
+                check()
+            } else {
+                MutexGuard::unlocked(&mut history, check)
+            }?;
         }
         Ok(history)
     }

@@ -169,7 +169,8 @@ impl Reads {
         if !conflicts {
             return Ok(());
         }
-        let message = "could not serialize access due to read/write dependencies among transactions";
+        let message =
+            "could not serialize access due to read/write dependencies among transactions";
         Err(Error::new(SqlState::SERIALIZATION_FAILURE, message)
             .with_hint("The transaction might succeed if retried."))
     }
@@ -237,7 +238,8 @@ impl Reads {
         columns: ColumnSet,
         times: [Timestamp; 2],
     ) -> bool {
-        let scans = self.scans.iter().filter(|scan| scan.table == table && scan.columns.overlaps(columns));
+        let scans =
+            self.scans.iter().filter(|scan| scan.table == table && scan.columns.overlaps(columns));
         if scans.clone().next().is_none() {
             return false;
         }

@@ -44,7 +44,9 @@ impl Recovery {
     }
 
     pub fn heap(&self, table: Oid) -> Result<&Arc<Heap>> {
-        self.heaps.get(&table).ok_or_else(|| Error::internal(format!("no table has OID {}", table.0)))
+        self.heaps
+            .get(&table)
+            .ok_or_else(|| Error::internal(format!("no table has OID {}", table.0)))
     }
 
     /// Builds the indexes and statistics. `last` is the last commit that was replayed.

@@ -107,7 +107,8 @@ impl UndoLog {
         };
         self.stamp = Some(stamp);
         let (older, newer, sequence) = Default::default();
-        let version = Version { stamp, older, newer, sequence, action: Cell::new(action), row, table };
+        let version =
+            Version { stamp, older, newer, sequence, action: Cell::new(action), row, table };
         // SAFETY: it was written just now, and the arena never moves it.
         Ok(unsafe { self.allocate(version)?.as_ref() })
     }
@@ -184,10 +185,16 @@ fn undo(version: &Version, heap: &Heap, garbage: &mut Garbage) {
         Action::Update { .. } => {
             let before = version.before().iter().map(|image| (image.column(), image.slot()));
             let mut restore = |budget: &MemoryBudget| {
-                block.write(row.offset.into(), before.clone(), budget, &mut garbage.buffers, |new| {
-                    let loose = |(column, _)| block.loose_string(column, new.get(column));
-                    garbage.strings.extend(before.clone().filter_map(loose));
-                })
+                block.write(
+                    row.offset.into(),
+                    before.clone(),
+                    budget,
+                    &mut garbage.buffers,
+                    |new| {
+                        let loose = |(column, _)| block.loose_string(column, new.get(column));
+                        garbage.strings.extend(before.clone().filter_map(loose));
+                    },
+                )
             };
             // A rollback cannot fail, so it may exceed the limit to copy a column that is pinned.
             restore(heap.budget())

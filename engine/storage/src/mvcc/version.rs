@@ -44,12 +44,21 @@ pub(crate) struct Version {
 pub(crate) enum Action {
     Lock,
     /// With `moved`, the second half of an update of those columns.
-    Insert { moved: Option<ColumnSet> },
-    Update { columns: ColumnSet, before: NonNull<[Image]> },
+    Insert {
+        moved: Option<ColumnSet>,
+    },
+    Update {
+        columns: ColumnSet,
+        before: NonNull<[Image]>,
+    },
     /// With `moved`, the first half of an update of those columns, and the row that carries on.
-    Delete { moved: Option<(ColumnSet, RowId)> },
+    Delete {
+        moved: Option<(ColumnSet, RowId)>,
+    },
     /// A whole block of new rows.
-    Append { rows: usize },
+    Append {
+        rows: usize,
+    },
 }
 
 /// A write, as the log and foreign keys see it.

@@ -93,7 +93,9 @@ impl Waits {
         fence(SeqCst);
         if self.waiters.load(Relaxed) > 0 {
             let mut edges = self.edges.lock();
-            edges.extract_if(|_, edge| edge.holder == holder).for_each(|(_, edge)| edge.thread.unpark());
+            edges
+                .extract_if(|_, edge| edge.holder == holder)
+                .for_each(|(_, edge)| edge.thread.unpark());
         }
     }
 }

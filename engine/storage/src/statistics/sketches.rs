@@ -66,7 +66,8 @@ impl Sketches {
         sketches.count_new_slots(heap, &Serial).expect("counting cannot fail");
 
         let describe = |(column, counts): (usize, &Counts)| {
-            let summaries = (0..heap.block_count()).map(|block| heap.block(block as u32).summary(column));
+            let summaries =
+                (0..heap.block_count()).map(|block| heap.block(block as u32).summary(column));
             let bounds = summaries.fold(ColumnSummary::default(), ColumnSummary::union).bounds;
             let bounds = bounds.filter(|_| heap.types()[column].layout() != Layout::View);
             let null_fraction = counts.nulls as f64 / counts.rows.max(1) as f64;
@@ -82,11 +83,13 @@ impl Sketches {
     fn count_new_slots(&mut self, heap: &Heap, workers: &dyn Workers) -> Result<()> {
         let mut runs = heap.runs();
         for run in &mut runs {
-            run.rows.start = self.counted.get(run.block).map_or(0, |&counted| counted.min(run.rows.end));
+            run.rows.start =
+                self.counted.get(run.block).map_or(0, |&counted| counted.min(run.rows.end));
         }
         runs.retain(|run| !run.rows.is_empty());
         let counts = count(runs.len(), heap.types().len(), workers, &|part, column, counts| {
-            let (block, layout) = (heap.block(runs[part].block as u32), heap.types()[column].layout());
+            let (block, layout) =
+                (heap.block(runs[part].block as u32), heap.types()[column].layout());
             // SAFETY: a row keeps its strings while it is latched.
             let add = |slot| unsafe { counts.add_slot(slot, layout) };
             block.for_each_present(runs[part].rows.clone(), column, add);
@@ -97,7 +100,10 @@ impl Sketches {
 }
 
 /// The counts for each column of finished builders, or none if they have few rows.
-pub(crate) fn count_builders(builders: &[BlockBuilder], workers: &dyn Workers) -> Result<Vec<Counts>> {
+pub(crate) fn count_builders(
+    builders: &[BlockBuilder],
+    workers: &dyn Workers,
+) -> Result<Vec<Counts>> {
     if builders.iter().map(BlockBuilder::rows).sum::<usize>() < SKETCHED_ROWS {
         return Ok(Vec::new());
     }
@@ -117,7 +123,8 @@ fn count(
     workers.run(parts * columns, &|_, task| {
         let (part, column) = (task / columns, task % columns);
         // Starting from what is known, few values raise a register.
-        let mut counts = Counts { distinct: totals[column].lock().distinct.clone(), rows: 0, nulls: 0 };
+        let mut counts =
+            Counts { distinct: totals[column].lock().distinct.clone(), rows: 0, nulls: 0 };
         add(part, column, &mut counts);
         totals[column].lock().merge(&counts);
         Ok(())
@@ -142,7 +149,9 @@ impl Counts {
             Layout::I32 => column.for_each_value(|&slot: &i32| sketch.add(slot as u64)),
             Layout::F32 => column.for_each_value(|&slot: &u32| sketch.add(slot.into())),
             Layout::I64 | Layout::F64 => column.for_each_value(|&slot: &u64| sketch.add(slot)),
-            Layout::I128 | Layout::Interval => column.for_each_value(|&slot| sketch.add(fold(slot))),
+            Layout::I128 | Layout::Interval => {
+                column.for_each_value(|&slot| sketch.add(fold(slot)))
+            }
             // SAFETY: the view is one of the column's, which keeps its bytes alive.
             Layout::View => column.for_each_value(|&view| sketch.add(unsafe { digest(view) })),
         }

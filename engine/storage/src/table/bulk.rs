@@ -1,12 +1,11 @@
 //! Adding many rows at once. Their blocks join the table as they are, each under a single version.
 
-use firn_types::{Error, Oid, Result, Slot, Value};
+use firn_types::{Error, Oid, Result, Slot, SqlState, Value};
 use parking_lot::Mutex;
 
 use super::write::Write;
-use super::{BuiltIndex, Run, violation};
+use super::{Run, violation};
 use crate::mvcc::Action;
-use crate::transaction::Standing;
 use crate::workers::workers_for;
 use crate::{BLOCK_ROWS, BlockBuilder, RowId, Transaction, Workers};
 
@@ -42,7 +41,24 @@ impl Transaction {
     }
 
     /// Adds the rows of `builders`, all or none. Returns their number.
-    pub fn append(&self, table: Oid, builders: Vec<BlockBuilder>, workers: &dyn Workers) -> Result<u64> {
+    pub fn append(
+        &self,
+        table: Oid,
+        builders: Vec<BlockBuilder>,
+        workers: &dyn Workers,
+    ) -> Result<u64> {
+        self.append_locating(table, builders, &|error, _| error, workers)
+    }
+
+    /// Like [`Self::append`]. The error for a duplicate key passes through `locate`, with the number
+    /// of new rows before the first offender.
+    pub fn append_locating(
+        &self,
+        table: Oid,
+        builders: Vec<BlockBuilder>,
+        locate: &dyn Fn(Error, usize) -> Error,
+        workers: &dyn Workers,
+    ) -> Result<u64> {
         let state = self.table_state(table)?;
         let rows: usize = builders.iter().map(BlockBuilder::rows).sum();
         let workers = workers_for(rows, workers);
@@ -59,9 +75,16 @@ impl Transaction {
         let table = self.lock_table(log, state)?;
         Write { transaction: self, state, log, table }.atomically(|write| {
             if rows >= ADOPTED_ROWS || state.heap.block_count() == 0 {
-                write.adopt(builders, workers)
+                let runs = write.adopt(builders, workers)?;
+                if write.load(&runs, workers)? {
+                    return Ok(());
+                }
+                // Going row by row finds the first duplicate, and can wait for a rival.
+                state.heap.unindex(runs.iter().flat_map(Run::row_ids));
+                write.enter_each(runs.iter().flat_map(Run::row_ids), locate)
             } else {
-                builders.iter().try_for_each(|builder| write.copy(builder))
+                let rows = write.copy(&builders)?;
+                write.enter_each(rows.into_iter(), locate)
             }
         })?;
         Ok(rows as u64)
@@ -69,19 +92,20 @@ impl Transaction {
 }
 
 impl Write<'_, '_> {
-    fn copy(&mut self, builder: &BlockBuilder) -> Result<()> {
-        let mut values: Vec<Slot> = Vec::new();
-        for row in 0..builder.rows() {
-            values.clear();
-            values.extend(builder.columns().iter().map(|column| column.slot(row)));
-            // SAFETY: the builder fits the table, and keeps its strings.
-            let row = unsafe { self.place(&values, None) }?;
-            self.enter_or_fail(row)?;
+    fn copy(&mut self, builders: &[BlockBuilder]) -> Result<Vec<RowId>> {
+        let (mut rows, mut values) = (Vec::new(), Vec::<Slot>::new());
+        for builder in builders {
+            for row in 0..builder.rows() {
+                values.clear();
+                values.extend(builder.columns().iter().map(|column| column.slot(row)));
+                // SAFETY: the builder fits the table, and keeps its strings.
+                rows.push(unsafe { self.place(&values, None) }?);
+            }
         }
-        Ok(())
+        Ok(rows)
     }
 
-    fn adopt(&mut self, builders: Vec<BlockBuilder>, workers: &dyn Workers) -> Result<()> {
+    fn adopt(&mut self, builders: Vec<BlockBuilder>, workers: &dyn Workers) -> Result<Vec<Run>> {
         let heap = self.heap();
         let counts = crate::statistics::count_builders(&builders, workers)?;
         let mut runs = Vec::new();
@@ -94,26 +118,33 @@ impl Write<'_, '_> {
             })?);
         }
         heap.sketches.lock().add(counts, &runs);
-        self.state.indexes.iter().try_for_each(|index| self.load(index, &runs, workers))
+        Ok(runs)
     }
 
-    fn load(&mut self, index: &BuiltIndex, runs: &[Run], workers: &dyn Workers) -> Result<()> {
-        let (transaction, heap, table) = (self.transaction, self.heap(), &self.state.definition);
-        // A transaction waits for one other at a time, so the workers leave the waiting to us.
-        let pending = Mutex::new(Vec::new());
-        let contested = |row| match transaction.try_enter(heap, index, row)? {
-            None => Ok(()),
-            Some((_, Standing::Pending(_))) => {
-                pending.lock().push(row);
-                Ok(())
+    /// Enters the rows in all indexes, in parallel. Gives up when a key is or may be taken.
+    fn load(&self, runs: &[Run], workers: &dyn Workers) -> Result<bool> {
+        let (transaction, heap) = (self.transaction, self.heap());
+        for index in &self.state.indexes {
+            let contested = |row| match transaction.try_enter(heap, index, row)? {
+                None => Ok(()),
+                Some(_) => Err(Error::new(SqlState::UNIQUE_VIOLATION, "a key is contested")),
+            };
+            match index.tree.load(heap, runs, |_| true, &contested, workers) {
+                Err(error) if error.state() == SqlState::UNIQUE_VIOLATION => return Ok(false),
+                outcome => outcome?,
             }
-            Some(_) => Err(violation::duplicate_key(table, index.tree.definition(), heap, row)),
-        };
-        index.tree.load(heap, runs, |_| true, &contested, workers)?;
-        for row in pending.into_inner() {
-            if let Some(rival) = transaction.enter(heap, index, row)? {
-                return Err(transaction.duplicate(self.log, self.state, index, rival));
-            }
+        }
+        Ok(true)
+    }
+
+    fn enter_each(
+        &mut self,
+        rows: impl Iterator<Item = RowId>,
+        locate: &dyn Fn(Error, usize) -> Error,
+    ) -> Result<()> {
+        for (earlier_rows, row) in rows.enumerate() {
+            self.transaction.cancel().check()?;
+            self.enter_or_fail(row).map_err(|error| locate(error, earlier_rows))?;
         }
         Ok(())
     }

@@ -26,7 +26,7 @@ pub(crate) struct Run {
 }
 
 impl Run {
-    pub fn row_ids(&self) -> impl DoubleEndedIterator<Item = RowId> + use<> {
+    pub fn row_ids(&self) -> impl DoubleEndedIterator<Item = RowId> + Clone + use<> {
         let block = self.block;
         self.rows.clone().map(move |offset| RowId::new(block, offset))
     }
@@ -70,10 +70,21 @@ pub(super) struct Space {
 /// Reading.
 impl Heap {
     pub fn new(table: &Table, budget: &MemoryBudget) -> Arc<Self> {
-        let (segments, block_count, space, indexes, last_commit, churn, sketches) = Default::default();
+        let (segments, block_count, space, indexes, last_commit, churn, sketches) =
+            Default::default();
         let types = table.columns.iter().map(|column| column.ty).collect();
         let budget = budget.clone();
-        Arc::new(Self { segments, block_count, types, budget, space, indexes, last_commit, churn, sketches })
+        Arc::new(Self {
+            segments,
+            block_count,
+            types,
+            budget,
+            space,
+            indexes,
+            last_commit,
+            churn,
+            sketches,
+        })
     }
 
     #[inline]
@@ -110,7 +121,9 @@ impl Heap {
 
     /// The rows that exist in the newest state.
     pub(super) fn present_rows(&self) -> RowSet {
-        RowSet((0..self.block_count()).map(|block| self.block(block as u32).present_rows()).collect())
+        RowSet(
+            (0..self.block_count()).map(|block| self.block(block as u32).present_rows()).collect(),
+        )
     }
 
     #[inline]
@@ -126,7 +139,12 @@ impl Heap {
 
     /// The values in place, even of a row that the caller has deleted.
     #[inline]
-    pub fn read_newest(&self, row: RowId, columns: impl IntoIterator<Item = usize>, out: &mut [Slot]) {
+    pub fn read_newest(
+        &self,
+        row: RowId,
+        columns: impl IntoIterator<Item = usize>,
+        out: &mut [Slot],
+    ) {
         self.latch(row).read_newest(columns, out);
     }
 

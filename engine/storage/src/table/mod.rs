@@ -50,11 +50,12 @@ impl TableState {
         workers: &dyn Workers,
     ) -> Result<Self> {
         let definition = Arc::clone(catalog.table(table)?);
-        let index = |index: &Arc<Index>| {
-            match existing.iter().find(|built| built.tree.definition().oid == index.oid) {
-                Some(built) => Ok(Arc::clone(built)),
-                None => build_index(&definition, index, &heap, workers),
-            }
+        let index = |index: &Arc<Index>| match existing
+            .iter()
+            .find(|built| built.tree.definition().oid == index.oid)
+        {
+            Some(built) => Ok(Arc::clone(built)),
+            None => build_index(&definition, index, &heap, workers),
         };
         let indexes = catalog.indexes_of(table).map(index).collect::<Result<_>>()?;
         let (lock, statistics) = Default::default();

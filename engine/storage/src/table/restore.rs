@@ -78,7 +78,9 @@ impl Heap {
         let (block, budget) = (self.block(row.block), self.budget());
         let copy = |(column, &slot): (usize, &Slot)| match long_string(slot, block.layout(column)) {
             // SAFETY: the caller's promise.
-            Some(view) => Ok((column, Slot::of(store_loose(unsafe { view.as_bytes() }, budget)?.to_bits()))),
+            Some(view) => {
+                Ok((column, Slot::of(store_loose(unsafe { view.as_bytes() }, budget)?.to_bits())))
+            }
             None => Ok((column, slot)),
         };
         let copies = columns.clone().zip(values).map(copy).collect::<Result<Vec<_>>>()?;
@@ -90,7 +92,9 @@ impl Heap {
             }
         };
         let offset = row.offset.into();
-        block.write(offset, copies.iter().copied(), budget, &mut Vec::new(), free_old)?.set_present(true);
+        block
+            .write(offset, copies.iter().copied(), budget, &mut Vec::new(), free_old)?
+            .set_present(true);
         Ok(())
     }
 

@@ -13,10 +13,17 @@ use crate::{Isolation, RowId, Transaction};
 impl Transaction {
     /// Enters `row`, unless its key is taken: then returns the row that has it.
     #[inline]
-    pub(super) fn enter(&self, heap: &Heap, index: &BuiltIndex, row: RowId) -> Result<Option<RowId>> {
+    pub(super) fn enter(
+        &self,
+        heap: &Heap,
+        index: &BuiltIndex,
+        row: RowId,
+    ) -> Result<Option<RowId>> {
         loop {
             match self.try_enter(heap, index, row)? {
-                Some((rival, Standing::Pending(_))) => self.read_settled(heap, rival, &[], &mut [])?,
+                Some((rival, Standing::Pending(_))) => {
+                    self.read_settled(heap, rival, &[], &mut [])?
+                }
                 outcome => return Ok(outcome.map(|(rival, _)| rival)),
             };
         }

@@ -32,7 +32,8 @@ pub(super) unsafe fn null_value(table: &Table, column: &str, row: &[Slot]) -> Er
         _ => text,
     };
     // SAFETY: the caller's promise.
-    let show = |(column, &slot): (&ColumnDefinition, _)| shorten(unsafe { text_of(slot, column.ty) });
+    let show =
+        |(column, &slot): (&ColumnDefinition, _)| shorten(unsafe { text_of(slot, column.ty) });
     let values: Vec<_> = table.columns.iter().zip(row).map(show).collect();
     let message = format!(
         "null value in column \"{column}\" of relation \"{}\" violates not-null constraint",

@@ -41,7 +41,8 @@ impl<'a> Write<'a, '_> {
         let row = self.heap().allocate(&mut self.log.garbage.buffers)?;
         let written = self.prepare(row, Action::Insert { moved }).and_then(|version| {
             // SAFETY: the caller's promise.
-            let mut latched = unsafe { self.store(row, 0..values.len(), values.iter().copied(), |_| ()) }?;
+            let mut latched =
+                unsafe { self.store(row, 0..values.len(), values.iter().copied(), |_| ()) }?;
             latched.set_present(true);
             self.link(&mut latched, version);
             Ok(row)
@@ -99,7 +100,12 @@ impl<'a> Write<'a, '_> {
     ///
     /// # Safety
     /// As above.
-    pub unsafe fn relocate(&mut self, row: RowId, values: &[Slot], columns: ColumnSet) -> Result<()> {
+    pub unsafe fn relocate(
+        &mut self,
+        row: RowId,
+        values: &[Slot],
+        columns: ColumnSet,
+    ) -> Result<()> {
         // SAFETY: the caller's promise.
         unsafe { self.check_not_null(values) }?;
         self.atomically(|write| {
@@ -112,7 +118,9 @@ impl<'a> Write<'a, '_> {
 
     pub fn enter_or_fail(&mut self, row: RowId) -> Result<()> {
         match self.enter(row)? {
-            Some((index, rival)) => Err(self.transaction.duplicate(self.log, self.state, index, rival)),
+            Some((index, rival)) => {
+                Err(self.transaction.duplicate(self.log, self.state, index, rival))
+            }
             None => Ok(()),
         }
     }
@@ -145,7 +153,9 @@ impl<'a> Write<'a, '_> {
         }
         let latched = self.heap().latch(row);
         let newest = latched.versions().next().or(latched.origin());
-        if !latched.is_present() || newest.is_none_or(|own| own.owner() != self.transaction.ticket()) {
+        if !latched.is_present()
+            || newest.is_none_or(|own| own.owner() != self.transaction.ticket())
+        {
             return Err(Error::internal("a row was written without its lock"));
         }
         self.prepare(row, action).map(Next::New)
@@ -197,7 +207,8 @@ impl<'a> Write<'a, '_> {
             slots.push(slot);
         }
         let values = columns.zip(slots.iter().copied());
-        let latched = block.write(row.offset.into(), values, heap.budget(), &mut garbage.buffers, before)?;
+        let latched =
+            block.write(row.offset.into(), values, heap.budget(), &mut garbage.buffers, before)?;
         garbage.strings.truncate(other_garbage);
         Ok(latched)
     }

@@ -70,7 +70,8 @@ impl TableWriter {
         unsafe {
             write.check_not_null(row)?;
             loop {
-                let existing = transaction.find_conflict(write.log, &self.state, row, conflict_indexes)?;
+                let existing =
+                    transaction.find_conflict(write.log, &self.state, row, conflict_indexes)?;
                 if existing.is_some() {
                     return Ok(existing);
                 }
@@ -78,8 +79,14 @@ impl TableWriter {
                 let error = match write.place(row, None).and_then(|new| write.enter(new)) {
                     Ok(None) => return Ok(None),
                     // A rival came between the search and the entry.
-                    Ok(Some((index, _))) if conflict_indexes.contains(&index.tree.definition().oid) => None,
-                    Ok(Some((index, rival))) => Some(transaction.duplicate(write.log, &self.state, index, rival)),
+                    Ok(Some((index, _)))
+                        if conflict_indexes.contains(&index.tree.definition().oid) =>
+                    {
+                        None
+                    }
+                    Ok(Some((index, rival))) => {
+                        Some(transaction.duplicate(write.log, &self.state, index, rival))
+                    }
                     Err(error) => Some(error),
                 };
                 transaction.undo_since(write.log, start);
@@ -106,7 +113,9 @@ impl TableWriter {
             if transaction.lock_holder(&latched).is_some() {
                 drop(latched);
                 match wait {
-                    LockWait::Wait => transaction.wait(&|| transaction.lock_holder(&heap.latch(row)))?,
+                    LockWait::Wait => {
+                        transaction.wait(&|| transaction.lock_holder(&heap.latch(row)))?
+                    }
                     LockWait::Fail => return Err(self.not_available()),
                     LockWait::Skip => return Ok(Locked::Gone),
                 }
@@ -156,7 +165,12 @@ impl TableWriter {
     ///
     /// # Safety
     /// `values` has a slot of the right type for each of the writer's columns, and its views are valid.
-    pub unsafe fn update(&self, transaction: &Transaction, row: RowId, values: &[Slot]) -> Result<()> {
+    pub unsafe fn update(
+        &self,
+        transaction: &Transaction,
+        row: RowId,
+        values: &[Slot],
+    ) -> Result<()> {
         let log = &mut *transaction.log();
         let mut write = self.begin(transaction, log)?;
         write.log.tables[write.table].churn += 1;
@@ -167,10 +181,14 @@ impl TableWriter {
             self.keyed.iter().any(|&position| {
                 let column = self.columns[position];
                 // SAFETY: the caller's promise, and a locked row keeps its strings.
-                !unsafe { is_same(stored.get(column), values[position], definitions[column].ty.layout()) }
+                !unsafe {
+                    is_same(stored.get(column), values[position], definitions[column].ty.layout())
+                }
             })
         };
-        if changes_key || assignments().any(|(column, slot)| slot.null && definitions[column].not_null) {
+        if changes_key
+            || assignments().any(|(column, slot)| slot.null && definitions[column].not_null)
+        {
             let mut whole = vec![Slot::NULL; definitions.len()];
             heap.read_newest(row, 0..whole.len(), &mut whole);
             assignments().for_each(|(column, slot)| whole[column] = slot);
@@ -192,7 +210,11 @@ impl TableWriter {
     }
 
     #[inline]
-    fn begin<'a, 'log>(&'a self, transaction: &'a Transaction, log: &'log mut UndoLog) -> Result<Write<'a, 'log>> {
+    fn begin<'a, 'log>(
+        &'a self,
+        transaction: &'a Transaction,
+        log: &'log mut UndoLog,
+    ) -> Result<Write<'a, 'log>> {
         if transaction.catalog().version() != self.catalog_version {
             return Err(concurrent_change("change to the table's definition"));
         }
@@ -218,5 +240,7 @@ unsafe fn is_same(stored: Slot, new: Slot, layout: Layout) -> bool {
         return (stored.cell ^ new.cell) << (128 - 8 * layout.width_bytes()) == 0;
     }
     // SAFETY: the caller's promise.
-    unsafe { StringView::from_bits(stored.cell).as_bytes() == StringView::from_bits(new.cell).as_bytes() }
+    unsafe {
+        StringView::from_bits(stored.cell).as_bytes() == StringView::from_bits(new.cell).as_bytes()
+    }
 }

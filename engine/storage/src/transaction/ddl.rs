@@ -11,7 +11,9 @@ use firn_types::{Oid, Result};
 use super::Transaction;
 use crate::store::Tables;
 use crate::table::{Heap, TableState};
-use crate::{Catalog, IndexDefinition, Relation, Serial, TableDefinition, ViewDefinition, Workers};
+use crate::{
+    Catalog, IndexDefinition, RoutineDefinition, Serial, TableDefinition, ViewDefinition, Workers,
+};
 
 /// One DDL statement.
 pub(super) struct Edit {
@@ -39,9 +41,17 @@ impl Transaction {
         self.change_catalog(workers, |catalog| Ok(catalog.create_index(table, definition)?.oid))
     }
 
-    /// Drops relations together, so they may depend on each other. Other views that depend on them
-    /// need `cascade`, and are returned.
-    pub fn drop_relations(&mut self, relations: &[Oid], cascade: bool) -> Result<Vec<Relation>> {
+    pub fn create_routine(&mut self, definition: RoutineDefinition, replace: bool) -> Result<Oid> {
+        self.change_catalog(&Serial, |catalog| catalog.create_routine(definition, replace))
+    }
+
+    pub fn drop_routine(&mut self, routine: Oid) -> Result<()> {
+        self.change_catalog(&Serial, |catalog| catalog.drop_routine(routine))
+    }
+
+    /// Drops relations together, so they may depend on each other. Other objects that depend on them
+    /// need `cascade`, and their descriptions are returned.
+    pub fn drop_relations(&mut self, relations: &[Oid], cascade: bool) -> Result<Vec<String>> {
         self.change_catalog(&Serial, |catalog| catalog.drop_relations(relations, cascade))
     }
 
@@ -87,7 +97,12 @@ impl Transaction {
         Ok(())
     }
 
-    fn tables_for(&mut self, mut catalog: Catalog, edit: usize, workers: &dyn Workers) -> Result<Tables> {
+    fn tables_for(
+        &mut self,
+        mut catalog: Catalog,
+        edit: usize,
+        workers: &dyn Workers,
+    ) -> Result<Tables> {
         let mut states = self.tables().states.clone();
         for (table, is_emptied) in catalog.take_touched() {
             let old = states.get(&table.0).cloned();

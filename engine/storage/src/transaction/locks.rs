@@ -58,7 +58,12 @@ impl Transaction {
     }
 
     /// Leaves the writers of the tables that it has joined from `sequence` on.
-    pub(super) fn unlock_tables(&self, log: &mut UndoLog, sequence: u64, commit: Option<Timestamp>) {
+    pub(super) fn unlock_tables(
+        &self,
+        log: &mut UndoLog,
+        sequence: u64,
+        commit: Option<Timestamp>,
+    ) {
         for table in &mut log.tables {
             if table.locked_at.take_if(|locked_at| *locked_at >= sequence).is_some() {
                 if let Some(timestamp) = commit {
@@ -85,9 +90,11 @@ impl Transaction {
     /// A row is pending while another transaction inserts or deletes it, or updates one of `columns`.
     pub(crate) fn standing(&self, row: &LatchedRow<'_>, columns: ColumnSet) -> Standing {
         let uncommitted = row.versions().take_while(|version| self.is_blocked_by(version));
-        let mut uncommitted = uncommitted.chain(row.origin().filter(|load| self.is_blocked_by(load)));
+        let mut uncommitted =
+            uncommitted.chain(row.origin().filter(|load| self.is_blocked_by(load)));
         let decides = |version: &&Version| {
-            !version.is_lock() && (version.before().is_empty() || version.columns().overlaps(columns))
+            !version.is_lock()
+                && (version.before().is_empty() || version.columns().overlaps(columns))
         };
         if let Some(version) = uncommitted.find(decides) {
             return Standing::Pending(version.owner());

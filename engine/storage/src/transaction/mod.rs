@@ -35,6 +35,13 @@ pub struct Savepoint {
     edits: usize,
 }
 
+/// A statement that has called a function, whose own statements run in the meantime.
+#[derive(Clone, Copy, Debug)]
+pub struct OuterStatement {
+    snapshot: u64,
+    sequence: u64,
+}
+
 /// Rolls back on drop. Each write is all or nothing.
 ///
 /// Any number of threads may read through it at once, and writes take turns. So its atomics need no
@@ -106,6 +113,10 @@ impl Transaction {
         self.store().budget()
     }
 
+    pub(crate) fn cancel(&self) -> &Cancel {
+        &self.cancel
+    }
+
     #[inline]
     pub(crate) fn store(&self) -> &Store {
         &self.hold.store
@@ -148,6 +159,22 @@ impl Transaction {
         }
         self.has_started.store(true, Relaxed);
         self.statement_sequence.store(self.sequence.load(Relaxed), Relaxed);
+    }
+
+    #[inline]
+    pub fn suspend_statement(&self) -> OuterStatement {
+        let sequence = self.statement_sequence.load(Relaxed);
+        OuterStatement { snapshot: self.snapshot.load(Relaxed), sequence }
+    }
+
+    /// Goes back to its snapshot. What was written in the meantime counts as written by it.
+    #[inline]
+    pub fn resume_statement(&self, outer: OuterStatement) {
+        self.encountered.store(self.depends_on().0, Relaxed);
+        if self.isolation == Isolation::ReadCommitted {
+            self.snapshot.store(outer.snapshot, Relaxed);
+        }
+        self.statement_sequence.store(outer.sequence, Relaxed);
     }
 
     /// Enforces the foreign keys on the rows written since [`Self::start_statement`].
@@ -211,7 +238,9 @@ impl Transaction {
 impl Transaction {
     #[inline]
     pub(crate) fn log(&self) -> MappedMutexGuard<'_, UndoLog> {
-        MutexGuard::map(self.log.lock(), |log| &mut **log.get_or_insert_with(|| self.store().take_log()))
+        MutexGuard::map(self.log.lock(), |log| {
+            &mut **log.get_or_insert_with(|| self.store().take_log())
+        })
     }
 
     /// Numbers a write. The caller has the log.

@@ -19,8 +19,7 @@ struct Database {
 
 impl Database {
     fn new() -> Self {
-        let mut transaction = Store::new(MemoryBudget::new(None)).begin();
-        transaction.begin_write(&Cancel::default()).unwrap();
+        let mut transaction = Store::new(MemoryBudget::new(None)).begin(Cancel::default());
         let mut database = Self { transaction, tables: Vec::new() };
         database.execute(include_str!("schema.sql"));
         database

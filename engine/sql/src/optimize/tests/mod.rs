@@ -20,8 +20,7 @@ struct Database {
 
 impl Database {
     fn new() -> Self {
-        let mut transaction = Store::new(MemoryBudget::new(None)).begin();
-        transaction.begin_write(&Cancel::default()).unwrap();
+        let mut transaction = Store::new(MemoryBudget::new(None)).begin(Cancel::default());
         Self { transaction, tables: Vec::new() }
     }
 
