@@ -15,7 +15,7 @@ use std::cell::RefCell;
 
 use firn_sql::plan::{
     AggregateCall, AggregateFunction, ColumnId, Expr, ExprKind, Join, JoinKind, Operator, Plan,
-    Query, Routine, Scan, Sequence, SharedId,
+    Query, Scan, Sequence, SharedId,
 };
 use firn_storage::{ColumnSummary, TableSnapshot, Transaction};
 use firn_types::{Oid, Result, Type, Value};
@@ -75,8 +75,6 @@ struct Analysis<'a> {
     query: &'a Query,
     transaction: &'a Transaction,
     domains: &'a Domains<'a>,
-    /// Whether the query calls a function, which may write to a table while that is scanned.
-    may_write: bool,
     snapshots: FxHashMap<Oid, TableSnapshot>,
     shared_rows: FxHashMap<SharedId, u64>,
 }
@@ -92,16 +90,9 @@ impl<'q> Domains<'q> {
         query: &Query,
         transaction: &Transaction,
     ) -> Result<FxHashMap<Oid, TableSnapshot>> {
-        let mut may_write = false;
-        for expr in query.plans().flat_map(Plan::expressions) {
-            expr.walk(&mut |expr| {
-                may_write |= matches!(expr.kind, ExprKind::Invoke(Routine::Function(_), _))
-            });
-        }
         self.columns.borrow_mut().clear();
         let (snapshots, shared_rows) = Default::default();
-        let mut analysis =
-            Analysis { query, transaction, domains: self, may_write, snapshots, shared_rows };
+        let mut analysis = Analysis { query, transaction, domains: self, snapshots, shared_rows };
         analysis.plan(&query.root)?;
         Ok(analysis.snapshots)
     }
@@ -231,8 +222,7 @@ impl Analysis<'_> {
         if scan.access.is_none() && !self.snapshots.contains_key(&scan.table) {
             self.snapshots.insert(scan.table, self.transaction.snapshot(scan.table)?);
         }
-        let snapshot =
-            self.snapshots.get(&scan.table).filter(|_| scan.access.is_none() && !self.may_write);
+        let snapshot = self.snapshots.get(&scan.table).filter(|_| scan.access.is_none());
         let table = self.transaction.catalog().table(scan.table)?;
         for &(position, column) in &scan.columns {
             let ty = self.ty(column);

@@ -58,7 +58,10 @@ impl<'q> Worker<'q> {
     /// Gives the row that a procedure or function emits.
     pub fn call_routine(&self, routine: Oid, arguments: &[Value<'_>]) -> Result<Rows> {
         let procedure = self.request.host.routine(routine, self.request.transaction)?;
-        Ok(self.executor.call(&procedure, &self.request.with_parameters(arguments))?.rows)
+        let outer = self.request.transaction.suspend_statement();
+        let completion = self.executor.call(&procedure, &self.request.with_parameters(arguments));
+        self.request.transaction.resume_statement(outer);
+        Ok(completion?.rows)
     }
 
     pub fn invoke(&self, routine: Routine, arguments: &[Value<'_>]) -> Result<Value<'static>> {
