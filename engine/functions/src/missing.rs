@@ -5,10 +5,10 @@ use firn_types::{Error, SqlState, Type};
 /// Functions of PostgreSQL that a user may well expect. One that ends in `_` is a prefix.
 const UNSUPPORTED: &str = "acosd acosh array_agg array_dims array_ndims array_positions \
     array_remove array_replace array_to_json asind asinh atan2d atand atanh bit_length convert \
-    convert_ cosd cotd current_schemas current_time currval decode encode factorial format_type \
-    gen_random_uuid isfinite json_ jsonb_ justify_ lastval localtime make_time make_timestamptz \
-    min_scale nextval normalize num_nonnulls num_nulls pg_ regexp_ row_to_json set_config setseed \
-    setval sha224 sha256 sha384 sha512 sind string_to_ tand timeofday timezone to_json to_jsonb \
+    convert_ cosd cotd current_schemas current_time decode encode factorial format_type \
+    gen_random_uuid isfinite json_ jsonb_ justify_ localtime make_time make_timestamptz \
+    min_scale normalize num_nonnulls num_nulls pg_ regexp_ row_to_json set_config setseed \
+    sha224 sha256 sha384 sha512 sind string_to_ tand timeofday timezone to_json to_jsonb \
     to_number to_regclass to_regtype to_tsquery to_tsvector trim_array txid_current";
 
 /// Tells what Firn lacks from what PostgreSQL lacks too.

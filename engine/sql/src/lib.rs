@@ -17,5 +17,6 @@ pub use explain::{explain, explain_program};
 pub use optimize::{optimize, optimize_program};
 pub use parse::{ParsedStatement, parse};
 pub use statement::{
-    Bound, Command, CopyFrom, CopySource, Isolation, RelationKind, Statement, TransactionModes,
+    Alteration, Bound, Command, CopyFrom, CopySource, Isolation, RelationKind, Statement,
+    TableAdditions, TransactionModes,
 };

@@ -1,7 +1,9 @@
 //! Bound statements: every name is resolved and every type is known.
 
 use firn_formats::CopyOptions;
-use firn_storage::{IndexDefinition, TableDefinition, ViewDefinition};
+use firn_storage::{
+    ConstraintDefinition, IndexDefinition, SequenceDefinition, TableDefinition, ViewDefinition,
+};
 use firn_types::{Oid, Type};
 
 use crate::plan::Query;
@@ -30,6 +32,7 @@ pub enum Statement {
     CopyFrom(CopyFrom),
     CreateTable {
         definition: TableDefinition,
+        additions: TableAdditions,
         if_not_exists: bool,
     },
     CreateView {
@@ -40,6 +43,22 @@ pub enum Statement {
         table: Oid,
         definition: IndexDefinition,
         if_not_exists: bool,
+    },
+    CreateSequence {
+        definition: SequenceDefinition,
+        if_not_exists: bool,
+    },
+    AlterTable {
+        table: Oid,
+        alterations: Vec<Alteration>,
+    },
+    /// `ALTER TABLE IF EXISTS` of one that does not.
+    AlterMissingTable {
+        name: String,
+    },
+    Truncate {
+        tables: Vec<Oid>,
+        cascade: bool,
     },
     /// `missing` names the relations that `IF EXISTS` passed over.
     Drop {
@@ -52,6 +71,15 @@ pub enum Statement {
     SetTransaction(TransactionModes),
     Commit,
     Rollback,
+    Savepoint {
+        name: String,
+    },
+    RollbackTo {
+        name: String,
+    },
+    Release {
+        name: String,
+    },
     /// `name` is in lower case. `DEFAULT` and `RESET` have no value.
     Set {
         name: String,
@@ -106,6 +134,23 @@ impl Command {
     }
 }
 
+/// What a new table gets once it exists.
+#[derive(Clone, Debug, Default)]
+pub struct TableAdditions {
+    /// The `serial` columns, each with the sequence that its default names.
+    pub serials: Vec<(usize, SequenceDefinition)>,
+    /// The other columns whose defaults name a sequence, each with that sequence.
+    pub default_sequences: Vec<(usize, Oid)>,
+    /// Checks and foreign keys.
+    pub constraints: Vec<ConstraintDefinition>,
+}
+
+#[derive(Clone, Debug)]
+pub enum Alteration {
+    Add(ConstraintDefinition),
+    Drop { name: String, if_exists: bool, cascade: bool },
+}
+
 #[derive(Clone, Debug)]
 pub struct CopyFrom {
     pub table: Oid,
@@ -113,6 +158,8 @@ pub struct CopyFrom {
     pub columns: Vec<usize>,
     /// The omitted columns that have a default, and a query for one row of those defaults.
     pub defaults: Option<(Vec<usize>, Query)>,
+    /// Whether each row needs a run of that query to itself.
+    pub defaults_vary: bool,
     pub source: CopySource,
     pub options: CopyOptions,
 }

@@ -62,6 +62,9 @@ impl Binder<'_> {
                 let (values, _) = self.alternatives(&name.to_uppercase(), &arguments, scales)?;
                 self.call_by_name(name, values)
             }
+            ("nextval" | "currval" | "setval" | "lastval", _) => {
+                self.sequence_function(name, &arguments)
+            }
             ("pg_typeof", [value]) => {
                 let mut value = self.expression(value)?;
                 let name = value.ty.name();

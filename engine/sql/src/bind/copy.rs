@@ -17,19 +17,25 @@ impl Binder<'_> {
         let options = options(&copy.options, table, &columns)?;
 
         let (mut defaulted, mut outputs) = (Vec::new(), Vec::new());
+        let mut defaults_vary = false;
         for (position, column) in table.columns.iter().enumerate() {
             if column.default.is_some() && !columns.contains(&position) {
                 let expr = self.default_of(column)?;
-                // All rows get the one value that is computed here.
-                let varies = super::reuse::is_volatile(&expr) || expr.has_subquery();
-                refuse(&[(varies, "COPY that omits a column with a volatile default")])?;
+                defaults_vary |= super::reuse::is_volatile(&expr);
                 defaulted.push(position);
                 outputs.push(Output { name: column.name.clone(), expr, token: Default::default() });
             }
         }
         let query = self.finish(Subplan { plan: Plan::single_row(), outputs })?;
         let defaults = (!defaulted.is_empty()).then_some((defaulted, query));
-        Ok(CopyFrom { table: table.oid, columns, defaults, source: copy.source.clone(), options })
+        Ok(CopyFrom {
+            table: table.oid,
+            columns,
+            defaults,
+            defaults_vary,
+            source: copy.source.clone(),
+            options,
+        })
     }
 }
 

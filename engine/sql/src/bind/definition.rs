@@ -1,18 +1,22 @@
-//! `CREATE`, `DROP` and `ANALYZE`.
+//! `CREATE`, `DROP`, `TRUNCATE` and `ANALYZE`.
 
 use firn_storage::{
-    ColumnDefinition, IndexDefinition, IndexKind, Relation, TableDefinition, View, ViewDefinition,
+    ColumnDefinition, ConstraintDefinition, IndexDefinition, IndexKind, Relation, TableDefinition,
+    View, ViewDefinition,
 };
-use firn_types::{Error, Result, SqlState};
+use firn_types::{Error, Result, SqlState, quote_identifier};
 use rustc_hash::FxHashSet;
 use sqlparser::ast::Ident;
 
+use super::constraint::Constrained;
 use super::describe::first_token;
 use super::scope::Field;
-use super::{Binder, data_type, refuse, relation};
+use super::{Binder, data_type, refuse, relation, sequence};
 use crate::parse::At;
-use crate::parse::syntax::{CreateIndex, CreateTable, CreateView, Key, Name};
-use crate::statement::{RelationKind, Statement};
+use crate::parse::syntax::{
+    Column, Constraint, ConstraintKind, CreateIndex, CreateTable, CreateView, Name, SequenceOptions,
+};
+use crate::statement::{RelationKind, Statement, TableAdditions};
 
 const MAX_COLUMNS: usize = 1600;
 const MAX_INDEX_COLUMNS: usize = 32;
@@ -22,41 +26,82 @@ impl Binder<'_> {
         self.allows_parameters = false;
         let name = new_name(&table.name)?;
         check_columns(table.columns.iter().map(|column| &column.name.value))?;
-        let mut columns = Vec::new();
+        let (mut columns, mut additions) = (Vec::new(), TableAdditions::default());
         for column in &table.columns {
-            let definition = ColumnDefinition {
-                name: column.name.value.clone(),
-                ty: data_type::resolve(&column.data_type)?,
-                not_null: column.not_null,
-                default: column.default.as_ref().map(|(_, text)| text.clone()),
-            };
-            if let Some((default, _)) = &column.default {
-                self.default_expression(default, &definition).map_err(|error| {
-                    match error.state() {
-                        SqlState::DATATYPE_MISMATCH => error,
-                        _ => error.at(first_token(default)),
-                    }
-                })?;
-            }
-            columns.push(definition);
+            columns.push(self.define_column(&name, column, columns.len(), &mut additions)?);
         }
 
-        let (primary, unique): (Vec<_>, Vec<_>) = table.keys.iter().partition(|key| key.primary);
-        if let Some(second) = primary.get(1) {
+        let mut written: Vec<_> = table.constraints.iter().collect();
+        written.sort_by_key(|constraint| constraint.kind.rank());
+        if let Some(Constraint { kind: ConstraintKind::Key { primary: true, .. }, token, .. }) =
+            written.get(1)
+        {
             let message = format!("multiple primary keys for table \"{name}\" are not allowed");
-            return Err(Error::new(SqlState::INVALID_TABLE_DEFINITION, message).at(second.token));
+            return Err(Error::new(SqlState::INVALID_TABLE_DEFINITION, message).at(*token));
         }
+        let mut target = Constrained { name: &name, columns: &columns, primary_key: None };
         let mut indexes: Vec<IndexDefinition> = Vec::new();
-        for key in primary.into_iter().chain(unique) {
-            let index = key_index(key, &columns).at(key.token)?;
-            index.columns.iter().for_each(|&position| columns[position].not_null |= key.primary);
-            match indexes.iter_mut().find(|earlier| earlier.columns == index.columns) {
-                Some(same) => same.name = same.name.take().or(index.name),
-                None => indexes.push(index),
+        for constraint in written {
+            match self.constraint(constraint, &mut target)? {
+                ConstraintDefinition::Key(key) => {
+                    match indexes.iter_mut().find(|earlier| earlier.columns == key.columns) {
+                        Some(same) => same.name = same.name.take().or(key.name),
+                        None => indexes.push(key),
+                    }
+                }
+                other => additions.constraints.push(other),
             }
         }
+        for position in target.primary_key.unwrap_or_default() {
+            columns[position].not_null = true;
+        }
         let definition = TableDefinition { name, columns, indexes };
-        Ok(Statement::CreateTable { definition, if_not_exists: table.if_not_exists })
+        Ok(Statement::CreateTable { definition, additions, if_not_exists: table.if_not_exists })
+    }
+
+    fn define_column(
+        &mut self,
+        table: &str,
+        column: &Column,
+        position: usize,
+        additions: &mut TableAdditions,
+    ) -> Result<ColumnDefinition> {
+        let name = column.name.value.clone();
+        if let Some(ty) = sequence::serial_type(&column.data_type) {
+            if column.default.is_some() {
+                let message = format!(
+                    "multiple default values specified for column \"{name}\" of table \"{table}\""
+                );
+                return Err(Error::new(SqlState::SYNTAX_ERROR, message));
+            }
+            let chosen: Vec<_> = additions.serials.iter().map(|(_, it)| it.name.as_str()).collect();
+            let sequence = self.catalog.serial_sequence_name(table, &name, &chosen);
+            let default = format!("nextval('{}')", quote_identifier(&sequence).replace('\'', "''"));
+            let sequence = sequence::define(sequence, ty, &SequenceOptions::default())?;
+            additions.serials.push((position, sequence));
+            return Ok(ColumnDefinition { name, ty, not_null: true, default: Some(default) });
+        }
+        let definition = ColumnDefinition {
+            name,
+            ty: data_type::resolve(&column.data_type)?,
+            not_null: column.not_null,
+            default: column.default.as_ref().map(|(_, text)| text.clone()),
+        };
+        if let Some((default, _)) = &column.default {
+            self.default_expression(default, &definition).map_err(|error| match error.state() {
+                SqlState::DATATYPE_MISMATCH => error,
+                _ => error.at(first_token(default)),
+            })?;
+            let named =
+                self.dependencies.drain(..).filter(|&oid| self.catalog.sequence(oid).is_ok());
+            additions.default_sequences.extend(named.map(|sequence| (position, sequence)));
+        }
+        Ok(definition)
+    }
+
+    pub(super) fn truncate(&self, names: &[Name], cascade: bool) -> Result<Statement> {
+        let tables = names.iter().map(|name| Ok(self.table(name)?.oid));
+        Ok(Statement::Truncate { tables: tables.collect::<Result<_>>()?, cascade })
     }
 
     pub(super) fn create_index(&mut self, index: &CreateIndex) -> Result<Statement> {
@@ -191,7 +236,7 @@ impl Binder<'_> {
 }
 
 /// The name of a relation that is to be created, which must be in `public`.
-fn new_name(name: &Name) -> Result<String> {
+pub(super) fn new_name(name: &Name) -> Result<String> {
     match name.schema.as_deref() {
         None | Some("public") => Ok(name.name.clone()),
         Some("pg_catalog") => Err(Error::new(
@@ -213,23 +258,12 @@ fn check_columns<'a>(mut names: impl ExactSizeIterator<Item = &'a String>) -> Re
         .map_or(Ok(()), |name| Err(relation::duplicate_column(name)))
 }
 
-fn key_index(key: &Key, table: &[ColumnDefinition]) -> Result<IndexDefinition> {
-    let columns = index_columns(&key.columns, table, " named in key")?;
-    let (kind, constraint) = if key.primary {
-        (IndexKind::Primary, "primary key")
-    } else {
-        (IndexKind::Unique, "unique")
-    };
-    if let Some(repeat) = (0..columns.len()).find(|&at| columns[..at].contains(&columns[at])) {
-        let name = &key.columns[repeat].value;
-        let message = format!("column \"{name}\" appears twice in {constraint} constraint");
-        return Err(Error::new(SqlState::DUPLICATE_COLUMN, message));
-    }
-    Ok(IndexDefinition { name: key.name.clone(), columns, kind })
-}
-
 /// `role` describes a missing column in the error.
-fn index_columns(names: &[Ident], table: &[ColumnDefinition], role: &str) -> Result<Vec<usize>> {
+pub(super) fn index_columns(
+    names: &[Ident],
+    table: &[ColumnDefinition],
+    role: &str,
+) -> Result<Vec<usize>> {
     if names.len() > MAX_INDEX_COLUMNS {
         let message = format!("cannot use more than {MAX_INDEX_COLUMNS} columns in an index");
         return Err(Error::new(SqlState::TOO_MANY_COLUMNS, message));

@@ -23,6 +23,7 @@ mod call;
 mod coerce;
 mod comparison;
 mod conditional;
+mod constraint;
 mod copy;
 mod data_type;
 mod definition;
@@ -41,6 +42,7 @@ mod reuse;
 mod rows;
 mod scope;
 mod select;
+mod sequence;
 mod series;
 mod set_operation;
 mod steps;
@@ -171,6 +173,9 @@ impl<'a> Binder<'a> {
             Syntax::CreateTable(table) => self.create_table(table),
             Syntax::CreateView(view) => self.create_view(view),
             Syntax::CreateIndex(index) => self.create_index(index),
+            Syntax::CreateSequence(sequence) => self.create_sequence(sequence),
+            Syntax::AlterTable(alter) => self.alter_table(alter),
+            Syntax::Truncate { tables, cascade } => self.truncate(tables, *cascade),
             Syntax::Drop { kind, names, if_exists, cascade } => {
                 self.drop_relations(*kind, names, *if_exists, *cascade)
             }

@@ -1,4 +1,4 @@
-//! Reads `CREATE` and `DROP`.
+//! Reads `CREATE`, `DROP` and `TRUNCATE`.
 
 use firn_types::{Error, Result, SqlState};
 use sqlparser::ast::Ident;
@@ -6,13 +6,13 @@ use sqlparser::tokenizer::Token;
 
 use super::At;
 use super::reader::Reader;
-use super::syntax::{Column, CreateIndex, CreateTable, CreateView, Key, Name, Syntax};
+use super::syntax::{Column, Constraint, CreateIndex, CreateTable, CreateView, Name, Syntax};
 use crate::statement::RelationKind;
 
 /// The words after `CREATE` or `DROP` that PostgreSQL knows and Firn does not.
 const OTHER_OBJECTS: &str = "access aggregate cast collation constraint conversion database domain \
     event extension foreign function global group language local materialized operator owned \
-    policy procedure publication recursive role routine rule schema sequence server statistics \
+    policy procedure publication recursive role routine rule schema server statistics \
     subscription tablespace temp temporary text transform trigger type unlogged user";
 
 impl Reader<'_> {
@@ -22,6 +22,8 @@ impl Reader<'_> {
             self.create_view(replace).map(Syntax::CreateView)
         } else if !replace && self.accept("table") {
             self.create_table().map(Syntax::CreateTable)
+        } else if !replace && self.accept("sequence") {
+            self.create_sequence().map(Syntax::CreateSequence)
         } else if !replace && self.accept("index") {
             self.create_index(false).map(Syntax::CreateIndex)
         } else if !replace && self.accept("unique index") {
@@ -32,15 +34,30 @@ impl Reader<'_> {
     }
 
     pub fn drop_relations(&mut self) -> Result<Syntax> {
-        let kinds = [RelationKind::Table, RelationKind::View, RelationKind::Index];
+        let kinds =
+            [RelationKind::Table, RelationKind::View, RelationKind::Index, RelationKind::Sequence];
         let Some(kind) = kinds.into_iter().find(|kind| self.accept(kind.name())) else {
             return Err(self.other_object("DROP"));
         };
         self.refuse("DROP INDEX", &["concurrently"])?;
         let if_exists = self.accept("if exists");
         let names = self.list(Self::name)?;
-        let cascade = !self.accept("restrict") && self.accept("cascade");
-        Ok(Syntax::Drop { kind, names, if_exists, cascade })
+        Ok(Syntax::Drop { kind, names, if_exists, cascade: self.cascade() })
+    }
+
+    pub fn truncate(&mut self) -> Result<Syntax> {
+        self.accept("table");
+        let tables = self.list(|reader| {
+            reader.accept("only");
+            reader.name()
+        })?;
+        self.accept("continue identity");
+        self.refuse("TRUNCATE ...", &["restart identity"])?;
+        Ok(Syntax::Truncate { tables, cascade: self.cascade() })
+    }
+
+    pub fn cascade(&mut self) -> bool {
+        !self.accept("restrict") && self.accept("cascade")
     }
 
     fn other_object(&self, verb: &str) -> Error {
@@ -56,7 +73,8 @@ impl Reader<'_> {
     fn create_table(&mut self) -> Result<CreateTable> {
         let if_not_exists = self.accept("if not exists");
         let name = self.name()?;
-        let mut table = CreateTable { name, columns: Vec::new(), keys: Vec::new(), if_not_exists };
+        let mut table =
+            CreateTable { name, columns: Vec::new(), constraints: Vec::new(), if_not_exists };
         self.refuse("CREATE TABLE", &["as", "of", "partition of"])?;
         self.expect_token(&Token::LParen)?;
         if *self.peek(0) != Token::RParen {
@@ -71,17 +89,16 @@ impl Reader<'_> {
 
     fn table_element(&mut self, table: &mut CreateTable) -> Result<()> {
         self.refuse("CREATE TABLE ...", &["like", "exclude using"])?;
-        if matches!(self.peek_word(0), "constraint" | "primary" | "unique" | "check" | "foreign") {
-            let key = self.key(None)?.ok_or_else(|| self.syntax_error())?;
-            table.keys.push(key);
+        if self.sees_table_constraint() {
+            table.constraints.push(self.table_constraint()?);
         } else {
-            let column = self.column(&table.name, &mut table.keys)?;
+            let column = self.column(&table.name, &mut table.constraints)?;
             table.columns.push(column);
         }
         Ok(())
     }
 
-    fn column(&mut self, table: &Name, keys: &mut Vec<Key>) -> Result<Column> {
+    fn column(&mut self, table: &Name, constraints: &mut Vec<Constraint>) -> Result<Column> {
         let name = self.identifier()?;
         let data_type = self.data_type()?;
         let (mut not_null, mut default) = (None, None);
@@ -92,8 +109,8 @@ impl Reader<'_> {
                     format!("{problem} for column \"{}\" of table \"{}\"", name.value, table.name);
                 Err(Error::new(SqlState::SYNTAX_ERROR, message).at(token))
             };
-            if let Some(key) = self.key(Some(&name))? {
-                keys.push(key);
+            if let Some(constraint) = self.constraint(Some(&name))? {
+                constraints.push(constraint);
             } else if let Some(wanted) = self.nullability() {
                 if not_null.replace(wanted) == Some(!wanted) {
                     return conflict("conflicting NULL/NOT NULL declarations");
@@ -116,30 +133,6 @@ impl Reader<'_> {
     fn nullability(&mut self) -> Option<bool> {
         let not_null = self.accept("not null");
         (not_null || self.accept("null")).then_some(not_null)
-    }
-
-    /// A key of the table, or of one `column`. It consumes `CONSTRAINT name` whatever follows.
-    fn key(&mut self, column: Option<&Ident>) -> Result<Option<Key>> {
-        let token = self.next_number();
-        let name = if self.accept("constraint") { Some(self.identifier()?.value) } else { None };
-        self.refuse("the constraint", &["check", "foreign key", "references", "exclude"])?;
-        let primary = self.accept("primary");
-        if primary {
-            self.expect("key")?;
-        } else if self.accept("unique") {
-            self.accept("nulls distinct");
-            self.refuse("UNIQUE", &["nulls not distinct"])?;
-        } else {
-            return Ok(None);
-        }
-        let columns = match column {
-            Some(column) => vec![column.clone()],
-            None => self.parenthesized(Self::identifier)?,
-        };
-        while self.accept_any(&["not deferrable", "initially immediate"]) {}
-        let clauses = ["include", "with", "using index", "deferrable", "initially deferred"];
-        self.refuse("a key with", &clauses)?;
-        Ok(Some(Key { name, columns, primary, token }))
     }
 
     fn create_view(&mut self, replace: bool) -> Result<CreateView> {

@@ -5,11 +5,13 @@
 //! PostgreSQL's precedence and type names, and the statements around queries are read here, word by
 //! word, so that no option can be accepted and then ignored.
 
+mod constraint;
 mod copy;
 mod definition;
 mod dialect;
 mod keywords;
 mod reader;
+mod sequence;
 mod statement;
 pub(crate) mod syntax;
 mod tokens;
@@ -58,7 +60,7 @@ impl ParsedStatement {
     /// Whether this is `COMMIT` or `ROLLBACK`, which alone may run in a failed transaction.
     pub fn ends_transaction(&self) -> bool {
         matches!(self.syntax(), Syntax::Complete(statement)
-            if matches!(**statement, Statement::Commit | Statement::Rollback))
+            if matches!(**statement, Statement::Commit | Statement::Rollback | Statement::RollbackTo { .. }))
     }
 
     pub(crate) fn highest_parameter(&self) -> usize {
@@ -106,6 +108,14 @@ pub(crate) fn parse_query(sql: &str) -> Result<Tree<Box<sqlparser::ast::Query>>>
 /// Parses the stored text of a column default.
 pub(crate) fn parse_expression(sql: &str) -> Result<Tree<sqlparser::ast::Expr>> {
     read(sql, |reader| Ok(Tree::new(reader.expression()?, reader.next_number().0)))
+}
+
+/// Parses a relation's name that was given as a string.
+pub(crate) fn parse_name(text: &str) -> Result<syntax::Name> {
+    read(text, |reader| {
+        let name = reader.name()?;
+        reader.expect_token(&sqlparser::tokenizer::Token::EOF).map(|()| name)
+    })
 }
 
 fn read<T>(sql: &str, rule: impl FnOnce(&mut Reader) -> Result<T>) -> Result<T> {

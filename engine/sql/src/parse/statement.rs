@@ -11,7 +11,7 @@ use crate::Statement;
 /// The first words of the statements that PostgreSQL has and Firn has not.
 const UNSUPPORTED: &str = "alter call close cluster comment declare discard do \
     execute fetch grant import listen load lock merge move notify prepare reassign refresh reindex \
-    release revoke savepoint security truncate unlisten";
+    revoke security unlisten";
 
 impl Reader<'_> {
     pub fn statement(&mut self) -> Result<Syntax> {
@@ -23,6 +23,10 @@ impl Reader<'_> {
             self.create()
         } else if self.accept("drop") {
             self.drop_relations()
+        } else if self.accept("alter table") {
+            self.alter_table().map(Syntax::AlterTable)
+        } else if self.accept("truncate") {
+            self.truncate()
         } else if self.accept_any(&["analyze", "analyse", "vacuum"]) {
             self.analyze()
         } else if self.accept("checkpoint") {

@@ -13,6 +13,12 @@ pub(crate) enum Syntax {
     CreateTable(CreateTable),
     CreateView(CreateView),
     CreateIndex(CreateIndex),
+    CreateSequence(CreateSequence),
+    AlterTable(AlterTable),
+    Truncate {
+        tables: Vec<Name>,
+        cascade: bool,
+    },
     Drop {
         kind: RelationKind,
         names: Vec<Name>,
@@ -38,6 +44,9 @@ impl Syntax {
             | Self::CreateTable(_)
             | Self::CreateView(_)
             | Self::CreateIndex(_)
+            | Self::CreateSequence(_)
+            | Self::AlterTable(_)
+            | Self::Truncate { .. }
             | Self::Drop { .. } => true,
         }
     }
@@ -82,7 +91,7 @@ pub(crate) enum OptionValue {
 pub(crate) struct CreateTable {
     pub name: Name,
     pub columns: Vec<Column>,
-    pub keys: Vec<Key>,
+    pub constraints: Vec<Constraint>,
     pub if_not_exists: bool,
 }
 
@@ -94,12 +103,82 @@ pub(crate) struct Column {
     pub default: Option<(Expr, String)>,
 }
 
-/// A `PRIMARY KEY` or `UNIQUE` constraint.
-pub(crate) struct Key {
+pub(crate) struct Constraint {
     pub name: Option<String>,
-    pub columns: Vec<Ident>,
-    pub primary: bool,
+    pub kind: ConstraintKind,
     pub token: TokenNumber,
+}
+
+pub(crate) enum ConstraintKind {
+    /// `PRIMARY KEY` or `UNIQUE`.
+    Key {
+        columns: Vec<Ident>,
+        primary: bool,
+    },
+    Check {
+        condition: Box<Expr>,
+        text: String,
+    },
+    ForeignKey(Reference),
+}
+
+impl ConstraintKind {
+    /// Constraints are made in this order, since a foreign key may need a key of its own table.
+    pub fn rank(&self) -> u8 {
+        match self {
+            Self::Key { primary: true, .. } => 1,
+            Self::Key { primary: false, .. } => 2,
+            Self::Check { .. } => 3,
+            Self::ForeignKey(_) => 4,
+        }
+    }
+}
+
+pub(crate) struct Reference {
+    pub columns: Vec<Ident>,
+    pub parent: Name,
+    /// Without any, those of the primary key.
+    pub parent_columns: Vec<Ident>,
+    pub on_delete: Action,
+    pub on_update: Action,
+}
+
+#[derive(Clone, Copy, Default)]
+pub(crate) enum Action {
+    #[default]
+    None,
+    Restrict,
+    Cascade,
+    SetNull,
+    SetDefault,
+}
+
+pub(crate) struct AlterTable {
+    pub table: Name,
+    pub if_exists: bool,
+    pub alterations: Vec<Alteration>,
+}
+
+pub(crate) enum Alteration {
+    Add(Constraint),
+    Drop { name: String, if_exists: bool, cascade: bool },
+}
+
+pub(crate) struct CreateSequence {
+    pub name: Name,
+    pub data_type: Option<DataType>,
+    pub options: SequenceOptions,
+    pub if_not_exists: bool,
+}
+
+#[derive(Default)]
+pub(crate) struct SequenceOptions {
+    pub start: Option<i64>,
+    pub increment: Option<i64>,
+    pub min: Option<i64>,
+    pub max: Option<i64>,
+    pub cache: Option<i64>,
+    pub cycle: bool,
 }
 
 pub(crate) struct CreateView {

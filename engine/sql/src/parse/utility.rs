@@ -17,6 +17,12 @@ impl Reader<'_> {
         } else if self.accept_any(&["commit", "end"]) {
             self.transaction_end("COMMIT")?;
             Statement::Commit
+        } else if self.accept_any(&["rollback to", "rollback work to", "rollback transaction to"]) {
+            Statement::RollbackTo { name: self.savepoint_name()? }
+        } else if self.accept("savepoint") {
+            Statement::Savepoint { name: self.identifier()?.value }
+        } else if self.accept("release") {
+            Statement::Release { name: self.savepoint_name()? }
         } else if self.accept_any(&["rollback", "abort"]) {
             self.transaction_end("ROLLBACK")?;
             Statement::Rollback
@@ -43,7 +49,15 @@ impl Reader<'_> {
     fn transaction_end(&mut self, verb: &str) -> Result<()> {
         self.accept_any(&["work", "transaction"]);
         self.accept("and no chain");
-        self.refuse(verb, &["and chain", "prepared", "to savepoint", "to"])
+        self.refuse(verb, &["and chain", "prepared"])
+    }
+
+    fn savepoint_name(&mut self) -> Result<String> {
+        // On its own, the word is the name.
+        if matches!(self.peek(1), Token::Word(_)) {
+            self.accept("savepoint");
+        }
+        Ok(self.identifier()?.value)
     }
 
     fn transaction_modes(&mut self) -> Result<TransactionModes> {

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use firn_types::{Error, Oid, Result, SqlState, Value};
+use firn_types::{Error, Oid, Result, SqlState};
 use serde::{Deserialize, Serialize};
 
 use super::drop::{self, Dependent};
@@ -36,8 +36,8 @@ pub enum Action {
     Restrict,
     Cascade,
     SetNull,
-    /// One value for each column of the foreign key.
-    SetDefault(Vec<Value<'static>>),
+    /// For each column of the foreign key, its default as text, or NULL.
+    SetDefault(Vec<Option<String>>),
 }
 
 /// Without a name, a constraint gets the one that PostgreSQL would give it.
