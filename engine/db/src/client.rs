@@ -7,7 +7,7 @@ use firn_types::{Error, Result};
 use crate::Response;
 
 /// The other end of a [`Connection`](crate::Connection).
-pub trait Client {
+pub trait Client: Send {
     /// Takes the response to one statement of [`Connection::query`](crate::Connection::query).
     fn respond(&mut self, response: Response) -> Result<()>;
 
@@ -21,6 +21,9 @@ pub trait Client {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Severity {
+    Debug,
+    Log,
+    Info,
     Notice,
     Warning,
 }

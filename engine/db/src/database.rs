@@ -12,6 +12,7 @@ use firn_types::{Error, Result, SqlState};
 
 use crate::durability::stop_process;
 use crate::files::FileAccess;
+use crate::routines::SharedRoutines;
 use crate::timer::Timer;
 use crate::{Client, Connection};
 
@@ -51,6 +52,7 @@ pub struct Database {
     pub(crate) budget: MemoryBudget,
     pub(crate) files: FileAccess,
     pub(crate) timer: Timer,
+    pub(crate) routines: SharedRoutines,
     connections_made: AtomicU32,
 }
 
@@ -70,6 +72,7 @@ impl Database {
             budget,
             files,
             timer: Timer::start()?,
+            routines: SharedRoutines::default(),
             connections_made: AtomicU32::new(0),
         }))
     }

@@ -7,9 +7,13 @@ mod copy;
 mod database;
 mod durability;
 mod files;
+mod plan;
 mod prepared;
+mod reply_gate;
 mod response;
+mod routines;
 mod settings;
+mod summary;
 mod timer;
 
 pub use client::{Client, Severity};
@@ -17,6 +21,7 @@ pub use connection::{Connection, TransactionStatus};
 pub use database::{Config, Database, Login};
 pub use firn_storage::Cancel;
 pub use prepared::Prepared;
+pub use reply_gate::ReplyGate;
 pub use response::{Column, Response, ResultSet, Tag};
 
 /// The stack that a thread needs to run statements: planning recurses over expressions and plans.

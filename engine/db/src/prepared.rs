@@ -2,20 +2,19 @@
 
 use std::sync::Arc;
 
-use firn_sql::plan::{Operator, Query};
-use firn_sql::{ParsedStatement, Statement};
-use firn_storage::{Cancel, Catalog, Transaction};
-use firn_types::{Error, Oid, Result, SqlState, Type};
+use firn_sql::plan::Query;
+use firn_sql::{Command, ParsedStatement, Statement};
+use firn_storage::{Catalog, Transaction};
+use firn_types::{Error, Result, SqlState, Type};
 use parking_lot::Mutex;
 
+use crate::plan::{Planned, Planner, TableSizes};
+use crate::summary::Summary;
 use crate::{Column, settings};
-
-/// A plan is kept until one of its tables has grown or shrunk by this factor.
-const REPLAN_FACTOR: u64 = 2;
 
 pub struct Prepared {
     /// `None` when the text holds no statement.
-    parsed: Option<ParsedStatement>,
+    parsed: Option<(ParsedStatement, Summary)>,
     parameters: Vec<Type>,
     columns: Option<Arc<[Column]>>,
     cache: Mutex<Option<Cached>>,
@@ -28,7 +27,7 @@ struct Cached {
 
 enum Stage {
     Bound(Box<Statement>),
-    Optimized { statement: Arc<Statement>, table_rows: Vec<(Oid, u64)> },
+    Planned(Arc<Planned>, TableSizes),
 }
 
 impl Prepared {
@@ -43,8 +42,9 @@ impl Prepared {
         declared_parameters: &[Option<Type>],
     ) -> Result<Self> {
         let bound = firn_sql::bind(&parsed, catalog, declared_parameters)?;
+        let summary = Summary::of(&bound.statement, parsed.first_word());
         Ok(Self {
-            parsed: Some(parsed),
+            parsed: Some((parsed, summary)),
             parameters: bound.parameters,
             columns: result_columns(&bound.statement),
             cache: Mutex::new(Some(Cached {
@@ -63,48 +63,52 @@ impl Prepared {
         self.columns.as_deref()
     }
 
-    pub(crate) fn shared_columns(&self) -> Arc<[Column]> {
-        self.columns.clone().unwrap_or_default()
+    pub(crate) fn shared_columns(&self) -> Option<Arc<[Column]>> {
+        self.columns.clone()
     }
 
     pub(crate) fn parsed(&self) -> Option<&ParsedStatement> {
-        self.parsed.as_ref()
+        self.parsed.as_ref().map(|(parsed, _)| parsed)
     }
 
-    /// The statement with its query optimized for what `transaction` sees.
+    pub(crate) fn summary(&self) -> Result<&Summary> {
+        self.parsed.as_ref().map(|(_, summary)| summary).ok_or_else(no_statement)
+    }
+
+    /// A plan keeps its tables in memory, even once they are dropped.
+    pub(crate) fn forget_plan(&self) {
+        self.cache.lock().take_if(|cached| matches!(cached.stage, Stage::Planned(..)));
+    }
+
+    /// The statement, ready to run on what `transaction` sees.
     pub(crate) fn plan(
         &self,
         transaction: &Transaction,
-        cancel: &Cancel,
-    ) -> Result<Arc<Statement>> {
+        mut planner: Planner<'_>,
+    ) -> Result<Arc<Planned>> {
         let catalog = transaction.catalog();
         let catalog_version = catalog.version();
         let mut cache = self.cache.lock();
         cache.take_if(|cached| cached.catalog_version != catalog_version);
-        if let Some(Cached { stage: Stage::Optimized { statement, table_rows }, .. }) = &*cache
-            && sizes_hold(table_rows, transaction)?
+        if let Some(Cached { stage: Stage::Planned(planned, sizes), .. }) = &*cache
+            && sizes.still_hold(transaction)?
         {
-            return Ok(Arc::clone(statement));
+            return Ok(Arc::clone(planned));
         }
 
         let bound = match cache.take() {
             Some(Cached { stage: Stage::Bound(statement), .. }) => *statement,
             _ => self.bind_again(catalog)?,
         };
-        let mut table_rows = Vec::new();
-        let statement = Arc::new(map_query(bound, &mut |query| {
-            let query = firn_sql::optimize(query, transaction, cancel)?;
-            table_rows = scanned_tables(&query, transaction)?;
-            Ok(query)
-        })?);
-        let stage = Stage::Optimized { statement: Arc::clone(&statement), table_rows };
+        let planned = Arc::new(planner.statement(bound, &self.parameters)?);
+        let stage = Stage::Planned(Arc::clone(&planned), planner.sizes);
         *cache = Some(Cached { catalog_version, stage });
-        Ok(statement)
+        Ok(planned)
     }
 
     /// The client has been told the types of the parameters and the result, so they must stay.
     fn bind_again(&self, catalog: &Catalog) -> Result<Statement> {
-        let parsed = self.parsed().ok_or_else(|| Error::internal("an empty query has no plan"))?;
+        let parsed = self.parsed().ok_or_else(no_statement)?;
         let declared: Vec<_> = self.parameters.iter().copied().map(Some).collect();
         let statement = firn_sql::bind(parsed, catalog, &declared)?.statement;
         if result_columns(&statement) != self.columns {
@@ -121,6 +125,11 @@ fn result_columns(statement: &Statement) -> Option<Arc<[Column]>> {
             .iter()
             .map(|output| Column { name: output.name.clone(), ty: columns[output.column].ty })
             .collect(),
+        Statement::Program { program, command }
+            if *command == Command::Select || !program.result.is_empty() =>
+        {
+            program.result.iter().map(|(name, ty)| Column { name: name.clone(), ty: *ty }).collect()
+        }
         Statement::Explain { .. } => [Column::text("QUERY PLAN")].into(),
         Statement::Show { name: Some(name) } => [Column::text(settings::heading(name))].into(),
         Statement::Show { name: None } => {
@@ -130,52 +139,6 @@ fn result_columns(statement: &Statement) -> Option<Arc<[Column]>> {
     })
 }
 
-/// Replaces the query in `statement`, if it has one.
-fn map_query(
-    statement: Statement,
-    map: &mut dyn FnMut(Query) -> Result<Query>,
-) -> Result<Statement> {
-    Ok(match statement {
-        Statement::Query(query) => Statement::Query(map(query)?),
-        Statement::Insert { table, source } => Statement::Insert { table, source: map(source)? },
-        Statement::CopyFrom(mut copy) => {
-            if let Some((columns, query)) = copy.defaults {
-                copy.defaults = Some((columns, map(query)?));
-            }
-            Statement::CopyFrom(copy)
-        }
-        Statement::Explain { statement, analyze } => {
-            Statement::Explain { statement: Box::new(map_query(*statement, map)?), analyze }
-        }
-        other => other,
-    })
-}
-
-/// Each table that `query` scans, and how many rows it has now.
-fn scanned_tables(query: &Query, transaction: &Transaction) -> Result<Vec<(Oid, u64)>> {
-    let mut tables = Vec::new();
-    let mut pending: Vec<_> = query.shared.iter().chain([&query.root]).collect();
-    while let Some(plan) = pending.pop() {
-        if let Operator::Scan(scan) = &plan.operator
-            && tables.iter().all(|&(table, _)| table != scan.table)
-        {
-            tables.push((scan.table, row_count(scan.table, transaction)?));
-        }
-        pending.extend(plan.inputs());
-    }
-    Ok(tables)
-}
-
-fn sizes_hold(table_rows: &[(Oid, u64)], transaction: &Transaction) -> Result<bool> {
-    for &(table, then) in table_rows {
-        let now = row_count(table, transaction)?;
-        if now.max(then) > now.min(then) * REPLAN_FACTOR {
-            return Ok(false);
-        }
-    }
-    Ok(true)
-}
-
-fn row_count(table: Oid, transaction: &Transaction) -> Result<u64> {
-    Ok(transaction.snapshot(table)?.rows() as u64)
+fn no_statement() -> Error {
+    Error::internal("an empty query has no plan")
 }

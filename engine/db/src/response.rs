@@ -22,6 +22,8 @@ impl From<Tag> for Response {
 pub enum Tag {
     Select(u64),
     Insert(u64),
+    Update(u64),
+    Delete(u64),
     Copy(u64),
     Command(&'static str),
 }
@@ -31,6 +33,8 @@ impl fmt::Display for Tag {
         match self {
             Self::Select(rows) => write!(f, "SELECT {rows}"),
             Self::Insert(rows) => write!(f, "INSERT 0 {rows}"),
+            Self::Update(rows) => write!(f, "UPDATE {rows}"),
+            Self::Delete(rows) => write!(f, "DELETE {rows}"),
             Self::Copy(rows) => write!(f, "COPY {rows}"),
             Self::Command(name) => f.write_str(name),
         }

@@ -7,10 +7,10 @@
 //! server   ParseComplete  BindComplete  ErrorResponse  (skipped)      ReadyForQuery
 //! ```
 //!
-//! All up to a Sync is one transaction, unless it says otherwise. Replies leave on Sync, on Flush,
-//! on an error and when the buffer is full, so a short pipeline costs one write.
+//! All up to a Sync is one transaction, unless it says otherwise. Replies leave on Flush and when the
+//! buffer is full. A Sync or an error makes them due, and they then leave as soon as no further
+//! message has arrived. So a pipeline of many transactions costs one write, and one wait for the disk.
 
-use std::collections::HashMap;
 use std::sync::Arc;
 
 use firn_db::{Connection, Prepared};
@@ -18,6 +18,7 @@ use firn_types::{Error, Oid, Result, SqlState, Type};
 use pgwire::messages::data::{NoData, ParameterDescription};
 use pgwire::messages::extendedquery::{BindComplete, CloseComplete, ParseComplete};
 use pgwire::messages::response::EmptyQueryResponse;
+use rustc_hash::FxHashMap;
 
 use crate::frontend::{Bind, Formats, Request, Target, kind};
 use crate::output::Output;
@@ -28,30 +29,36 @@ pub(crate) struct Conversation<'a> {
     peer: &'a mut Peer,
     connection: Connection,
     /// By name. They last until their transaction ends.
-    portals: HashMap<String, Portal>,
+    portals: FxHashMap<String, Portal>,
 }
 
 impl<'a> Conversation<'a> {
     pub fn new(peer: &'a mut Peer, connection: Connection) -> Self {
         peer.cancel = connection.cancel_handle().clone();
-        Self { peer, connection, portals: HashMap::new() }
+        peer.output.gate = Some(Arc::clone(connection.reply_gate()));
+        Self { peer, connection, portals: FxHashMap::default() }
     }
 
     /// Returns when the client says goodbye. An error is one that ends the connection.
     pub fn run(mut self) -> Result<()> {
-        self.report_ready()?;
-        let mut skip_to_sync = false;
+        self.report_ready();
+        let (mut skip_to_sync, mut replies_are_due) = (false, true);
+        let mut body = Vec::new();
         loop {
+            if replies_are_due && !self.peer.input.has_message() {
+                self.peer.output.flush()?;
+                replies_are_due = false;
+            }
             let kind = self.peer.input.next_message()?;
             match kind {
-                kind::TERMINATE => return Ok(()),
+                kind::TERMINATE => return self.peer.output.flush(),
                 // The client is still sending a COPY that has failed.
                 kind::COPY_DATA | kind::COPY_DONE | kind::COPY_FAIL => continue,
                 kind::SYNC => skip_to_sync = false,
                 _ if skip_to_sync => continue,
                 _ => {}
             }
-            let body = self.peer.input.body()?;
+            self.peer.input.body_into(&mut body)?;
             let transactions_ended = self.connection.transactions_ended();
             let ends_exchange = matches!(kind, kind::QUERY | kind::SYNC | kind::FUNCTION_CALL);
 
@@ -69,12 +76,14 @@ impl<'a> Conversation<'a> {
             }
 
             if ends_exchange {
-                self.report_ready()?;
-            } else if skip_to_sync {
-                self.peer.output.flush()?;
-            } else {
-                self.peer.output.flush_if_full()?;
+                self.report_ready();
             }
+            replies_are_due |= ends_exchange || skip_to_sync;
+            // Simple queries tend to be long, so the reply to one does not wait for the next.
+            if kind == kind::QUERY {
+                self.peer.output.flush()?;
+            }
+            self.peer.output.flush_if_full()?;
         }
     }
 
@@ -114,7 +123,7 @@ impl<'a> Conversation<'a> {
                 self.peer.output.send(CloseComplete::new());
             }
             Request::Flush => self.peer.output.flush()?,
-            Request::Sync => self.connection.sync(),
+            Request::Sync => self.connection.sync()?,
         }
         Ok(())
     }
@@ -132,10 +141,9 @@ impl<'a> Conversation<'a> {
         Ok(())
     }
 
-    fn report_ready(&mut self) -> Result<()> {
+    fn report_ready(&mut self) {
         self.peer.output.settings(self.connection.take_setting_changes());
         self.peer.output.ready(self.connection.status());
-        self.peer.output.flush()
     }
 }
 

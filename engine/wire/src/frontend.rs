@@ -38,7 +38,9 @@ pub(crate) struct Bind<'a> {
     pub portal: &'a str,
     pub statement: &'a str,
     pub parameter_formats: Formats,
-    pub parameters: Vec<Option<&'a [u8]>>,
+    pub parameter_count: usize,
+    /// One [`value`](Fields::value) for each.
+    pub parameters: Fields<'a>,
     pub result_formats: Formats,
 }
 
@@ -47,24 +49,40 @@ pub(crate) enum Target<'a> {
     Portal(&'a str),
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub(crate) enum Format {
+    #[default]
     Text = 0,
     Binary = 1,
 }
 
 /// None for all text, one for all values, or one for each.
 #[derive(Default)]
-pub(crate) struct Formats(Vec<Format>);
+pub(crate) struct Formats {
+    count: usize,
+    first: Format,
+    /// Empty while all are like the first.
+    each: Vec<Format>,
+}
 
 impl Formats {
     pub fn get(&self, index: usize) -> Format {
-        self.0.get(index).or(self.0.first()).copied().unwrap_or(Format::Text)
+        self.each.get(index).copied().unwrap_or(self.first)
     }
 
     /// How many formats there are, if that does not suit `values` values.
     pub fn mismatch(&self, values: usize) -> Option<usize> {
-        Some(self.0.len()).filter(|&formats| formats > 1 && formats != values)
+        Some(self.count).filter(|&formats| formats > 1 && formats != values)
+    }
+
+    fn push(&mut self, format: Format) {
+        if self.count == 0 {
+            self.first = format;
+        } else if format != self.first || !self.each.is_empty() {
+            self.each.resize(self.count, self.first);
+            self.each.push(format);
+        }
+        self.count += 1;
     }
 }
 
@@ -78,13 +96,7 @@ impl<'a> Request<'a> {
                 sql: fields.string()?,
                 parameter_types: fields.list(|fields| Ok(Oid(fields.i32()?.cast_unsigned())))?,
             },
-            kind::BIND => Self::Bind(Bind {
-                portal: fields.string()?,
-                statement: fields.string()?,
-                parameter_formats: fields.formats()?,
-                parameters: fields.list(Fields::value)?,
-                result_formats: fields.formats()?,
-            }),
+            kind::BIND => Self::Bind(fields.bind()?),
             kind::DESCRIBE => Self::Describe(fields.target("DESCRIBE")?),
             kind::EXECUTE => Self::Execute {
                 portal: fields.string()?,
@@ -146,16 +158,36 @@ impl<'a> Fields<'a> {
         (0..self.u16()?).map(|_| item(self)).collect()
     }
 
+    fn bind(&mut self) -> Result<Bind<'a>> {
+        let (portal, statement) = (self.string()?, self.string()?);
+        let parameter_formats = self.formats()?;
+        let parameter_count = self.u16()?.into();
+        let parameters = Self(self.0);
+        (0..parameter_count).try_for_each(|_| self.value().map(drop))?;
+        let result_formats = self.formats()?;
+        Ok(Bind {
+            portal,
+            statement,
+            parameter_formats,
+            parameter_count,
+            parameters,
+            result_formats,
+        })
+    }
+
     fn formats(&mut self) -> Result<Formats> {
-        let format = |fields: &mut Self| match fields.u16()? {
-            0 => Ok(Format::Text),
-            1 => Ok(Format::Binary),
-            code => {
-                let message = format!("unsupported format code: {code}");
-                Err(Error::new(SqlState::INVALID_PARAMETER_VALUE, message))
-            }
-        };
-        self.list(format).map(Formats)
+        let mut formats = Formats::default();
+        for _ in 0..self.u16()? {
+            formats.push(match self.u16()? {
+                0 => Format::Text,
+                1 => Format::Binary,
+                code => {
+                    let message = format!("unsupported format code: {code}");
+                    return Err(Error::new(SqlState::INVALID_PARAMETER_VALUE, message));
+                }
+            });
+        }
+        Ok(formats)
     }
 
     fn target(&mut self, message: &str) -> Result<Target<'a>> {

@@ -126,6 +126,19 @@ impl Input {
         Ok(body)
     }
 
+    /// Like [`body`](Self::body), into a buffer that is used again and again.
+    pub fn body_into(&mut self, body: &mut Vec<u8>) -> Result<()> {
+        body.clear();
+        body.shrink_to(BUFFER_BYTES);
+        self.copy_body(body)
+    }
+
+    /// Whether the whole of the next message has arrived, so that reading it cannot wait.
+    pub fn has_message(&self) -> bool {
+        let next = self.reader.buffer().get(self.unread_bytes + 1..).unwrap_or_default();
+        next.first_chunk().is_some_and(|&length| u32::from_be_bytes(length) as usize <= next.len())
+    }
+
     /// Reads some of the body, and nothing only at its end.
     pub fn read_body(&mut self, buffer: &mut [u8]) -> Result<usize> {
         let wanted = buffer.len().min(self.unread_bytes);

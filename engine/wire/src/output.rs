@@ -6,12 +6,12 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use bytes::BytesMut;
-use firn_db::{Cancel, Column, ResultSet, Severity, Tag, TransactionStatus};
+use firn_db::{Cancel, Column, ReplyGate, ResultSet, Severity, Tag, TransactionStatus};
 use firn_types::{Error, Result, SqlState, Type, Value};
 use pgwire::messages::Message;
 use pgwire::messages::data::{FieldDescription, MESSAGE_TYPE_BYTE_DATA_ROW, RowDescription};
 use pgwire::messages::response::{
-    self, CommandComplete, ErrorResponse, NoticeResponse, ReadyForQuery,
+    self, ErrorResponse, MESSAGE_TYPE_BYTE_COMMAND_COMPLETE, NoticeResponse, ReadyForQuery,
 };
 use pgwire::messages::startup::ParameterStatus;
 
@@ -27,6 +27,8 @@ const MAX_GATHERED_ROW_BYTES: usize = 1 << 20;
 /// one.
 pub(crate) struct Output {
     stream: Arc<TcpStream>,
+    /// There is none before the client has logged in.
+    pub gate: Option<Arc<ReplyGate>>,
     pending: Vec<u8>,
     scratch: BytesMut,
     failure: Option<Error>,
@@ -34,7 +36,7 @@ pub(crate) struct Output {
 
 impl Output {
     pub fn new(stream: Arc<TcpStream>) -> Self {
-        Self { stream, pending: Vec::new(), scratch: BytesMut::new(), failure: None }
+        Self { stream, gate: None, pending: Vec::new(), scratch: BytesMut::new(), failure: None }
     }
 
     pub fn send(&mut self, message: impl Message) {
@@ -46,13 +48,18 @@ impl Output {
     }
 
     pub fn flush(&mut self) -> Result<()> {
-        if self.failure.is_none() {
-            let written = (&*self.stream).write_all(&self.pending);
-            self.failure = written.err().map(|error| connection_lost(&error));
+        if self.failure.is_none() && !self.pending.is_empty() {
+            self.failure = self.write_pending().err();
         }
         self.pending.clear();
         self.pending.shrink_to(4 * FLUSH_BYTES);
         self.failure.clone().map_or(Ok(()), Err)
+    }
+
+    /// The one place where bytes leave.
+    fn write_pending(&self) -> Result<()> {
+        self.gate.as_ref().map_or(Ok(()), |gate| gate.wait())?;
+        (&*self.stream).write_all(&self.pending).map_err(|error| connection_lost(&error))
     }
 
     pub fn flush_if_full(&mut self) -> Result<()> {
@@ -72,14 +79,24 @@ impl Output {
 
     pub fn notice(&mut self, severity: Severity, notice: &Error) {
         let severity = match severity {
+            Severity::Debug => "DEBUG",
+            Severity::Log => "LOG",
+            Severity::Info => "INFO",
             Severity::Notice => "NOTICE",
             Severity::Warning => "WARNING",
         };
         self.send(NoticeResponse::new(report(severity, notice)));
+        // A procedure may raise any number of them. The next flush reports a failure.
+        _ = self.flush_if_full();
     }
 
     pub fn complete(&mut self, tag: Tag) {
-        self.send(CommandComplete::new(tag.to_string()));
+        let out = &mut self.pending;
+        let start = out.len() + 1;
+        out.extend_from_slice(&[MESSAGE_TYPE_BYTE_COMMAND_COMPLETE, 0, 0, 0, 0]);
+        write!(out, "{tag}\0").expect("a vector takes any bytes");
+        let length = (out.len() - start) as u32;
+        out[start..][..4].copy_from_slice(&length.to_be_bytes());
     }
 
     pub fn settings(&mut self, changes: Vec<(&str, String)>) {

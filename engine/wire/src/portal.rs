@@ -23,9 +23,9 @@ enum Progress {
 }
 
 impl Portal {
-    pub fn new(statement: Arc<Prepared>, bind: Bind<'_>) -> Result<Self> {
+    pub fn new(statement: Arc<Prepared>, mut bind: Bind<'_>) -> Result<Self> {
         let types = statement.parameters();
-        let supplied = bind.parameters.len();
+        let supplied = bind.parameter_count;
         if let Some(formats) = bind.parameter_formats.mismatch(supplied) {
             return Err(violation(format!(
                 "bind message has {formats} parameter formats but {supplied} parameters"
@@ -45,16 +45,17 @@ impl Portal {
                 "bind message has {formats} result formats but query has {columns} columns"
             )));
         }
-        let parameter = |index: usize| {
+        let mut parameters = Vec::with_capacity(supplied);
+        for (index, &ty) in types.iter().enumerate() {
             let format = bind.parameter_formats.get(index);
-            decode(bind.parameters[index], types[index], format).map_err(|error| {
+            parameters.push(decode(bind.parameters.value()?, ty, format).map_err(|error| {
                 error.with_context(match bind.portal {
                     "" => format!("unnamed portal parameter ${}", index + 1),
                     name => format!("portal \"{name}\" parameter ${}", index + 1),
                 })
-            })
-        };
-        let progress = Progress::Bound((0..supplied).map(parameter).collect::<Result<_>>()?);
+            })?);
+        }
+        let progress = Progress::Bound(parameters);
         Ok(Self { statement, result_formats: bind.result_formats, progress })
     }
 

@@ -2,52 +2,53 @@
 
 use std::time::{Duration, Instant};
 
+use firn_exec::Request;
 use firn_sql::Statement;
 use firn_types::{Error, Result};
 
+use super::state::now_microseconds;
 use super::{Call, Connection};
+use crate::Client;
 
 impl Connection {
     pub(super) fn explain(
-        &mut self,
+        &self,
         statement: &Statement,
         analyze: bool,
         call: &Call,
+        client: &mut dyn Client,
     ) -> Result<Vec<String>> {
-        let planning = call.planning_start.elapsed();
-        let (query, target) = match statement {
-            Statement::Query(query) => (query, None),
-            Statement::Insert { table, source } => (source, Some(*table)),
+        let planning = now_microseconds() - self.environment.statement_start;
+        let planning = Duration::from_micros(planning.try_into().unwrap_or(0));
+        let (executor, transaction) = (&self.database.executor, self.state.transaction()?);
+        let catalog = transaction.catalog();
+        let (mut lines, compile, execution) = match statement {
+            Statement::Query(query) if analyze => {
+                let run = |it: Request| executor.run(query, &Request { count_rows: true, ..it });
+                let profile = self.request(call, client, run)?.profile;
+                let mut lines = firn_sql::explain(query, catalog, &|it| profile.actual_rows(it));
+                let pipelines = (1..).zip(&profile.pipelines);
+                lines.extend(pipelines.map(|(number, it)| format!("Pipeline {number}: {it}")));
+                (lines, profile.compile, profile.run)
+            }
+            Statement::Query(query) => return Ok(firn_sql::explain(query, catalog, &|_| None)),
+            Statement::Program { program, command } => {
+                let lines = firn_sql::explain_program(program, *command, catalog);
+                if !analyze {
+                    return Ok(lines);
+                }
+                let start = Instant::now();
+                let procedure = executor.prepare(program.clone(), transaction)?;
+                let compile = start.elapsed();
+                self.call(&procedure, call, client)?;
+                (lines, compile, start.elapsed() - compile)
+            }
             _ => return Err(Error::unsupported("EXPLAIN of this statement")),
         };
-        let outcome = analyze.then(|| self.compute(query, call, true)).transpose()?;
-
-        let catalog = self.state.transaction()?.catalog();
-        let mut lines =
-            firn_sql::explain(query, catalog, &|plan| outcome.as_ref()?.profile.actual_rows(plan));
-        if let Some(table) = target {
-            for (index, line) in lines.iter_mut().enumerate() {
-                line.insert_str(0, if index == 0 { "  ->  " } else { "      " });
-            }
-            lines.insert(0, format!("Insert on {}", catalog.table(table)?.name));
-        }
-        let Some(outcome) = outcome else { return Ok(lines) };
-
-        let insert_start = Instant::now();
-        if let Some(table) = target {
-            self.insert(table, &outcome.rows, query.output.len())?;
-        }
-        let execution = outcome.profile.run + insert_start.elapsed();
-
-        let pipelines = (1..).zip(&outcome.profile.pipelines);
-        lines.extend(pipelines.map(|(number, pipeline)| format!("Pipeline {number}: {pipeline}")));
-        lines.push(time_line("Planning", planning));
-        lines.push(time_line("Compile", outcome.profile.compile));
-        lines.push(time_line("Execution", execution));
+        let times = [("Planning", planning), ("Compile", compile), ("Execution", execution)];
+        lines.extend(
+            times.map(|(phase, time)| format!("{phase} Time: {:.3} ms", time.as_secs_f64() * 1e3)),
+        );
         Ok(lines)
     }
-}
-
-fn time_line(phase: &str, time: Duration) -> String {
-    format!("{phase} Time: {:.3} ms", time.as_secs_f64() * 1e3)
 }

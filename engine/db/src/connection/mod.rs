@@ -1,23 +1,31 @@
 //! One client's statements, from text to response.
 
 mod commands;
+mod definitions;
 mod explain;
+mod host;
+mod load;
+mod savepoints;
 mod state;
+mod validation;
 
 use std::any::Any;
-use std::collections::HashMap;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
-use std::time::Instant;
 
+use firn_exec::Request;
 use firn_functions::{Environment, StringBudget};
 use firn_sql::ParsedStatement;
 use firn_storage::{Cancel, MemoryBudget, Reservation};
 use firn_types::{Error, Result, SqlState, Type, Value};
+use parking_lot::Mutex;
+use rustc_hash::FxHashMap;
 
-use crate::settings::Settings;
+use crate::routines::Routines;
+use crate::settings::{self, Settings};
 use crate::timer::Alarm;
-use crate::{Client, Database, Login, Prepared, Response, Severity};
+use crate::{Client, Database, Login, Prepared, ReplyGate, Response, Severity};
+use host::SequenceValues;
 use state::State;
 pub use state::TransactionStatus;
 
@@ -28,7 +36,13 @@ pub struct Connection {
     transactions_ended: u64,
     settings: Settings,
     /// By name; the unnamed statement has the empty one.
-    prepared: HashMap<String, Arc<Prepared>>,
+    prepared: FxHashMap<String, Arc<Prepared>>,
+    /// Behind locks, since all threads of a query may call functions.
+    routines: Mutex<Routines>,
+    sequence_values: Mutex<SequenceValues>,
+    /// The one that the last statement saw, and that `routines` is for.
+    catalog_version: u64,
+    reply_gate: Arc<ReplyGate>,
     environment: Environment,
     cancel: Cancel,
 }
@@ -37,7 +51,6 @@ pub struct Connection {
 struct Call<'a> {
     prepared: &'a Prepared,
     parameters: &'a [Value<'a>],
-    planning_start: Instant,
     /// Whether its query has other statements, with which it forms a transaction block.
     has_siblings: bool,
 }
@@ -52,11 +65,15 @@ impl Connection {
         let warn = |warning| client.notice(Severity::Warning, &warning);
         let string_budget = Arc::new(ChargedStrings(database.budget.clone()));
         Ok(Self {
+            reply_gate: Arc::new(ReplyGate::new(Arc::clone(&database))),
             database,
             state: State::Idle,
             transactions_ended: 0,
             settings: Settings::new(&login.settings, warn)?,
-            prepared: HashMap::new(),
+            prepared: FxHashMap::default(),
+            routines: Mutex::default(),
+            sequence_values: Mutex::default(),
+            catalog_version: 0,
             environment: Environment {
                 user: login.user.clone(),
                 database: login.database.clone(),
@@ -77,6 +94,11 @@ impl Connection {
         &self.cancel
     }
 
+    /// No response, error or notice may reach the client but through this.
+    pub fn reply_gate(&self) -> &Arc<ReplyGate> {
+        &self.reply_gate
+    }
+
     /// Those of the settings that drivers follow which have changed since the last call.
     pub fn take_setting_changes(&mut self) -> Vec<(&'static str, String)> {
         self.settings.take_changes()
@@ -93,7 +115,6 @@ impl Connection {
             let response = self.guard(|this| {
                 this.cancel.check()?;
                 this.start_statement(&parsed)?;
-                let planning_start = Instant::now();
                 let prepared =
                     &this.with_view(|view| Prepared::new(parsed, view.catalog(), &[]))?;
                 if !prepared.parameters().is_empty() {
@@ -101,16 +122,16 @@ impl Connection {
                     return Err(Error::new(SqlState::UNDEFINED_PARAMETER, message));
                 }
                 let has_siblings = count > 1;
-                this.run(&Call { prepared, parameters: &[], planning_start, has_siblings }, client)
+                this.run(&Call { prepared, parameters: &[], has_siblings }, client)
             })?;
             // Commit first: the last response then vouches for the commit, and a slow reader does
             // not hold up other writers. But sending rows can fail, which must undo earlier statements.
             if index + 1 == count && (count == 1 || response.rows.is_none()) {
-                self.sync();
+                self.sync()?;
             }
             self.deliver(|| client.respond(response))?;
         }
-        self.sync();
+        self.sync()?;
         Ok(count)
     }
 
@@ -173,8 +194,7 @@ impl Connection {
                 return Err(Error::new(SqlState::SYNTAX_ERROR, message));
             }
             this.start_statement(parsed)?;
-            let planning_start = Instant::now();
-            let call = Call { prepared, parameters, planning_start, has_siblings: false };
+            let call = Call { prepared, parameters, has_siblings: false };
             this.run(&call, client).map(Some)
         })
     }
@@ -187,10 +207,17 @@ impl Connection {
     /// Does one statement's `work` within its time limit. A panic fails only the statement: all
     /// that it may have left half done belongs to the transaction, which is thrown away.
     fn guard<T>(&mut self, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
-        let limit = self.settings.statement_timeout();
+        let limit = self.settings.modes().statement_timeout;
         let alarm = limit.map(|limit| self.database.timer.cancel_after(limit, &self.cancel));
-        let result = catch_unwind(AssertUnwindSafe(|| work(self)))
-            .unwrap_or_else(|panic| Err(panic_error(&*panic)));
+        let result = catch_unwind(AssertUnwindSafe(|| work(self))).unwrap_or_else(|panic| {
+            if let State::Open(open) = &mut self.state {
+                open.savepoints.clear();
+            }
+            Err(panic_error(&*panic))
+        });
+        if let State::Open(open) = &self.state {
+            self.hold_replies_for(&open.transaction);
+        }
         let timed_out = alarm.is_some_and(Alarm::call_off);
         if timed_out {
             // If the work was done all the same, the next statement must not suffer for it.
@@ -206,14 +233,20 @@ impl Connection {
     }
 
     fn start_statement(&mut self, parsed: &ParsedStatement) -> Result<()> {
-        self.environment.settings.clone_from(self.settings.current());
-        self.enter_transaction(parsed)?;
-        // Locking comes before binding, since the writer that we wait for may change the catalog.
-        // A read-only transaction is refused later, once the command's name is known.
-        if parsed.writes() && !self.settings.is_read_only() {
-            self.become_writer()?;
-        }
-        Ok(())
+        settings::follow(&mut self.environment.settings, self.settings.current());
+        self.routines.get_mut().start_statement();
+        self.enter_transaction(parsed)
+    }
+
+    /// Lends `run` what the executor needs to run `call`.
+    fn request<T>(
+        &self,
+        call: &Call,
+        client: &mut dyn Client,
+        run: impl FnOnce(Request<'_>) -> Result<T>,
+    ) -> Result<T> {
+        let listener = &mut |severity, notice: &Error| client.notice(severity, notice);
+        self.with_request(self.state.transaction()?, call.parameters, listener, run)
     }
 
     fn notify(&self, client: &mut dyn Client, severity: Severity, notice: &Error) {

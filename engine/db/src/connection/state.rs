@@ -7,20 +7,19 @@
 //!   +-----------------------+--------------------------+--------------------------+
 //! ```
 //!
-//! There is one writer at a time. A serializable one reads no table that has changed since its
-//! snapshot. So each writer sees all that came before it, each reader sees some prefix of the
-//! writers, and the history is serial.
+//! After a savepoint, an error undoes only what came since. The transaction then stays open, but
+//! acts as a failed one until `ROLLBACK TO`.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::time::SystemTime;
 
-use firn_sql::{Isolation, ParsedStatement, TransactionModes};
-use firn_storage::{SnapshotRule, Transaction};
+use firn_sql::{ParsedStatement, TransactionModes};
+use firn_storage::Transaction;
 use firn_types::{Error, Result, SqlState};
 
+use super::savepoints::Savepoint;
 use super::{Call, Connection};
 use crate::settings::{ISOLATION, READ_ONLY};
-use crate::timer::Alarm;
 use crate::{Client, Prepared, Severity, Tag};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -39,10 +38,13 @@ pub(super) enum State {
 }
 
 pub(super) struct Open {
-    transaction: Transaction,
+    pub transaction: Transaction,
     explicit: bool,
     /// Whether a statement has looked at data, which fixes the transaction's modes.
     has_queried: bool,
+    /// The oldest first.
+    pub savepoints: Vec<Savepoint>,
+    pub has_failed: bool,
 }
 
 impl State {
@@ -57,12 +59,7 @@ impl State {
         Ok(&mut self.open()?.transaction)
     }
 
-    pub fn note_query(&mut self) -> Result<()> {
-        self.open()?.has_queried = true;
-        Ok(())
-    }
-
-    fn open(&mut self) -> Result<&mut Open> {
+    pub fn open(&mut self) -> Result<&mut Open> {
         match self {
             Self::Open(open) => Ok(open),
             Self::Idle | Self::Failed => Err(no_transaction()),
@@ -73,9 +70,9 @@ impl State {
 impl Connection {
     pub fn status(&self) -> TransactionStatus {
         match self.state {
+            State::Failed | State::Open(Open { has_failed: true, .. }) => TransactionStatus::Failed,
             State::Open(Open { explicit: true, .. }) => TransactionStatus::InBlock,
             State::Idle | State::Open(_) => TransactionStatus::Idle,
-            State::Failed => TransactionStatus::Failed,
         }
     }
 
@@ -85,16 +82,18 @@ impl Connection {
     }
 
     /// Commits what has run outside a transaction block.
-    pub fn sync(&mut self) {
-        if self.status() == TransactionStatus::Idle {
-            self.commit();
-        }
+    pub fn sync(&mut self) -> Result<()> {
+        if self.status() == TransactionStatus::Idle { self.commit() } else { Ok(()) }
     }
 
     /// Treats the transaction as after a failed statement: for errors that arise outside one.
     pub fn abort(&mut self) {
         if self.status() == TransactionStatus::Idle {
             self.rollback();
+        } else if self.return_to_last_savepoint()
+            && let State::Open(open) = &mut self.state
+        {
+            open.has_failed = true;
         } else {
             self.state = State::Failed;
             self.settings.rollback();
@@ -107,7 +106,7 @@ impl Connection {
     }
 
     fn admit_parsed(&self, parsed: &ParsedStatement) -> Result<()> {
-        if matches!(self.state, State::Failed) && !parsed.ends_transaction() {
+        if self.status() == TransactionStatus::Failed && !parsed.ends_transaction() {
             return Err(Error::new(
                 SqlState::IN_FAILED_SQL_TRANSACTION,
                 "current transaction is aborted, commands ignored until end of transaction block",
@@ -116,20 +115,54 @@ impl Connection {
         Ok(())
     }
 
-    /// Gives the next statement the view of the database that the isolation level promises.
+    /// Gives the next statement a transaction, and the latest catalog.
     pub(super) fn enter_transaction(&mut self, parsed: &ParsedStatement) -> Result<()> {
         self.admit_parsed(parsed)?;
         self.environment.statement_start = now_microseconds();
         match &mut self.state {
             State::Idle => {
-                let transaction = self.database.store.begin();
-                self.state = State::Open(Open { transaction, explicit: false, has_queried: false });
+                self.state = State::Open(Open {
+                    transaction: self.database.store.begin(self.cancel.clone()),
+                    explicit: false,
+                    has_queried: false,
+                    savepoints: Vec::new(),
+                    has_failed: false,
+                });
                 self.environment.transaction_start = self.environment.statement_start;
             }
-            State::Open(open) if !(open.has_queried && self.settings.keeps_snapshot()) => {
-                open.transaction.refresh();
-            }
-            State::Open(_) | State::Failed => {}
+            State::Open(open) => open.transaction.refresh_catalog(),
+            State::Failed => return Ok(()),
+        }
+        let version = self.state.transaction()?.catalog().version();
+        if std::mem::replace(&mut self.catalog_version, version) != version {
+            self.routines.get_mut().forget_all();
+            self.prepared.values().for_each(|prepared| prepared.forget_plan());
+        }
+        Ok(())
+    }
+
+    /// Gives the statement the view of the rows that the isolation level promises.
+    pub(super) fn take_snapshot(&mut self) -> Result<()> {
+        let (open, modes) = (self.state.open()?, self.settings.modes());
+        if !std::mem::replace(&mut open.has_queried, true) {
+            open.transaction.set_isolation(modes.isolation);
+        }
+        open.transaction.set_lock_timeout(modes.lock_timeout);
+        open.transaction.start_statement();
+        Ok(())
+    }
+
+    /// What the client is told from now on may reveal all that `transaction` has seen.
+    pub(super) fn hold_replies_for(&self, transaction: &Transaction) {
+        if self.settings.modes().synchronous_commit {
+            self.reply_gate.require(transaction.depends_on());
+        }
+    }
+
+    pub(super) fn check_writable(&self, command: &str) -> Result<()> {
+        if self.settings.modes().read_only {
+            let message = format!("cannot execute {command} in a read-only transaction");
+            return Err(Error::new(SqlState::READ_ONLY_SQL_TRANSACTION, message));
         }
         Ok(())
     }
@@ -139,27 +172,8 @@ impl Connection {
     pub(super) fn with_view<T>(&self, look: impl FnOnce(&Transaction) -> T) -> T {
         match &self.state {
             State::Open(open) => look(&open.transaction),
-            State::Idle | State::Failed => look(&self.database.store.begin()),
+            State::Idle | State::Failed => look(&self.database.store.begin(self.cancel.clone())),
         }
-    }
-
-    pub(super) fn become_writer(&mut self) -> Result<()> {
-        let open = self.state.open()?;
-        let limit = self.settings.lock_timeout();
-        let alarm = limit.map(|limit| self.database.timer.cancel_after(limit, &self.cancel));
-        let locked = if open.has_queried && self.settings.keeps_snapshot() {
-            let is_serializable = self.settings.get(ISOLATION) == Isolation::Serializable.name();
-            let rule =
-                if is_serializable { SnapshotRule::Serializable } else { SnapshotRule::Repeatable };
-            open.transaction.begin_write_on_snapshot(rule, &self.cancel)
-        } else {
-            open.transaction.begin_write(&self.cancel)
-        };
-        if alarm.is_some_and(Alarm::call_off) {
-            let message = "canceling statement due to lock timeout";
-            return Err(Error::new(SqlState::LOCK_NOT_AVAILABLE, message));
-        }
-        locked
     }
 
     pub(super) fn begin_block(
@@ -177,7 +191,7 @@ impl Connection {
         Ok(())
     }
 
-    pub(super) fn end_block(&mut self, commit: bool, client: &mut dyn Client) -> Tag {
+    pub(super) fn end_block(&mut self, commit: bool, client: &mut dyn Client) -> Result<Tag> {
         let status = self.status();
         if status == TransactionStatus::Idle {
             let message = "there is no transaction in progress";
@@ -185,11 +199,11 @@ impl Connection {
             self.notify(client, Severity::Warning, &warning);
         }
         if commit && status != TransactionStatus::Failed {
-            self.commit();
-            Tag::Command("COMMIT")
+            self.commit()?;
+            Ok(Tag::Command("COMMIT"))
         } else {
             self.rollback();
-            Tag::Command("ROLLBACK")
+            Ok(Tag::Command("ROLLBACK"))
         }
     }
 
@@ -213,28 +227,47 @@ impl Connection {
 
     pub(super) fn set(&mut self, name: &str, value: Option<&str>, local: bool) -> Result<()> {
         let assignment = self.settings.check(name, value)?;
-        if self.state.open()?.has_queried && self.settings.get(&assignment.key) != assignment.value
-        {
-            let too_late = |message| Err(Error::new(SqlState::ACTIVE_SQL_TRANSACTION, message));
-            if assignment.key == ISOLATION {
-                return too_late("SET TRANSACTION ISOLATION LEVEL must be called before any query");
+        let open = self.state.open()?;
+        let (has_queried, is_nested) = (open.has_queried, !open.savepoints.is_empty());
+        let allows_writes = assignment.key == READ_ONLY && self.settings.modes().read_only;
+        let too_late = match assignment.key.as_str() {
+            key if self.settings.get(key) == assignment.value => None,
+            ISOLATION if has_queried => {
+                Some("SET TRANSACTION ISOLATION LEVEL must be called before any query")
             }
-            if assignment.key == READ_ONLY && self.settings.is_read_only() {
-                return too_late("transaction read-write mode must be set before any query");
+            ISOLATION if is_nested => {
+                Some("SET TRANSACTION ISOLATION LEVEL must not be called in a subtransaction")
             }
+            _ if allows_writes && is_nested => {
+                Some("cannot set transaction read-write mode inside a read-only transaction")
+            }
+            _ if allows_writes && has_queried => {
+                Some("transaction read-write mode must be set before any query")
+            }
+            _ => None,
+        };
+        if let Some(message) = too_late {
+            return Err(Error::new(SqlState::ACTIVE_SQL_TRANSACTION, message));
         }
         self.settings.assign(assignment, local);
         Ok(())
     }
 
-    fn commit(&mut self) {
-        if let State::Open(open) = std::mem::replace(&mut self.state, State::Idle) {
-            // Others may see half of a commit that went wrong, so the process must not go on.
-            catch_unwind(AssertUnwindSafe(|| open.transaction.commit()))
-                .unwrap_or_else(|_| std::process::abort());
-            self.settings.commit();
-        }
+    /// A commit that fails ends the transaction all the same.
+    fn commit(&mut self) -> Result<()> {
         self.transactions_ended += 1;
+        let State::Open(open) = std::mem::replace(&mut self.state, State::Idle) else {
+            return Ok(());
+        };
+        // Others may see half of a commit that panicked, so the process must not go on.
+        let timestamp = catch_unwind(AssertUnwindSafe(|| open.transaction.commit()))
+            .unwrap_or_else(|_| std::process::abort())
+            .inspect_err(|_| self.settings.rollback())?;
+        if self.settings.modes().synchronous_commit {
+            self.reply_gate.require(timestamp);
+        }
+        self.settings.commit();
+        Ok(())
     }
 
     fn rollback(&mut self) {
@@ -248,6 +281,6 @@ fn no_transaction() -> Error {
     Error::internal("a statement ran outside a transaction")
 }
 
-fn now_microseconds() -> i64 {
+pub(super) fn now_microseconds() -> i64 {
     SystemTime::UNIX_EPOCH.elapsed().map_or(0, |elapsed| elapsed.as_micros() as i64)
 }

@@ -3,11 +3,12 @@
 use std::sync::OnceLock;
 
 use firn_formats::{CopyOptions, FieldSplitter, Header, valid_text};
-use firn_storage::{BlockBuilder, Cancel, MemoryBudget, Table};
+use firn_sql::{CopyFrom, evaluate};
+use firn_storage::{BlockBuilder, Cancel, ColumnDefinition, MemoryBudget, Table};
 use firn_types::{Error, Result, SqlState, Type, Value, parse};
 
 use super::chunks::{Chunk, Row};
-use super::{advice, context};
+use super::{Defaults, Rules, advice, context};
 
 const ROWS_BETWEEN_CANCEL_CHECKS: usize = 1024;
 /// How much of each value a "Failing row" shows.
@@ -18,8 +19,12 @@ pub struct Converter<'a> {
     /// One for each field of a row.
     targets: Vec<Target>,
     /// The other columns, each with the value that it gets.
-    omitted: Vec<(usize, Value<'static>)>,
-    omits_required_value: bool,
+    omitted: Defaults,
+    /// Whether each row gets defaults of its own, in place of those values.
+    defaults_vary: bool,
+    /// Whether even a row without a NULL among its fields may break a constraint.
+    checks_every_row: bool,
+    rules: Rules<'a>,
     options: &'a CopyOptions,
     budget: &'a MemoryBudget,
     cancel: &'a Cancel,
@@ -35,12 +40,13 @@ struct Target {
 impl<'a> Converter<'a> {
     pub fn new(
         table: &'a Table,
-        columns: &[usize],
-        defaults: &[(usize, Value<'static>)],
-        options: &'a CopyOptions,
+        copy: &'a CopyFrom,
+        rules: Rules<'a>,
         budget: &'a MemoryBudget,
         cancel: &'a Cancel,
-    ) -> Self {
+    ) -> Result<Self> {
+        let CopyFrom { columns, options, defaults_vary, .. } = copy;
+        let defaults = if *defaults_vary { Vec::new() } else { (rules.defaults)()? };
         let target = |&column: &usize| Target {
             column,
             ty: table.columns[column].ty,
@@ -61,16 +67,18 @@ impl<'a> Converter<'a> {
         let omits_required_value = omitted
             .iter()
             .any(|(column, value)| value.is_null() && table.columns[*column].not_null);
-        Self {
+        Ok(Self {
             table,
             targets,
             omitted,
-            omits_required_value,
+            defaults_vary: *defaults_vary,
+            checks_every_row: omits_required_value || !rules.checks.is_empty(),
+            rules,
             options,
             budget,
             cancel,
             warning: OnceLock::new(),
-        }
+        })
     }
 
     /// The chunk's rows as a block, or the error of its first bad line.
@@ -158,7 +166,7 @@ impl<'a> Converter<'a> {
         }
         fields.force_nulls();
 
-        let mut lacks_required_value = self.omits_required_value;
+        let mut needs_check = self.checks_every_row;
         for (index, target) in self.targets.iter().take(count).enumerate() {
             match fields.field(index) {
                 Some(field) => target.push(field, block).map_err(|error| {
@@ -170,7 +178,7 @@ impl<'a> Converter<'a> {
                     ))
                 })?,
                 None => {
-                    lacks_required_value |= target.not_null;
+                    needs_check |= target.not_null;
                     block.push_null(target.column)?;
                 }
             }
@@ -178,44 +186,71 @@ impl<'a> Converter<'a> {
         if let Some(missing) = self.targets.get(count) {
             return Err(malformed(format!("missing data for column \"{}\"", self.name(missing))));
         }
-        if lacks_required_value {
-            self.check_not_null(fields)?;
+        let own = if self.defaults_vary { Some(self.draw_defaults()?) } else { None };
+        let omitted = own.as_ref().unwrap_or(&self.omitted);
+        if needs_check {
+            self.check_row(fields, omitted)?;
         }
-        for (column, value) in &self.omitted {
+        for (column, value) in omitted {
             block.push_value(*column, value)?;
         }
         block.finish_row();
         Ok(())
     }
 
-    /// Reads the row again, as values in the table's order, to word the error.
-    #[cold]
-    fn check_not_null(&self, fields: &FieldSplitter) -> Result<()> {
-        let mut values: Vec<(usize, Value)> = self.omitted.clone();
-        for (index, target) in self.targets.iter().enumerate() {
-            let value = fields
-                .field(index)
-                .map_or(Ok(Value::Null), |field| Value::parse_text(target.ty, field))?;
-            values.push((target.column, value));
+    #[inline(never)]
+    fn draw_defaults(&self) -> Result<Defaults> {
+        let mut omitted = (self.rules.defaults)()?;
+        for (column, null) in &self.omitted {
+            if self.table.columns[*column].default.is_none() {
+                omitted.push((*column, null.clone()));
+            }
         }
-        values.sort_by_key(|(column, _)| *column);
-        let mut row = self.table.columns.iter().zip(values.iter().map(|(_, value)| value));
-        let shown: Vec<_> = (row.clone())
-            .map(|(column, value)| match value {
+        Ok(omitted)
+    }
+
+    /// Reads the row again, as values in the table's order, and holds it to the constraints.
+    #[inline(never)]
+    fn check_row(&self, fields: &FieldSplitter, omitted: &Defaults) -> Result<()> {
+        let Table { name: table, columns, .. } = self.table;
+        let mut row = vec![Value::Null; columns.len()];
+        for (column, value) in omitted {
+            row[*column] = value.borrowed();
+        }
+        for (index, target) in self.targets.iter().enumerate() {
+            if let Some(field) = fields.field(index) {
+                row[target.column] = Value::parse_text(target.ty, field)?;
+            }
+        }
+        let violation = |state, message| {
+            let show = |(value, column): (&Value, &ColumnDefinition)| match value {
                 Value::Null => "null".to_owned(),
                 _ => context::shortened(&value.to_text(column.ty), SHOWN_VALUE_BYTES),
-            })
-            .collect();
-        let Some((column, _)) = row.find(|(column, value)| column.not_null && value.is_null())
-        else {
-            return Ok(());
+            };
+            let shown: Vec<_> = row.iter().zip(columns).map(show).collect();
+            Err(Error::new(state, message)
+                .with_detail(format!("Failing row contains ({}).", shown.join(", "))))
         };
-        let message = format!(
-            "null value in column \"{}\" of relation \"{}\" violates not-null constraint",
-            column.name, self.table.name
-        );
-        Err(Error::new(SqlState::NOT_NULL_VIOLATION, message)
-            .with_detail(format!("Failing row contains ({}).", shown.join(", "))))
+        if let Some((column, _)) =
+            columns.iter().zip(&row).find(|(it, value)| it.not_null && value.is_null())
+        {
+            let message = format!(
+                "null value in column \"{}\" of relation \"{table}\" violates not-null constraint",
+                column.name
+            );
+            return violation(SqlState::NOT_NULL_VIOLATION, message);
+        }
+        for (name, check) in self.rules.checks {
+            if evaluate(check, &|_| Value::Null, &row, self.rules.environment)?
+                == Value::Boolean(false)
+            {
+                let message = format!(
+                    "new row for relation \"{table}\" violates check constraint \"{name}\""
+                );
+                return violation(SqlState::CHECK_VIOLATION, message);
+            }
+        }
+        Ok(())
     }
 
     fn name(&self, target: &Target) -> &str {

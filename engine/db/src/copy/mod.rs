@@ -24,7 +24,9 @@ mod tests;
 use std::io::Read;
 use std::{panic, thread};
 
+use firn_functions::Environment;
 use firn_sql::CopyFrom;
+use firn_sql::plan::Expr;
 use firn_storage::{BlockBuilder, Cancel, Cancellable, MemoryBudget, Transaction, Workers};
 use firn_types::{Error, Result, SqlState, Value};
 use parking_lot::Mutex;
@@ -42,12 +44,24 @@ pub(crate) struct Loaded {
     pub warning: Option<Error>,
 }
 
-/// Appends all rows of `input` to the table or none. `defaults` holds the values of omitted columns;
-/// those without one are NULL.
+/// Values for some columns, each with its column.
+pub(crate) type Defaults = Vec<(usize, Value<'static>)>;
+
+/// What the table's definition asks of each row.
+#[derive(Clone, Copy)]
+pub(crate) struct Rules<'a> {
+    /// Computes the omitted columns that have a default. The others are NULL.
+    pub defaults: &'a (dyn Fn() -> Result<Defaults> + Sync),
+    /// By name. They read a row's columns as parameters.
+    pub checks: &'a [(String, Expr)],
+    pub environment: &'a Environment,
+}
+
+/// Appends all rows of `input` to the table or none.
 pub(crate) fn load(
-    transaction: &mut Transaction,
+    transaction: &Transaction,
     copy: &CopyFrom,
-    defaults: &[(usize, Value<'static>)],
+    rules: Rules<'_>,
     input: &mut dyn Read,
     workers: &dyn Workers,
     budget: &MemoryBudget,
@@ -55,7 +69,7 @@ pub(crate) fn load(
 ) -> Result<Loaded> {
     copy.options.validate()?;
     let table = transaction.catalog().table(copy.table)?.clone();
-    let converter = Converter::new(&table, &copy.columns, defaults, &copy.options, budget, cancel);
+    let converter = Converter::new(&table, copy, rules, budget, cancel)?;
     let reader = ChunkReader::new(input, &table.name, &copy.options, budget, cancel);
     let rows = convert_all(reader, &converter, workers).and_then(|(blocks, lines)| {
         let locate =
@@ -109,13 +123,14 @@ fn in_parallel<A: Send, B>(
     thread::scope(|scope| {
         let other = thread::Builder::new()
             .name("copy".to_owned())
+            .stack_size(crate::STACK_BYTES)
             .spawn_scoped(scope, elsewhere)
             .map_err(|error| {
-            Error::new(
-                SqlState::INSUFFICIENT_RESOURCES,
-                format!("could not start a thread for COPY: {error}"),
-            )
-        })?;
+                Error::new(
+                    SqlState::INSUFFICIENT_RESOURCES,
+                    format!("could not start a thread for COPY: {error}"),
+                )
+            })?;
         let ours = here();
         Ok((other.join().unwrap_or_else(|payload| panic::resume_unwind(payload)), ours))
     })

@@ -44,12 +44,20 @@ impl Fixture {
         };
         let columns = types.iter().zip('a'..).map(column).collect();
         let budget = MemoryBudget::new(None);
-        let mut transaction = Store::new(budget.clone()).begin(Cancel::default());
+        let mut transaction = Store::new(budget.clone()).begin(Cancel::new());
         let table = transaction
             .create_table(TableDefinition { name: "t".into(), columns, indexes: vec![] })
             .unwrap();
+        transaction.start_statement();
         let columns = (0..types.len()).collect();
-        let copy = CopyFrom { table, columns, defaults: None, source: CopySource::Stdin, options };
+        let copy = CopyFrom {
+            table,
+            columns,
+            defaults: None,
+            defaults_vary: false,
+            source: CopySource::Stdin,
+            options,
+        };
         Self {
             transaction,
             types: types.to_vec(),
@@ -65,10 +73,11 @@ impl Fixture {
     }
 
     fn load(&mut self, mut input: impl Read) -> Result<u64> {
+        let (defaults, environment) = (&self.defaults, &Environment::default());
         load(
-            &mut self.transaction,
+            &self.transaction,
             &self.copy,
-            &self.defaults,
+            Rules { defaults: &|| Ok(defaults.clone()), checks: &[], environment },
             &mut input,
             &Backwards,
             &self.budget,

@@ -13,17 +13,17 @@
 //! The maps are shared until written, so a transaction that sets nothing copies nothing.
 
 mod definitions;
+mod modes;
 mod values;
 
 use std::collections::BTreeMap;
 use std::sync::{Arc, LazyLock};
-use std::time::Duration;
 
-use firn_exec::ExecutionMode;
 use firn_types::{Error, Result, SqlState};
 
 use crate::Severity;
 use definitions::{DEFINITIONS, Definition};
+pub(crate) use modes::Modes;
 
 pub(crate) const ISOLATION: &str = "transaction_isolation";
 pub(crate) const READ_ONLY: &str = "transaction_read_only";
@@ -45,8 +45,16 @@ pub(crate) struct Settings {
     committed: Map,
     on_commit: Map,
     current: Map,
+    /// Follows `current`.
+    modes: Modes,
     /// `current` when changes were last reported.
     reported: Option<Map>,
+}
+
+/// The settings as they were at a savepoint.
+pub(crate) struct SavedSettings {
+    on_commit: Map,
+    current: Map,
 }
 
 /// A checked value for a setting.
@@ -65,6 +73,7 @@ impl Settings {
             committed: defaults(),
             on_commit: defaults(),
             current: defaults(),
+            modes: Modes::of(&DEFAULTS),
             reported: None,
         };
         for (name, value) in given {
@@ -101,6 +110,7 @@ impl Settings {
         }
         if self.current.get(&key) != Some(&value) {
             Arc::make_mut(&mut self.current).insert(key, value);
+            self.modes = Modes::of(&self.current);
         }
     }
 
@@ -110,16 +120,38 @@ impl Settings {
         self.on_commit = Arc::clone(&self.initial);
         self.current = Arc::clone(&self.initial);
         Arc::make_mut(&mut self.current).extend(modes);
+        self.modes = Modes::of(&self.current);
     }
 
     pub fn commit(&mut self) {
-        self.committed.clone_from(&self.on_commit);
-        self.current.clone_from(&self.on_commit);
+        follow(&mut self.committed, &self.on_commit);
+        self.end_transaction();
     }
 
     pub fn rollback(&mut self) {
-        self.on_commit.clone_from(&self.committed);
-        self.current.clone_from(&self.committed);
+        follow(&mut self.on_commit, &self.committed);
+        self.end_transaction();
+    }
+
+    fn end_transaction(&mut self) {
+        if follow(&mut self.current, &self.committed) {
+            self.modes = Modes::of(&self.current);
+        }
+    }
+
+    pub fn save(&self) -> SavedSettings {
+        SavedSettings { on_commit: Arc::clone(&self.on_commit), current: Arc::clone(&self.current) }
+    }
+
+    pub fn restore(&mut self, saved: &SavedSettings) {
+        follow(&mut self.on_commit, &saved.on_commit);
+        if follow(&mut self.current, &saved.current) {
+            self.modes = Modes::of(&self.current);
+        }
+    }
+
+    pub fn modes(&self) -> &Modes {
+        &self.modes
     }
 
     pub fn current(&self) -> &Map {
@@ -145,10 +177,10 @@ impl Settings {
 
     /// Those of the settings that drivers follow which have changed since the last call.
     pub fn take_changes(&mut self) -> Vec<(&'static str, String)> {
-        let before = self.reported.replace(Arc::clone(&self.current));
-        if before.as_ref().is_some_and(|before| Arc::ptr_eq(before, &self.current)) {
+        if self.reported.as_ref().is_some_and(|before| Arc::ptr_eq(before, &self.current)) {
             return Vec::new();
         }
+        let before = self.reported.replace(Arc::clone(&self.current));
         let changed = |setting: &Definition| {
             let key = setting.name.to_lowercase();
             let value = &self.current[&key];
@@ -158,45 +190,26 @@ impl Settings {
         DEFINITIONS.iter().filter(|setting| setting.reported).filter_map(changed).collect()
     }
 
-    pub fn is_read_only(&self) -> bool {
-        self.get(READ_ONLY) == "on"
-    }
-
-    /// Whether the isolation level gives all statements of a transaction one snapshot.
-    pub fn keeps_snapshot(&self) -> bool {
-        matches!(self.get(ISOLATION), "repeatable read" | "serializable")
-    }
-
-    pub fn execution_mode(&self) -> ExecutionMode {
-        match self.get("firn.execution") {
-            "interpreted" => ExecutionMode::Interpreted,
-            "compiled" => ExecutionMode::Compiled,
-            _ => ExecutionMode::Adaptive,
-        }
-    }
-
-    pub fn statement_timeout(&self) -> Option<Duration> {
-        self.time_limit("statement_timeout")
-    }
-
-    pub fn lock_timeout(&self) -> Option<Duration> {
-        self.time_limit("lock_timeout")
-    }
-
-    fn time_limit(&self, key: &str) -> Option<Duration> {
-        match self.get(key) {
-            "0" => None,
-            limit => values::parse_milliseconds(limit)?.try_into().ok().map(Duration::from_millis),
-        }
-    }
-
     pub fn client_wants(&self, severity: Severity) -> bool {
-        match self.get("client_min_messages") {
-            "error" => false,
-            "warning" => severity == Severity::Warning,
-            _ => true,
+        let least = self.get("client_min_messages");
+        match severity {
+            Severity::Info => true,
+            Severity::Warning => least != "error",
+            Severity::Notice => !matches!(least, "error" | "warning"),
+            Severity::Log => !matches!(least, "error" | "warning" | "notice"),
+            Severity::Debug => least.starts_with("debug"),
         }
     }
+}
+
+/// Makes `map` share `other`, and tells whether it did not yet. All connections share the defaults,
+/// so even counting a reference to them is worth avoiding.
+pub(crate) fn follow(map: &mut Map, other: &Map) -> bool {
+    let differs = !Arc::ptr_eq(map, other);
+    if differs {
+        *map = Arc::clone(other);
+    }
+    differs
 }
 
 /// The heading of `SHOW name`.

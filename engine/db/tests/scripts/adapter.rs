@@ -27,7 +27,10 @@ impl DB for Adapter {
         self.0.query(sql, &mut recorder).map_err(describe)?;
         let (width, rows) = match recorder.last {
             Some(Response { rows: Some(rows), .. }) => (rows.columns().len(), print(&rows)),
-            Some(Response { tag: Tag::Insert(count) | Tag::Copy(count), .. }) => {
+            Some(Response {
+                tag: Tag::Insert(count) | Tag::Update(count) | Tag::Delete(count) | Tag::Copy(count),
+                ..
+            }) => {
                 return Ok(DBOutput::StatementComplete(count));
             }
             last => {

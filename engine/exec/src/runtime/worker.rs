@@ -63,6 +63,9 @@ impl<'q> Worker<'q> {
 
     pub fn invoke(&self, routine: Routine, arguments: &[Value<'_>]) -> Result<Value<'static>> {
         let Routine::Function(function) = routine else {
+            if arguments.iter().any(Value::is_null) {
+                return Ok(Value::Null);
+            }
             return self
                 .request
                 .host
