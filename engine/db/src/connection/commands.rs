@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use firn_exec::{Completion, Procedure};
 use firn_sql::{Command, Statement};
-use firn_types::Result;
+use firn_storage::Savepoint;
+use firn_types::{Result, SqlState};
 
 use super::{Call, Connection};
 use crate::plan::{Planned, Planner};
@@ -23,7 +24,19 @@ impl Connection {
         }
         match &*planned {
             Planned::Procedure { procedure, command } => {
-                let Completion { rows, row_count } = self.call(procedure, call, client)?;
+                let Completion { rows, row_count } = {
+                    let start = self.state.transaction()?.savepoint();
+                    match self.call(procedure, call, client) {
+                        Err(error) if error.state() == SqlState::SERIALIZATION_FAILURE => {
+                            return if self.catch_up(start)? {
+                                self.run(call, client)
+                            } else {
+                                Err(error)
+                            };
+                        }
+                        outcome => outcome?,
+                    }
+                };
                 let tag = match command {
                     Command::Insert => Tag::Insert(row_count),
                     Command::Update => Tag::Update(row_count),
@@ -37,6 +50,16 @@ impl Connection {
                 self.run_statement(statement, Tag::Command(summary.name), call, client)
             }
         }
+    }
+
+    /// A writer fails if DDL has changed its table since it was planned. Under read committed it can
+    /// start again from `start`, and this tells whether it should.
+    #[cold]
+    fn catch_up(&mut self, start: Savepoint) -> Result<bool> {
+        let transaction = self.state.transaction_mut()?;
+        transaction.rollback_to(start);
+        transaction.refresh_catalog();
+        self.follow_catalog()
     }
 
     fn plan(&self, call: &Call) -> Result<Arc<Planned>> {

@@ -14,7 +14,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::time::SystemTime;
 
 use firn_sql::{ParsedStatement, TransactionModes};
-use firn_storage::Transaction;
+use firn_storage::{Timestamp, Transaction};
 use firn_types::{Error, Result, SqlState};
 
 use super::savepoints::Savepoint;
@@ -40,8 +40,8 @@ pub(super) enum State {
 pub(super) struct Open {
     pub transaction: Transaction,
     explicit: bool,
-    /// Whether a statement has looked at data, which fixes the transaction's modes.
-    has_queried: bool,
+    /// That of the first statement to look at data, which fixes the transaction's modes.
+    pub first_snapshot: Option<Timestamp>,
     /// The oldest first.
     pub savepoints: Vec<Savepoint>,
     pub has_failed: bool,
@@ -57,6 +57,13 @@ impl State {
 
     pub fn transaction_mut(&mut self) -> Result<&mut Transaction> {
         Ok(&mut self.open()?.transaction)
+    }
+
+    pub fn first_snapshot(&self) -> Option<Timestamp> {
+        match self {
+            Self::Open(open) => open.first_snapshot,
+            Self::Idle | Self::Failed => None,
+        }
     }
 
     pub fn open(&mut self) -> Result<&mut Open> {
@@ -124,7 +131,7 @@ impl Connection {
                 self.state = State::Open(Open {
                     transaction: self.database.store.begin(self.cancel.clone()),
                     explicit: false,
-                    has_queried: false,
+                    first_snapshot: None,
                     savepoints: Vec::new(),
                     has_failed: false,
                 });
@@ -133,22 +140,29 @@ impl Connection {
             State::Open(open) => open.transaction.refresh_catalog(),
             State::Failed => return Ok(()),
         }
+        self.follow_catalog().map(drop)
+    }
+
+    /// Tells whether the transaction's catalog has changed since the last call.
+    pub(super) fn follow_catalog(&mut self) -> Result<bool> {
         let version = self.state.transaction()?.catalog().version();
-        if std::mem::replace(&mut self.catalog_version, version) != version {
+        let has_changed = std::mem::replace(&mut self.catalog_version, version) != version;
+        if has_changed {
             self.routines.get_mut().forget_all();
             self.prepared.values().for_each(|prepared| prepared.forget_plan());
         }
-        Ok(())
+        Ok(has_changed)
     }
 
     /// Gives the statement the view of the rows that the isolation level promises.
     pub(super) fn take_snapshot(&mut self) -> Result<()> {
         let (open, modes) = (self.state.open()?, self.settings.modes());
-        if !std::mem::replace(&mut open.has_queried, true) {
+        if open.first_snapshot.is_none() {
             open.transaction.set_isolation(modes.isolation);
         }
         open.transaction.set_lock_timeout(modes.lock_timeout);
         open.transaction.start_statement();
+        open.first_snapshot.get_or_insert_with(|| open.transaction.depends_on());
         Ok(())
     }
 
@@ -228,7 +242,7 @@ impl Connection {
     pub(super) fn set(&mut self, name: &str, value: Option<&str>, local: bool) -> Result<()> {
         let assignment = self.settings.check(name, value)?;
         let open = self.state.open()?;
-        let (has_queried, is_nested) = (open.has_queried, !open.savepoints.is_empty());
+        let (has_queried, is_nested) = (open.first_snapshot.is_some(), !open.savepoints.is_empty());
         let allows_writes = assignment.key == READ_ONLY && self.settings.modes().read_only;
         let too_late = match assignment.key.as_str() {
             key if self.settings.get(key) == assignment.value => None,

@@ -62,13 +62,11 @@ impl Connection {
         if self.has_rows(&sql, transaction)? {
             return Err(violation());
         }
-        if matches!(
-            self.settings.modes().isolation,
-            Isolation::RepeatableRead | Isolation::Serializable
-        ) {
+        // An older snapshot lacks what has been committed since.
+        if transaction.isolation() != Isolation::ReadCommitted {
             let latest = self.database.store.begin(self.cancel.clone());
             latest.start_statement();
-            let has_moved = latest.depends_on().0 > transaction.depends_on().0;
+            let has_moved = Some(latest.depends_on()) != self.state.first_snapshot();
             if has_moved
                 && latest.catalog().table(table.oid).is_ok()
                 && self.has_rows(&sql, &latest)?
