@@ -17,7 +17,12 @@ impl Transaction {
     }
 
     /// Foreign keys that rely on the constraint need `cascade`. Returns their descriptions.
-    pub fn drop_constraint(&mut self, table: Oid, name: &str, cascade: bool) -> Result<Vec<String>> {
+    pub fn drop_constraint(
+        &mut self,
+        table: Oid,
+        name: &str,
+        cascade: bool,
+    ) -> Result<Vec<String>> {
         self.change_catalog(&Serial, |catalog| catalog.drop_constraint(table, name, cascade))
     }
 
@@ -31,6 +36,8 @@ impl Transaction {
 
     /// Notes that the default of `column` names `sequence`, and so cannot outlive it.
     pub fn add_default_sequence(&mut self, table: Oid, column: usize, sequence: Oid) -> Result<()> {
-        self.change_catalog(&Serial, |catalog| catalog.add_default_sequence(table, column, sequence))
+        self.change_catalog(&Serial, |catalog| {
+            catalog.add_default_sequence(table, column, sequence)
+        })
     }
 }

@@ -5,6 +5,7 @@
 
 mod constraint;
 mod create;
+mod ddl;
 mod drop;
 mod names;
 mod objects;

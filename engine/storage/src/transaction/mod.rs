@@ -197,6 +197,11 @@ impl Transaction {
         Ok(TableSnapshot::new(&self.table_state(table)?.heap, self.view(), self.hold.clone()))
     }
 
+    /// About how many rows the table has, whatever the snapshot. Far cheaper than its statistics.
+    pub fn estimated_rows(&self, table: Oid) -> Result<u64> {
+        Ok(self.table_state(table)?.heap.rows() as u64)
+    }
+
     pub fn statistics(&self, table: Oid) -> Result<Arc<TableStatistics>> {
         Ok(self.table_state(table)?.statistics())
     }
