@@ -18,7 +18,7 @@ use crate::codegen::{Pipeline, SqlValue};
 use crate::operators::Demand;
 use crate::runtime::Worker;
 use crate::runtime::exceptions::{self, Catcher};
-use crate::runtime::frame::{self, CallSite, Frame, QuerySite, RESULT, Shape};
+use crate::runtime::frame::{self, CallSite, Frame, QuerySite, RESULT, Shape, Targets};
 use crate::runtime::table_access::{self, InsertSite, LockSite};
 
 struct Generator<'a> {
@@ -210,12 +210,12 @@ impl Generator<'_> {
         if is_inline {
             p.call(frame::clear_rows(), &[frame, buffer]);
             self.inline(query, &|row| {
-                _ = p.try_call(frame::push_row(), &[frame, buffer, p.slots(row)])
+                p.try_call(frame::push_row(), &[frame, buffer, p.slots(row)]);
             })?;
         } else {
             p.try_call(frame::run_query(), &[frame, buffer, p.keep(QuerySite::new(query))]);
         }
-        let into = p.keep(into.to_vec());
+        let into = p.keep(Targets(into.to_vec()));
         p.repeat(|done| {
             p.jump_unless(
                 p.resize(p.try_call(frame::fetch_row(), &[frame, buffer, into]), Ty::Bool),

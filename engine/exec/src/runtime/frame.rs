@@ -60,6 +60,9 @@ pub struct QuerySite {
     variables: BTreeSet<usize>,
 }
 
+/// The variables that a row is fetched into.
+pub struct Targets(pub Vec<VariableId>);
+
 pub struct CallSite {
     pub routine: Oid,
     pub arguments: Vec<Type>,
@@ -237,8 +240,8 @@ runtime_function! {
 
 runtime_function! {
     /// Puts the buffer's next row in the variables, or gives 0.
-    pub fn fetch_row(worker: &mut Worker, frame: &mut Frame, buffer: usize, into: &Vec<VariableId>) -> u128 {
-        worker.attempt(|worker| frame.fetch(buffer, into, worker).map(u128::from))
+    pub fn fetch_row(worker: &mut Worker, frame: &mut Frame, buffer: usize, into: &Targets) -> u128 {
+        worker.attempt(|worker| frame.fetch(buffer, &into.0, worker).map(u128::from))
     }
 }
 
