@@ -32,6 +32,8 @@ pub struct Engine {
     pub name: &'static str,
     /// Whether it runs PL/pgSQL.
     pub has_procedures: bool,
+    /// Whether it takes more than one connection.
+    pub is_server: bool,
     /// Finds the engine's program on this machine, or says how to get it.
     locate: fn() -> Result<PathBuf>,
     /// Starts that program as a process of this machine.
@@ -51,6 +53,12 @@ pub enum Profile {
     /// Nothing needs to survive a crash.
     Analytics,
     /// Commits go to a log on disk.
+    Transactions,
+}
+
+#[derive(PartialEq)]
+pub enum Change {
+    Load,
     Transactions,
 }
 
@@ -146,11 +154,14 @@ impl Deployment {
     }
 
     /// Does the upkeep that changes to `tables` call for, so that it falls into no measurement.
-    pub fn settle(&mut self, tables: &[&str]) -> Result<(), Error> {
-        if self.keys == Keys::Indexed {
+    pub fn settle(&mut self, tables: &[&str], after: Change) -> Result<(), Error> {
+        let is_postgres = self.keys == Keys::Indexed;
+        if is_postgres {
             self.connection.execute(&format!("VACUUM ANALYZE {}", tables.join(", ")))?;
         }
-        if self.server.is_ours() { self.connection.execute("CHECKPOINT") } else { Ok(()) }
+        // After a checkpoint PostgreSQL logs whole pages, which would weigh on every short run.
+        let is_due = self.server.is_ours() && (after == Change::Load || !is_postgres);
+        if is_due { self.connection.execute("CHECKPOINT") } else { Ok(()) }
     }
 }
 

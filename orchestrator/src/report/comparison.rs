@@ -5,6 +5,7 @@ use crate::results::{CaseChecks, Failure, Metric, Run, Sample, Series};
 use crate::stats::{self, Estimate};
 
 const BYTES_PER_MEBIBYTE: f64 = (1 << 20) as f64;
+const REFRESH_FUNCTIONS: usize = 2;
 
 pub struct Comparison<'a> {
     pub workload: &'a str,
@@ -30,6 +31,9 @@ pub struct Entrant<'a> {
     pub cells: Vec<Cell<'a>>,
     pub warm_mean: Option<Estimate>,
     pub cold_mean: Option<f64>,
+    /// Over the queries and refresh functions of the power run.
+    pub power_mean: Option<f64>,
+    pub streams_seconds: Option<f64>,
     pub load_seconds: Option<f64>,
     pub peak_mebibytes: Option<f64>,
 }
@@ -184,6 +188,13 @@ impl<'a> Entrant<'a> {
         let checks = |case| {
             run.record.checks.cases.iter().find(|it| it.series == *series && it.case == case)
         };
+        let seconds = |metric| Some(find(metric)?.milliseconds()? / 1e3);
+        let cells: Vec<Cell> =
+            cases.iter().map(|&case| Cell::new(&samples, case, checks(case))).collect();
+        let is_sound = cells.iter().all(|cell| cell.failure().is_none());
+        let power = samples.iter().filter(|sample| sample.metric == Metric::POWER);
+        let power = Vec::from_iter(power.filter_map(|sample| sample.milliseconds()));
+        let is_power_whole = is_sound && power.len() == cases.len() + REFRESH_FUNCTIONS;
         Self {
             label: if name_layer {
                 format!("{} ({})", series.target, series.layer)
@@ -192,12 +203,12 @@ impl<'a> Entrant<'a> {
             },
             engine: facts.map_or(&series.target, |facts| &facts.engine),
             transactions,
-            cells: cases.iter().map(|&case| Cell::new(&samples, case, checks(case))).collect(),
+            cells,
             warm_mean: None,
             cold_mean: None,
-            load_seconds: find(Metric::LOAD)
-                .and_then(|sample| sample.milliseconds())
-                .map(|time| time / 1e3),
+            power_mean: stats::geometric_mean(&power).filter(|_| is_power_whole),
+            streams_seconds: seconds(Metric::STREAMS).filter(|_| is_sound),
+            load_seconds: seconds(Metric::LOAD),
             peak_mebibytes: find(Metric::PEAK_MEMORY)
                 .map(|sample| sample.value / BYTES_PER_MEBIBYTE),
         }

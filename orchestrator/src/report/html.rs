@@ -120,7 +120,8 @@ pub fn page(record: &RunRecord, sections: &[(&Comparison, Plots)]) -> String {
             html.nest("style", |html| html.markup(STYLE));
         });
         html.nest("body", |html| {
-            heading(html, record);
+            let has_repetitions = sections.iter().any(|(it, _)| !it.has_transactions());
+            heading(html, record, has_repetitions);
             for (comparison, plots) in sections {
                 html.nest("section", |html| results(html, comparison, plots));
             }
@@ -131,7 +132,7 @@ pub fn page(record: &RunRecord, sections: &[(&Comparison, Plots)]) -> String {
     html.0
 }
 
-fn heading(html: &mut Html, record: &RunRecord) {
+fn heading(html: &mut Html, record: &RunRecord, has_repetitions: bool) {
     html.nest("header", |html| {
         html.element(r#"p class="kicker""#, "Firn benchmark report");
         html.element("h1", record.name());
@@ -142,6 +143,7 @@ fn heading(html: &mut Html, record: &RunRecord) {
             record.host.hypervisor.as_ref().map(|name| format!("under {name}")),
             record.scenario["repetitions"]
                 .as_u64()
+                .filter(|_| has_repetitions)
                 .map(|count| counted(count, "repetition", "repetitions")),
         ];
         html.element(r#"p class="muted""#, Vec::from_iter(facts.into_iter().flatten()).join(" · "));

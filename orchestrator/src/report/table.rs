@@ -125,27 +125,31 @@ fn times(
     }
 }
 
+type Figure = fn(&Entrant) -> Option<f64>;
+
+const OVERVIEW: [(&str, Figure); 6] = [
+    ("warm (ms)", |entrant| entrant.warm_mean.map(|mean| mean.value)),
+    ("cold (ms)", |entrant| entrant.cold_mean),
+    ("power run (ms)", |entrant| entrant.power_mean),
+    ("throughput run (s)", |entrant| entrant.streams_seconds),
+    ("load (s)", |entrant| entrant.load_seconds),
+    ("peak memory (MiB)", |entrant| entrant.peak_mebibytes),
+];
+
+/// A figure that no target has is left out.
 pub fn overview(comparison: &Comparison) -> Table {
+    let entrants = &comparison.entrants;
+    let columns = OVERVIEW.iter().filter(|(_, value)| entrants.iter().find_map(value).is_some());
     let row = |entrant: &Entrant| {
-        vec![
-            Entry::text(&entrant.label),
-            Entry::optional(entrant.warm_mean.map(|mean| mean.value), figure),
-            Entry::optional(entrant.cold_mean, figure),
-            Entry::optional(entrant.load_seconds, figure),
-            Entry::optional(entrant.peak_mebibytes, figure),
-        ]
+        let figures = columns.clone().map(|(_, value)| Entry::optional(value(entrant), figure));
+        [Entry::text(&entrant.label)].into_iter().chain(figures).collect()
     };
-    let header = ["target", "warm (ms)", "cold (ms)", "load (s)", "peak memory (MiB)"];
-    let mut table = Table {
-        header: header.map(str::to_owned).into(),
-        rows: comparison.entrants.iter().map(row).collect(),
+    let titles = columns.clone().map(|(title, _)| *title);
+    Table {
+        header: ["target"].into_iter().chain(titles).map(str::to_owned).collect(),
+        rows: entrants.iter().map(row).collect(),
         footer: None,
-    };
-    if comparison.cases.is_empty() {
-        table.header.drain(1..3);
-        table.rows.iter_mut().for_each(|row| drop(row.drain(1..3)));
     }
-    table
 }
 
 pub fn answers(comparison: &Comparison) -> Table {

@@ -62,6 +62,11 @@ impl Metric {
     pub const WARM: &str = "warm";
     pub const PEAK_MEMORY: &str = "peak_memory";
 
+    /// The time of a query or a refresh function in the power run.
+    pub const POWER: &str = "power";
+    /// The time of a whole throughput run.
+    pub const STREAMS: &str = "streams";
+
     pub const COMMITS: &str = "commits";
     pub const SUCCESSES: &str = "successes";
     pub const ROLLBACKS: &str = "rollbacks";
@@ -106,7 +111,9 @@ impl Sample {
     /// A metric that this version does not know is let through, and left out of reports.
     pub(super) fn validate(&self) -> Result<(), String> {
         let (amount, units) = match self.metric.as_str() {
-            Metric::LOAD | Metric::COLD | Metric::WARM => (self.milliseconds(), "s, ms, us or ns"),
+            Metric::LOAD | Metric::COLD | Metric::WARM | Metric::POWER | Metric::STREAMS => {
+                (self.milliseconds(), "s, ms, us or ns")
+            }
             Metric::PEAK_MEMORY => ((self.unit == "bytes").then_some(self.value), "bytes"),
             Metric::THROUGHPUT | Metric::PROGRESS if self.unit != "1/s" || self.value < 0.0 => {
                 return Err(format!("`{}` must be 0 or more, in the unit 1/s", self.metric));

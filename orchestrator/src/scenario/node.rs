@@ -75,6 +75,14 @@ impl<'a> Node<'a> {
         self.scalar().filter(is_name).ok_or_else(|| self.expected("one line of text"))
     }
 
+    pub fn switch(&self) -> Result<bool, Mistake> {
+        match self.scalar().unwrap_or_default().to_lowercase().as_str() {
+            "true" | "on" => Ok(true),
+            "false" | "off" => Ok(false),
+            _ => Err(self.expected("on or off")),
+        }
+    }
+
     pub fn integer<T>(&self, range: RangeInclusive<T>) -> Result<T, Mistake>
     where
         T: FromStr + PartialOrd + Display,

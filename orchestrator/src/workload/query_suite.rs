@@ -3,6 +3,8 @@
 //! Each query runs on all targets before the next one starts, and the targets take turns to go
 //! first, so that drift hits all alike. A query that fails on a target is not tried there again.
 
+use std::time::Duration;
+
 use anyhow::{Context, Result};
 
 use super::answer::{self, Shape};
@@ -105,6 +107,18 @@ impl<'t, 'a> QuerySuite<'t, 'a> {
 
     /// Runs the queries once on every target. Repetition 0 is the cold one.
     pub fn time(&mut self, queries: &[Query], repetition: u32, stage: &Stage) -> Result<()> {
+        let metric = if repetition == 0 { Metric::Cold } else { Metric::Warm };
+        self.check(queries, repetition, |time| Some(metric(time)), stage)
+    }
+
+    /// Runs the queries once on every target, and keeps the times of right answers as `metric`.
+    pub fn check(
+        &mut self,
+        queries: &[Query],
+        repetition: u32,
+        metric: impl Fn(Duration) -> Option<Metric>,
+        stage: &Stage,
+    ) -> Result<()> {
         let count = self.trial.contenders.len();
         for (position, query) in queries.iter().enumerate() {
             let mut answers: Vec<Option<Answer>> = (0..count).map(|_| None).collect();
@@ -121,9 +135,9 @@ impl<'t, 'a> QuerySuite<'t, 'a> {
             for (index, answer) in answers.into_iter().enumerate() {
                 let Some(Answer { rows, elapsed }) = answer else { continue };
                 let verdict = self.judge(index, query, &rows, expected.as_deref(), stage)?;
-                if !matches!(verdict, Verdict::Failed(_)) {
-                    let metric =
-                        if repetition == 0 { Metric::Cold(elapsed) } else { Metric::Warm(elapsed) };
+                if !matches!(verdict, Verdict::Failed(_))
+                    && let Some(metric) = metric(elapsed)
+                {
                     let series = &self.trial.contenders[index].series;
                     self.trial.recorder.sample(series, &query.case, metric, repetition)?;
                 }
@@ -132,6 +146,18 @@ impl<'t, 'a> QuerySuite<'t, 'a> {
             stage.advance();
         }
         self.trial.recorder.save()
+    }
+
+    /// For work that changes the data. It must then do the same through [`Self::tell_reference`].
+    pub fn trial(&mut self) -> &mut Trial<'a> {
+        self.trial
+    }
+
+    /// Runs statements on the reference, unless that is a target.
+    pub fn tell_reference(&mut self, statements: &[String]) -> Result<()> {
+        let Reference::Aside(deployment) = &mut self.reference else { return Ok(()) };
+        let told = statements.iter().try_for_each(|sql| deployment.connection.execute(sql));
+        told.context("cannot prepare the expected answers")
     }
 
     /// Runs a query untimed on every target, and holds each answer to a published one.

@@ -61,6 +61,21 @@ fn firn_answers_every_query_as_duckdb_does() {
 }
 
 #[test]
+fn the_peers_agree_through_refresh_functions() {
+    if lacks(&["hyper", "postgres", "duckdb"]) {
+        return;
+    }
+    let sandbox = Sandbox::with_scenario(
+        "repetitions: 1\ntargets: [{engine: postgres, memory: 1GiB}, {engine: hyper}]\n\
+         workloads: [{tpch: {scale: 0.01, queries: [1, 13], power: on, streams: 2}}]",
+    );
+    let outcome = sandbox.run().exits(0).says("16 timed answers match DuckDB's");
+    outcome.says("power run (ms)  throughput run (s)");
+    let samples = sandbox.samples();
+    assert_eq!(["power", "streams"].map(|metric| count(&samples, "hyper", metric)), [4, 1]);
+}
+
+#[test]
 fn the_official_answers_hold_at_scale_1() {
     if lacks(&["duckdb"]) {
         return;

@@ -77,10 +77,29 @@ impl UsersServer {
         ));
     }
 
+    /// Runs `statements` in the run's schema after each `command` that adds rows to `table`.
+    fn after_each(&self, command: &str, table: &str, statements: &str) {
+        self.execute(&format!(
+            "CREATE FUNCTION meddle() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN
+                 IF current_query() LIKE '{command}%' THEN {statements}; END IF;
+                 RETURN NULL;
+             END $$;
+             CREATE FUNCTION lie_in_wait() RETURNS event_trigger LANGUAGE plpgsql AS $$ BEGIN
+                 CREATE OR REPLACE TRIGGER meddle AFTER INSERT ON {table}
+                     EXECUTE FUNCTION public.meddle();
+             END $$;
+             CREATE EVENT TRIGGER meddle ON ddl_command_end WHEN TAG IN ('CREATE PROCEDURE')
+                 EXECUTE FUNCTION lie_in_wait()"
+        ));
+    }
+
     fn scenario(&self, settings: &str, queries: &str) -> Sandbox {
+        self.scenario_of(settings, &format!("tpch: {{scale: 0.01, queries: [{queries}]}}"))
+    }
+
+    fn scenario_of(&self, settings: &str, workload: &str) -> Sandbox {
         Sandbox::with_scenario(format!(
-            "{settings}\ntargets: [{{engine: postgres, url: '{}'}}]\n\
-             workloads: [{{tpch: {{scale: 0.01, queries: [{queries}]}}}}]",
+            "{settings}\ntargets: [{{engine: postgres, url: '{}'}}]\nworkloads: [{workload}]",
             self.url
         ))
     }
@@ -168,4 +187,42 @@ fn a_query_that_fails_or_hangs_does_not_stop_the_rest() {
         .says("Q14 on postgres: timed out")
         .says("2 timed answers match");
     server.assert_untouched();
+}
+
+#[test]
+fn a_target_that_loses_acknowledged_rows_gets_no_throughput() {
+    let Some(server) = UsersServer::start() else { return };
+    let sandbox = || server.scenario_of("", "tatp: {subscribers: 100, duration: 200ms}");
+    sandbox().run().exits(0).says("transactions a second with 1 client");
+    server.assert_untouched();
+
+    server.after_each("CALL", "call_forwarding", "DELETE FROM call_forwarding");
+    let outcome = sandbox().run().exits(1);
+    assert!(!outcome.stdout.contains("transactions a second"));
+    outcome.says("changed one call forwarding on postgres: wrong answer: found 0 instead of");
+}
+
+#[test]
+fn a_transaction_that_fails_is_an_error() {
+    let Some(server) = UsersServer::start() else { return };
+    server.after_each("CALL", "call_forwarding", "RAISE 'no more forwarding'");
+    let sandbox = server.scenario_of("", "tatp: {subscribers: 100, duration: 200ms}");
+    sandbox.run().exits(3).says("on postgres: error: no more forwarding (SQLSTATE P0001)");
+}
+
+#[test]
+fn each_consistency_condition_of_tpcc_notices_its_damage() {
+    let Some(server) = UsersServer::start() else { return };
+    server.after_each(
+        "COPY",
+        "new_order",
+        "UPDATE warehouse SET w_ytd = 0;
+         UPDATE district SET d_ytd = 0 WHERE d_id = 1;
+         INSERT INTO orders VALUES (999999, 2, 1, 1, localtimestamp, NULL, 5, 1);
+         DELETE FROM new_order WHERE no_d_id = 3 AND no_o_id = 2999;
+         UPDATE customer SET c_balance = 0 WHERE c_id = 1;
+         UPDATE stock SET s_ytd = 1 WHERE s_i_id = 1",
+    );
+    let sandbox = server.scenario_of("", "tpcc: {duration: 100ms}");
+    sandbox.run().exits(1).says("4 checks of the transactions held, and 11 failed");
 }

@@ -6,3 +6,4 @@ mod reports;
 mod scenarios;
 mod stopping;
 mod support;
+mod transactions;

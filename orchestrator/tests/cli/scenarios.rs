@@ -34,7 +34,7 @@ fn a_filled_in_scenario_reads_back_as_itself() {
     let filled = checked(
         "timeout: 90s\n\
          targets: [&small {engine: Firn, cpus: 1, memory: 1.5GiB}, {<<: *small, cpus: 2}]\n\
-         workloads: [{tpch: {scale: 0.1, queries: [6, 1]}}, tpch]",
+         workloads: [{tpch: {scale: 0.1, queries: [6, 1], power: on}}, tpch, tpcc, {tatp: {rate: 9}}]",
     );
     let second = json!({"name": "firn-2", "engine": "firn", "layer": "native", "cpus": 2, "memory": "1536MiB"});
     assert_eq!(filled["targets"][1], second);
@@ -85,6 +85,10 @@ fn a_mistake_names_its_line_and_its_remedy() {
         (workload("tcph:\n      scale: 1"), "line 3: unknown workload `tcph`"),
         (workload("tpch:\n      scael: 1"), "line 4: unknown key `scael`; the nearest is `scale`"),
         (workload("tpch:\n    scale: 1"), "line 4: `scale` stands beside `tpch`; indent it"),
+        (workload("tpcc: {clients: [2, 0]}"), "line 3: each item of `clients` must be"),
+        (workload("tatp: {warehouses: 1}"), "line 3: unknown key `warehouses`"),
+        (workload("ch: {isolation: serialisable}"), "the nearest is `serializable`"),
+        (workload("tpcc: {synchronous_commit: 2}"), "`synchronous_commit` must be on or off"),
         (workload("tpch: {scale: .nan}"), "line 3: `scale` must be a number from 0.01"),
         (workload("tpch: {scale: 0.012}"), "line 3: at scale 0.012"),
         (workload("tpch: {queries: [1,\n      23]}"), "line 4: each item of `queries` must be"),

@@ -13,7 +13,8 @@ use crate::client::{Answer, Connection, Driver, Error, Row, path_literal};
 use crate::provision::process::{Process, Scratch};
 use crate::provision::{Deployment, Engine, Keys, Resources, Server, settings, tools};
 
-pub const ENGINE: Engine = Engine { name: "duckdb", has_procedures: false, locate, start };
+pub const ENGINE: Engine =
+    Engine { name: "duckdb", has_procedures: false, is_server: false, locate, start };
 
 const HOST_PROGRAM: &str = include_str!("duckdb_host.py");
 

@@ -12,7 +12,8 @@ use crate::client::postgres::Loading;
 use crate::provision::process::{Process, Scratch};
 use crate::provision::{Deployment, Engine, Keys, Profile, Resources, settings, tools};
 
-pub const ENGINE: Engine = Engine { name: "firn", has_procedures: true, locate, start };
+pub const ENGINE: Engine =
+    Engine { name: "firn", has_procedures: true, is_server: true, locate, start };
 
 fn locate() -> Result<PathBuf> {
     let firnd = env::current_exe()?.with_file_name("firnd");

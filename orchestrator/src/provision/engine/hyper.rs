@@ -10,7 +10,8 @@ use crate::client::postgres::Loading;
 use crate::provision::process::{Process, Scratch};
 use crate::provision::{Deployment, Engine, Keys, Resources, settings, tools};
 
-pub const ENGINE: Engine = Engine { name: "hyper", has_procedures: false, locate, start };
+pub const ENGINE: Engine =
+    Engine { name: "hyper", has_procedures: false, is_server: true, locate, start };
 
 /// Only part of the socket's name.
 const PORT: u16 = 7483;

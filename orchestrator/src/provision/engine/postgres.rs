@@ -17,7 +17,8 @@ use crate::provision::{Deployment, Engine, Keys, Profile, Resources, settings};
 use crate::results::total_memory_bytes;
 use crate::workload::MAX_CLIENTS;
 
-pub const ENGINE: Engine = Engine { name: "postgres", has_procedures: true, locate, start };
+pub const ENGINE: Engine =
+    Engine { name: "postgres", has_procedures: true, is_server: true, locate, start };
 
 const DEBIAN_PROGRAMS: &str = "/usr/lib/postgresql/15/bin";
 /// PostgreSQL's immediate shutdown, in which it still waits for its children.
@@ -27,6 +28,7 @@ const FOR_ANALYTICS: &[(&str, &str)] = &[
     // Firn keeps nothing on disk in these runs, so PostgreSQL need not wait for one either.
     ("fsync", "off"),
     ("full_page_writes", "off"),
+    ("max_wal_size", "4GB"),
     // Background work would land in another target's measurement.
     ("autovacuum", "off"),
     ("checkpoint_timeout", "1d"),
@@ -36,6 +38,7 @@ const FOR_TRANSACTIONS: &[(&str, &str)] = &[
     ("fsync", "on"),
     ("wal_buffers", "64MB"),
     ("min_wal_size", "1GB"),
+    ("max_wal_size", "8GB"),
     ("checkpoint_timeout", "30min"),
     // Statements in procedures are planned once, and are too short to compile.
     ("plan_cache_mode", "force_generic_plan"),
@@ -130,7 +133,6 @@ fn tuning(resources: &Resources) -> Result<BTreeMap<String, String>> {
         ("dynamic_shared_memory_type", "sysv".to_owned()),
         ("wal_level", "minimal".to_owned()),
         ("max_wal_senders", "0".to_owned()),
-        ("max_wal_size", "4GB".to_owned()),
         ("max_connections", (MAX_CLIENTS + 8).to_string()),
     ]);
     let particular = match resources.profile {

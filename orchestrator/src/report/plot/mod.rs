@@ -35,7 +35,7 @@ pub struct Plots {
 
 type Figure = fn(&Entrant) -> Option<Estimate>;
 
-const OVERVIEW: [(&str, &str, &str, Figure); 6] = [
+const OVERVIEW: [(&str, &str, &str, Figure); 8] = [
     ("throughput", "Transactions a second", "", |entrant| {
         Some(Estimate::single(entrant.transactions.best()?.throughput))
     }),
@@ -46,6 +46,10 @@ const OVERVIEW: [(&str, &str, &str, Figure); 6] = [
     ("cold", "Cold query time, geometric mean", "ms", |entrant| {
         entrant.cold_mean.map(Estimate::single)
     }),
+    ("power", "Power run, geometric mean", "ms", |entrant| {
+        entrant.power_mean.map(Estimate::single)
+    }),
+    ("streams", "Throughput run", "s", |entrant| entrant.streams_seconds.map(Estimate::single)),
     ("load", "Load time", "s", |entrant| entrant.load_seconds.map(Estimate::single)),
     ("memory", "Peak memory", "MiB", |entrant| entrant.peak_mebibytes.map(Estimate::single)),
 ];

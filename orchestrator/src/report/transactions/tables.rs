@@ -42,7 +42,7 @@ pub fn throughput_table(comparison: &Comparison) -> Table {
         .entrants
         .iter()
         .flat_map(|entrant| entrant.transactions.loads.iter().map(move |load| row(entrant, load)));
-    let lead = ["target", "clients", "tx/s", "tx/CPU s", "p50 (ms)", "p99 (ms)"];
+    let lead = ["target", "clients", "tx/s", "per CPU second", "p50 (ms)", "p99 (ms)"];
     table(&[&lead, &OUTCOMES, &["driver (µs/tx)"]], rows.collect())
 }
 

@@ -66,6 +66,7 @@ impl Client {
         terminal: Box<dyn Terminal>,
     ) -> Result<Self, Error> {
         let Options { isolation, synchronous_commit, depth, .. } = *options;
+        let synchronous_commit = if synchronous_commit { "on" } else { "off" };
         let mut pipeline = Pipeline::connect(address)?;
         pipeline.execute(&format!("SET default_transaction_isolation = '{isolation}'"))?;
         pipeline.execute(&format!("SET synchronous_commit = {synchronous_commit}"))?;

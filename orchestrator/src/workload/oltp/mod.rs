@@ -28,7 +28,7 @@ use super::query_suite::{Query, QuerySuite};
 use super::{Trial, Workload, schema};
 use crate::client::Error;
 use crate::console::Stage;
-use crate::provision::{Deployment, Engine, Profile};
+use crate::provision::{Change, Deployment, Engine, Profile};
 use crate::results::Metric;
 
 const REHEARSED_TRANSACTIONS: u64 = 1000;
@@ -144,7 +144,7 @@ impl Transactional {
                 deployment.connection.load_csv(table, &schema::csv_file(trial.data, table))?;
                 stage.advance();
             }
-            deployment.settle(&tables)
+            deployment.settle(&tables, Change::Load)
         };
         load(&mut contender.deployment).map_err(|error| contender.failure("loading", error))?;
         trial.recorder.sample(&contender.series, "load", Metric::Load(started.elapsed()), 0)?;
@@ -228,7 +228,8 @@ impl Transactional {
         ledger.audit(trial, &stage)?;
         let contender = &mut trial.contenders[contender];
         measurement.record(trial.recorder, &contender.series, self.benchmark.procedures)?;
-        let settled = contender.deployment.settle(&self.benchmark.tables.concat());
+        let settled =
+            contender.deployment.settle(&self.benchmark.tables.concat(), Change::Transactions);
         settled.map_err(|error| contender.failure("settling after a run", error))?;
         stage.finish();
         trial.recorder.save()

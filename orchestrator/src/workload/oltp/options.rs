@@ -9,7 +9,6 @@ use crate::scenario::{Fields, Mistake, Node, Span};
 const KEYS: &[&str] =
     &["clients", "duration", "warmup", "depth", "rate", "isolation", "synchronous_commit"];
 const ISOLATION_LEVELS: &[&str] = &["serializable", "repeatable read", "read committed"];
-const SWITCH: &[(&str, &str)] = &[("on", "on"), ("off", "off"), ("true", "on"), ("false", "off")];
 
 const DEFAULT_DURATION: Span = Span(Duration::from_secs(10));
 const DEFAULT_DEPTH: usize = 32;
@@ -29,7 +28,7 @@ pub struct Options {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub rate: Option<u32>,
     pub isolation: &'static str,
-    pub synchronous_commit: &'static str,
+    pub synchronous_commit: bool,
 }
 
 impl Options {
@@ -46,8 +45,6 @@ impl Options {
         let isolation = fields.optional("isolation", |node| {
             node.choice("isolation level", ISOLATION_LEVELS, |level| level)
         })?;
-        let synchronous_commit = fields
-            .optional("synchronous_commit", |node| node.choice("setting", SWITCH, |it| it.0))?;
         let options = Self {
             clients: clients.unwrap_or_else(|| vec![1]),
             duration,
@@ -57,7 +54,9 @@ impl Options {
                 .unwrap_or(DEFAULT_DEPTH),
             rate: fields.optional("rate", |node| node.integer(1..=MAX_RATE))?,
             isolation: isolation.unwrap_or(&ISOLATION_LEVELS[0]),
-            synchronous_commit: synchronous_commit.map_or("on", |it| it.1),
+            synchronous_commit: fields
+                .optional("synchronous_commit", Node::switch)?
+                .unwrap_or(true),
         };
         Ok((options, fields))
     }
@@ -68,7 +67,7 @@ impl Options {
         if let Some(rate) = self.rate {
             summary += &format!(", {rate} offered a second");
         }
-        if self.synchronous_commit == "off" {
+        if !self.synchronous_commit {
             summary += ", synchronous_commit off";
         }
         summary

@@ -1,20 +1,26 @@
-//! Workload `tpch`: the 22 queries of TPC-H, one at a time.
+//! Workload `tpch`: the 22 queries of TPC-H, one at a time, and its power and throughput runs.
 
 mod data;
 mod official;
 mod queries;
+mod refresh;
+mod streams;
 mod substitution;
 mod tables;
 
 use std::path::PathBuf;
+use std::time::Instant;
 
 use anyhow::Result;
+use fastrand::Rng;
+use serde::Serialize;
 use serde_json::json;
 
 use super::query_suite::{Query, QuerySuite};
 use super::{Kind, Trial, Workload};
 use crate::console::Stage;
 use crate::provision::{Engine, Profile};
+use crate::results::Metric;
 use crate::scenario::{Mistake, Node};
 
 pub const KIND: Kind = Kind { name: "tpch", read };
@@ -22,14 +28,21 @@ pub const KIND: Kind = Kind { name: "tpch", read };
 const QUERY_COUNT: u8 = 22;
 /// The scale of the official answers.
 const VALIDATION_SCALE: f64 = 1.0;
+const MAX_STREAMS: u32 = 100;
 
+#[derive(Serialize)]
 struct Tpch {
     scale: f64,
     queries: Vec<u8>,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    power: bool,
+    /// The number of query streams in the throughput run.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    streams: Option<u32>,
 }
 
 fn read(options: &Node) -> Result<Box<dyn Workload>, Mistake> {
-    let fields = options.fields(&["scale", "queries"])?;
+    let fields = options.fields(&["scale", "queries", "power", "streams"])?;
     let scale = fields.optional("scale", |node| match node.number(0.01..=100_000.0)? {
         scale if data::has_unique_keys(scale) => Ok(scale),
         scale => Err(node.mistake(format_args!(
@@ -42,6 +55,8 @@ fn read(options: &Node) -> Result<Box<dyn Workload>, Mistake> {
     Ok(Box::new(Tpch {
         scale: scale.unwrap_or(VALIDATION_SCALE),
         queries: queries.unwrap_or_else(|| (1..=QUERY_COUNT).collect()),
+        power: fields.optional("power", Node::switch)?.unwrap_or(false),
+        streams: fields.optional("streams", |node| node.integer(1..=MAX_STREAMS))?,
     }))
 }
 
@@ -52,11 +67,71 @@ impl Tpch {
         };
         self.queries.iter().map(draw).collect()
     }
+
+    /// RF1, the queries and RF2, one after the other. Every answer is checked.
+    fn power_run(&self, suite: &mut QuerySuite, repetition: u32, stage: &Stage) -> Result<()> {
+        let metric = |time| Metric::Time(Metric::POWER, time);
+        let refresh = |suite: &mut QuerySuite, case: &str, statements: &[String]| {
+            let trial = suite.trial();
+            for contender in &mut trial.contenders {
+                let (connection, started) = (&mut contender.deployment.connection, Instant::now());
+                let timeout = Some(trial.scenario.timeout);
+                let done =
+                    statements.iter().try_for_each(|sql| connection.query(sql, timeout).map(drop));
+                done.map_err(|error| contender.failure(case, error))?;
+                trial.recorder.sample(
+                    &contender.series,
+                    case,
+                    metric(started.elapsed()),
+                    repetition,
+                )?;
+            }
+            suite.tell_reference(statements)
+        };
+        let pair = refresh::pair(self.scale, 1);
+        let queries = self.draw_queries(suite.trial().scenario.seed, repetition);
+        refresh(suite, "RF1", &pair.new_sales)?;
+        suite.check(&queries, repetition, |time| Some(metric(time)), stage)?;
+        refresh(suite, "RF2", &pair.old_sales)
+    }
+
+    /// The streams' answers depend on timing. So the queries run once more after them, checked.
+    fn throughput_run(
+        &self,
+        suite: &mut QuerySuite,
+        count: u32,
+        repetition: u32,
+        stage: &Stage,
+    ) -> Result<()> {
+        let trial = suite.trial();
+        let (seed, timeout) = (trial.scenario.seed, trial.scenario.timeout);
+        let (mut streams, mut refreshes) = (Vec::new(), Vec::new());
+        let mut random = Rng::with_seed(seed);
+        for stream in 1..=count {
+            let queries = self.draw_queries(seed, repetition + stream);
+            random.shuffle(streams.push_mut(Vec::from_iter(queries.iter().map(Query::sql))));
+            let pair = refresh::pair(self.scale, 1 + stream);
+            refreshes.extend(pair.new_sales.into_iter().chain(pair.old_sales));
+        }
+        streams.push(refreshes.clone());
+
+        for contender in &mut trial.contenders {
+            stage.show(format!("streams on {}", contender.series.target));
+            let address = contender.deployment.address();
+            let time = address
+                .and_then(|address| streams::run(address, &streams, timeout))
+                .map_err(|error| contender.failure("in the throughput run", error))?;
+            let metric = Metric::Time(Metric::STREAMS, time);
+            trial.recorder.sample(&contender.series, "streams", metric, repetition)?;
+        }
+        suite.tell_reference(&refreshes)?;
+        suite.check(&self.draw_queries(seed, repetition), repetition, |_| None, stage)
+    }
 }
 
 impl Workload for Tpch {
     fn options(&self) -> serde_json::Value {
-        json!({ "scale": self.scale, "queries": self.queries })
+        json!(self)
     }
 
     fn title(&self) -> String {
@@ -65,8 +140,8 @@ impl Workload for Tpch {
 
     fn notes(&self) -> Vec<String> {
         vec![
-            "This workload is derived from TPC-H. It is unaudited, has no refresh functions, and its \
-             figures cannot be compared with published TPC-H results."
+            "This workload is derived from TPC-H. It is unaudited, and its figures \
+             cannot be compared with published TPC-H results."
                 .to_owned(),
             "Every target gets the same data and the same SQL, with fresh substitution values in each \
              repetition. Each query runs on all targets in turn before the next one starts."
@@ -78,8 +153,9 @@ impl Workload for Tpch {
         Profile::Analytics
     }
 
-    fn obstacle(&self, _: &Engine) -> Option<&'static str> {
-        None
+    fn obstacle(&self, engine: &Engine) -> Option<&'static str> {
+        (self.streams.is_some() && !engine.is_server)
+            .then_some("`streams` needs a connection for each stream, and it takes only one")
     }
 
     fn prepare(&self) -> Result<PathBuf> {
@@ -115,6 +191,17 @@ impl Workload for Tpch {
             suite.time(&self.draw_queries(scenario.seed, repetition), repetition, &stage)?;
         }
         stage.finish();
+
+        if self.power {
+            let stage = begin("power run", 1);
+            self.power_run(&mut suite, scenario.repetitions + 1, &stage)?;
+            stage.finish();
+        }
+        if let Some(count) = self.streams {
+            let stage = begin("throughput run", 1);
+            self.throughput_run(&mut suite, count, scenario.repetitions + 2, &stage)?;
+            stage.finish();
+        }
         Ok(())
     }
 }
