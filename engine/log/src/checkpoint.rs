@@ -1,5 +1,6 @@
 //! The checkpoint file: the whole store at one timestamp, and where the log takes over.
 
+use firn_storage::redo::PieceSink;
 use firn_types::{Error, Result};
 
 use crate::disk::BLOCK_BYTES;
@@ -19,9 +20,6 @@ pub(crate) struct Checkpoint {
     /// The log was durable up to this batch, which covers all that the checkpoint holds.
     pub durable_index: u64,
 }
-
-/// Takes the pieces of a checkpoint, in order.
-pub(crate) type PieceSink<'a> = &'a mut dyn FnMut(&[u8]) -> Result<()>;
 
 /// Replaces the folder's checkpoint with the pieces that `fill` gives. Returns the file's size.
 pub(crate) fn write(

@@ -59,6 +59,13 @@ impl Folder {
         }
     }
 
+    /// A backup may replace only one that was not finished.
+    pub fn check_free_for_backup(&self) -> Result<()> {
+        let names = self.list()?;
+        let is_free = names.is_empty() || names.iter().any(|name| name == Purpose::Backup.marker());
+        if is_free { Ok(()) } else { Err(self.refuse("is not empty")) }
+    }
+
     fn check_format(&self) -> Result<()> {
         let file = self.open(FORMAT_FILE)?;
         let mut text = vec![0; file.len()?.min(100) as usize];

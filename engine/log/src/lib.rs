@@ -1,6 +1,9 @@
 //! The data folder: the redo log, checkpoints, recovery and backups.
-#![allow(dead_code, unused_imports)]
+//!
+//! Storage turns commits and snapshots into bytes, and this crate keeps those bytes safe. `log.rs`
+//! argues why an acknowledged commit is durable, and `recovery.rs` why it is found again.
 
+mod background;
 mod checkpoint;
 mod data_folder;
 mod disk;

@@ -18,10 +18,11 @@ use std::collections::BTreeMap;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicBool, AtomicU64};
 
+use firn_storage::redo::{PieceSink, RedoLog};
 use firn_types::{Error, Result, SqlState};
 use parking_lot::{Condvar, Mutex, MutexGuard};
 
-use crate::checkpoint::{self, Checkpoint, PieceSink};
+use crate::checkpoint::{self, Checkpoint};
 use crate::folder::NamedFile;
 use crate::frame::{Frame, Header, Kind};
 use crate::record::Record;
@@ -69,6 +70,8 @@ struct State {
 
 struct Writer {
     file: NamedFile,
+    /// How much of it is allocated.
+    file_bytes: u64,
     /// Changes places with the open batch, so that neither is allocated again.
     batch: Frame,
 }
@@ -100,13 +103,14 @@ impl Log {
         recovered.settle()?;
         let Recovered { segments, end, last_timestamp, last_transaction, .. } = recovered;
         let has_spare = segments.list()?.contains(&(end.segment + 1));
+        let file = segments.open(end.segment)?;
         let state = State {
             open_batch: Frame::default(),
             last_timestamp,
             last_transaction,
             unfinished: BTreeMap::new(),
             end,
-            writer: Some(Writer { file: segments.open(end.segment)?, batch: Frame::default() }),
+            writer: Some(Writer { file_bytes: file.len()?, file, batch: Frame::default() }),
             spare: has_spare.then(|| segments.open(end.segment + 1)).transpose()?,
             last_segment: end.segment + u64::from(has_spare),
             unproven: recovered.last_batch.is_some_and(|(.., batch)| !batch.payload().is_empty()),
@@ -126,54 +130,6 @@ impl Log {
             checkpoint_bytes: Mutex::new(recovered.checkpoint_bytes),
             on_failure,
         })
-    }
-
-    /// Only copies. Callers take turns, with rising timestamps.
-    pub fn commit(&self, timestamp: u64, transaction: u64, body: &[u8]) -> Result<()> {
-        let mut state = self.state.lock();
-        state.append(Record::Commit { timestamp, transaction }, body)?;
-        state.last_timestamp = timestamp;
-        self.note_backlog(&state);
-        Ok(())
-    }
-
-    /// Logs the next part of a large transaction. Gives it a number if it has 0, which must be
-    /// passed to [`Self::forget`] in the end.
-    pub fn part(&self, transaction: &mut u64, body: &[u8]) -> Result<()> {
-        // A bulk load outruns the background, and should learn of a full disk while it can fail.
-        self.make_spare_segment()?;
-        let mut state = self.state.lock();
-        if *transaction == 0 {
-            state.last_transaction += 1;
-            *transaction = state.last_transaction;
-            let end = state.end;
-            state.unfinished.insert(*transaction, end);
-        }
-        state.append(Record::Part { transaction: *transaction }, body)?;
-        self.note_backlog(&state);
-        drop(state);
-        self.throttle()
-    }
-
-    pub fn forget(&self, transaction: u64) {
-        self.state.lock().unfinished.remove(&transaction);
-    }
-
-    /// Returns once the note is durable.
-    pub fn note(&self, body: &[u8]) -> Result<()> {
-        self.state.lock().append(Record::Note, body)?;
-        self.flush().map(drop)
-    }
-
-    fn note_backlog(&self, state: &State) {
-        if state.open_batch.payload().len() >= BACKLOG_BYTES {
-            self.backlogged.store(true, Relaxed);
-        }
-    }
-
-    /// Waits if the disk is far behind.
-    pub fn throttle(&self) -> Result<()> {
-        if self.backlogged.load(Relaxed) { self.flush().map(drop) } else { Ok(()) }
     }
 
     pub fn is_durable(&self, timestamp: u64) -> bool {
@@ -215,6 +171,12 @@ impl Log {
         self.flush_or_seal()
     }
 
+    fn note_backlog(&self, state: &State) {
+        if state.open_batch.payload().len() >= BACKLOG_BYTES {
+            self.backlogged.store(true, Relaxed);
+        }
+    }
+
     fn write_until(
         &self,
         state: &mut MutexGuard<State>,
@@ -237,7 +199,7 @@ impl Log {
         self.backlogged.store(false, Relaxed);
         let (at, timestamp) = (state.end, state.last_timestamp);
         // Without a spare, the segment just grows. It ends while a batch as large still fits.
-        let is_full = at.offset + 2 * writer.batch.stored_bytes() > self.segment_bytes;
+        let is_full = at.offset + 2 * writer.batch.stored_bytes() > writer.file_bytes;
         let next_file = state.spare.take_if(|_| is_full);
         let kind = if next_file.is_some() { Kind::LastBatch } else { Kind::Batch };
         let header =
@@ -252,7 +214,9 @@ impl Log {
                 state.unproven = !writer.batch.payload().is_empty();
                 state.bytes_since_checkpoint += writer.batch.stored_bytes();
                 writer.batch.clear();
-                writer.file = next_file.unwrap_or(writer.file);
+                if let Some(file) = next_file {
+                    (writer.file, writer.file_bytes) = (file, self.segment_bytes);
+                }
                 state.writer = Some(writer);
                 self.horizon.store(timestamp, Release);
             }
@@ -309,5 +273,44 @@ impl Log {
         })?;
         self.state.lock().bytes_since_checkpoint -= replaced_bytes;
         self.segments.remove_before(replay_from.segment)
+    }
+}
+
+impl RedoLog for Log {
+    fn commit(&self, timestamp: u64, transaction: u64, body: &[u8]) -> Result<()> {
+        let mut state = self.state.lock();
+        state.append(Record::Commit { timestamp, transaction }, body)?;
+        state.last_timestamp = timestamp;
+        self.note_backlog(&state);
+        Ok(())
+    }
+
+    fn part(&self, transaction: &mut u64, body: &[u8]) -> Result<()> {
+        // A bulk load outruns the background, and should learn of a full disk while it can fail.
+        self.make_spare_segment()?;
+        let mut state = self.state.lock();
+        if *transaction == 0 {
+            state.last_transaction += 1;
+            *transaction = state.last_transaction;
+            let end = state.end;
+            state.unfinished.insert(*transaction, end);
+        }
+        state.append(Record::Part { transaction: *transaction }, body)?;
+        self.note_backlog(&state);
+        drop(state);
+        self.throttle()
+    }
+
+    fn forget(&self, transaction: u64) {
+        self.state.lock().unfinished.remove(&transaction);
+    }
+
+    fn note(&self, body: &[u8]) -> Result<()> {
+        self.state.lock().append(Record::Note, body)?;
+        self.flush().map(drop)
+    }
+
+    fn throttle(&self) -> Result<()> {
+        if self.backlogged.load(Relaxed) { self.flush().map(drop) } else { Ok(()) }
     }
 }

@@ -10,6 +10,7 @@
 
 use std::collections::HashMap;
 
+use firn_storage::redo::PieceSink;
 use firn_types::Result;
 
 use crate::checkpoint::{self, Checkpoint, CheckpointReader};
@@ -25,7 +26,7 @@ pub(crate) fn create(
     folder: &Folder,
     purpose: Purpose,
     first_segment_bytes: u64,
-    fill: impl FnOnce(checkpoint::PieceSink) -> Result<u64>,
+    fill: impl FnOnce(PieceSink) -> Result<u64>,
 ) -> Result<()> {
     let folder_id = fastrand::u64(..);
     folder.initialize(purpose, || {

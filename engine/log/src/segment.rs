@@ -61,7 +61,7 @@ impl Segments {
     pub fn create(&self, number: u64, bytes: u64) -> Result<NamedFile> {
         self.folder.write_whole(&Self::name(number), |file| {
             Frame::default().write(self.start(number), file, 0)?;
-            let zeros = vec![0; STRIDE_BYTES.min(bytes) as usize];
+            let zeros = vec![0; bytes.clamp(1, STRIDE_BYTES) as usize];
             (Position::FIRST.offset..bytes).step_by(zeros.len()).try_for_each(|offset| {
                 file.write_at(&zeros[..zeros.len().min((bytes - offset) as usize)], offset)
             })

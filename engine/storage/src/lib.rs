@@ -9,6 +9,7 @@ mod index;
 mod lock_wait;
 mod memory;
 mod mvcc;
+pub mod redo;
 pub mod scan;
 mod statistics;
 mod store;

@@ -8,7 +8,8 @@ use firn_types::{Oid, Result};
 use parking_lot::Mutex;
 use rpds::RedBlackTreeMapSync as Map;
 
-use crate::mvcc::{Cleaner, CommitSink, History, Ticket, Timeline, Waits};
+use crate::mvcc::{Cleaner, History, Ticket, Timeline, Waits};
+use crate::redo::RedoLog;
 use crate::table::TableState;
 use crate::{Cancel, Catalog, MemoryBudget, Timestamp, Transaction};
 
@@ -20,7 +21,7 @@ pub struct Store {
     pub(crate) waits: Waits,
     /// The one transaction that may change the catalog.
     pub(crate) catalog_owner: Mutex<Option<Ticket>>,
-    pub(crate) sink: OnceLock<Arc<dyn CommitSink>>,
+    pub(crate) log: OnceLock<Arc<dyn RedoLog>>,
     pub(crate) validates_reads: AtomicBool,
 }
 
@@ -58,7 +59,7 @@ impl Store {
             cleaner: Cleaner::default(),
             waits: Waits::default(),
             catalog_owner: Mutex::default(),
-            sink: OnceLock::new(),
+            log: OnceLock::new(),
             validates_reads: true.into(),
         })
     }
@@ -78,8 +79,8 @@ impl Store {
         self.validates_reads.store(false, Relaxed);
     }
 
-    pub(crate) fn set_sink(&self, sink: Arc<dyn CommitSink>) {
-        assert!(self.sink.set(sink).is_ok(), "a store has one sink");
+    pub(crate) fn log(&self) -> Option<&dyn RedoLog> {
+        self.log.get().map(Arc::as_ref)
     }
 }
 

@@ -1,7 +1,9 @@
 //! The real binary, as clients meet it.
 
 mod clients;
+mod crashes;
 mod driver;
+mod durability;
 mod limits;
 mod loading;
 mod options;

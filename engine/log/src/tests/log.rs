@@ -1,5 +1,6 @@
 //! The log alone, under a store that is just the list of the bodies it was given.
 
+use firn_storage::redo::RedoLog;
 use firn_types::{Result, SqlState};
 use parking_lot::Mutex;
 

@@ -2,6 +2,7 @@
 
 mod folder;
 mod log;
+mod store;
 
 use crate::disk::simulated::{Fault, SimulatedDisk};
 

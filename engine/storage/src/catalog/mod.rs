@@ -3,6 +3,7 @@
 //! A [`Catalog`] is one immutable version. DDL edits a copy, which shares all that it leaves alone,
 //! so a change costs the same with ten relations as with ten thousand.
 
+mod change;
 mod constraint;
 mod create;
 mod ddl;

@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 use super::names::default_name;
 use super::{Catalog, PUBLIC_SCHEMA, Relation, SUPERUSER, Table, wrong_kind};
 use crate::Transaction;
+use crate::redo::{Counter, Position};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct SequenceDefinition {
@@ -33,16 +34,8 @@ pub struct Sequence {
     pub cycle: bool,
     /// The table whose `serial` column it numbers, and with which it is dropped.
     pub owned_by: Option<Oid>,
-    /// `None` until it is first used.
     #[serde(skip)]
-    position: Mutex<Option<Position>>,
-}
-
-#[derive(Clone, Copy, Debug)]
-struct Position {
-    last: i64,
-    /// Whether `last` has been handed out.
-    is_called: bool,
+    pub(crate) counter: Mutex<Counter>,
 }
 
 /// A sequence's definition never changes.
@@ -74,14 +67,13 @@ impl Sequence {
 impl Transaction {
     pub fn next_value(&self, sequence: Oid) -> Result<i64> {
         let sequence = self.catalog().sequence(sequence)?;
-        let mut position = sequence.position.lock();
-        let last = match *position {
+        let mut counter = sequence.counter.lock();
+        let last = match counter.position() {
             None => sequence.start,
             Some(Position { last, is_called: false }) => last,
             Some(Position { last, is_called: true }) => sequence.after(last)?,
         };
-        *position = Some(Position { last, is_called: true });
-        Ok(last)
+        counter.advance(sequence, last, self.store().log()).map(|()| last)
     }
 
     /// The next value is `value` itself, or with `is_called` the one after it.
@@ -94,8 +86,11 @@ impl Transaction {
             );
             return Err(Error::new(SqlState::NUMERIC_VALUE_OUT_OF_RANGE, message));
         }
-        *sequence.position.lock() = Some(Position { last: value, is_called });
-        Ok(())
+        sequence.counter.lock().set(
+            sequence,
+            Position { last: value, is_called },
+            self.store().log(),
+        )
     }
 }
 
@@ -131,7 +126,7 @@ impl Catalog {
             max,
             cycle,
             owned_by,
-            position: Mutex::new(None),
+            counter: Mutex::default(),
         })))?;
         Ok(oid)
     }

@@ -11,7 +11,7 @@
 //! against are all still in the history, since the writer's own hold keeps clean-up away from them.
 //! They are checked outside the lock, and the turn is taken only when none is left.
 //!
-//! **Why the log agrees.** The sink gets each record during the turn, before anybody can see the
+//! **Why the log agrees.** The log gets each record during the turn, before anybody can see the
 //! commit. So a record comes after those of all commits that it could depend on.
 
 use std::collections::VecDeque;
@@ -32,30 +32,21 @@ const UNLOCKED_ROUNDS: usize = 3;
 /// The commits that clean-up has not reached, oldest first. Its lock is the turn to commit.
 pub(crate) type History = VecDeque<(Timestamp, Box<UndoLog>)>;
 
-/// Where commits go to become durable.
-pub(crate) trait CommitSink: Send + Sync {
-    /// Writes the record of a commit that may yet fail. Runs beside other commits.
-    fn encode(&self, commit: &Commit<'_>, record: &mut Vec<u8>) -> Result<()>;
-
-    /// Takes the records in timestamp order. An error rolls the transaction back.
-    fn submit(&self, timestamp: Timestamp, record: &mut Vec<u8>) -> Result<()>;
-}
-
 /// What a transaction has changed, in the order in which to replay it.
 pub(crate) struct Commit<'a> {
     log: &'a UndoLog,
-    /// After DDL.
-    tables: Option<&'a Tables>,
+    /// Before and after its DDL, if it has any.
+    tables: Option<(&'a Tables, &'a Tables)>,
 }
 
 impl<'a> Commit<'a> {
-    /// The new catalog, if there is one.
-    pub fn catalog(&self) -> Option<&'a Arc<Catalog>> {
-        self.tables.map(|tables| &tables.catalog)
+    /// The old catalog and the new one, if they differ.
+    pub fn catalogs(&self) -> Option<(&'a Catalog, &'a Catalog)> {
+        self.tables.map(|(old, new)| (&*old.catalog, &*new.catalog))
     }
 
     pub fn truncated(&self) -> impl Iterator<Item = Oid> {
-        let remains = |table: &Oid| self.tables.is_some_and(|tables| tables.get(*table).is_ok());
+        let remains = |table: &Oid| self.tables.is_some_and(|(_, tables)| tables.get(*table).is_ok());
         self.log.emptied.iter().copied().filter(remains)
     }
 
@@ -64,7 +55,7 @@ impl<'a> Commit<'a> {
         let (log, tables) = (self.log, self.tables);
         log.versions().filter_map(move |version| {
             let state = &*log.tables[version.table].state;
-            let remains = tables.is_none_or(|tables| {
+            let remains = tables.is_none_or(|(_, tables)| {
                 let last = tables.get(state.definition.oid);
                 last.is_ok_and(|last| Arc::ptr_eq(&last.heap, &state.heap))
             });
@@ -87,17 +78,21 @@ impl Store {
     ) -> Result<Timestamp> {
         let log = slot.as_mut().expect("a writer has a log");
         let new_tables = has_ddl.then_some(tables);
-        let sink = self.sink.get();
-        if let Some(sink) = sink {
-            let mut record = std::mem::take(&mut log.record);
-            sink.encode(&Commit { log, tables: new_tables.map(Arc::as_ref) }, &mut record)?;
-            log.record = record;
-        }
+        let pending = self.log().map(|redo_log| {
+            // Nobody else can replace the tables while this transaction has DDL.
+            let old_tables = has_ddl.then(|| self.timeline.current().0);
+            let tables = old_tables.as_deref().zip(new_tables.map(Arc::as_ref));
+            let mut encoder = std::mem::take(&mut log.encoder);
+            let pending = encoder.encode(&Commit { log, tables }, redo_log);
+            log.encoder = encoder;
+            pending
+        });
+        let pending = pending.transpose()?;
 
         let mut history = self.validate(log, tables, snapshot)?;
         let timestamp = Timestamp(self.timeline.now().0 + 1);
-        if let Some(sink) = sink {
-            sink.submit(timestamp, &mut log.record)?;
+        if let Some(pending) = pending {
+            log.encoder.submit(pending, timestamp)?;
         }
         log.stamp(timestamp);
         let replaced = self.timeline.advance(timestamp, new_tables);

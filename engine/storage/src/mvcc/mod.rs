@@ -35,7 +35,7 @@ mod version;
 mod waits;
 
 pub(crate) use cleanup::Cleaner;
-pub(crate) use commit::{Commit, CommitSink, History};
+pub(crate) use commit::{Commit, History};
 pub(crate) use reads::Reads;
 pub(crate) use recovery::Recovery;
 pub use timeline::Timestamp;

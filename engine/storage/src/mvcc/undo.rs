@@ -7,12 +7,12 @@ use std::sync::Arc;
 use firn_types::{Oid, Result, Slot, StringView};
 
 use super::{Action, Image, Reads, Stamp, Ticket, Timestamp, Version, VersionRef};
+use crate::redo::Encoder;
 use crate::table::{Heap, TableState};
 use crate::{Arena, Buffer, MemoryBudget, RowId};
 
 /// A reused log keeps room for so many entries in each of its lists.
 pub(super) const KEPT_ENTRIES: usize = 1024;
-const KEPT_RECORD_BYTES: usize = 64 << 10;
 
 /// All the memory that a transaction works in. It outlives the transaction until nobody needs its
 /// versions, and then serves another.
@@ -29,8 +29,7 @@ pub(crate) struct UndoLog {
     pub reads: Reads,
     /// Room for the values of one row.
     pub slots: Vec<Slot>,
-    /// Room for the redo record.
-    pub(super) record: Vec<u8>,
+    pub(super) encoder: Encoder,
 }
 
 // SAFETY: its pointers lead into its own arena, and to strings that it is to free.
@@ -72,9 +71,9 @@ impl Garbage {
 
 impl UndoLog {
     pub fn new(budget: &MemoryBudget) -> Self {
-        let (stamp, versions, tables, emptied, garbage, reads, slots, record) = Default::default();
+        let (stamp, versions, tables, emptied, garbage, reads, slots, encoder) = Default::default();
         let arena = Arena::new(budget);
-        Self { arena, stamp, versions, tables, emptied, garbage, reads, slots, record }
+        Self { arena, stamp, versions, tables, emptied, garbage, reads, slots, encoder }
     }
 
     pub fn versions(&self) -> impl DoubleEndedIterator<Item = &Version> + ExactSizeIterator {
@@ -165,8 +164,7 @@ impl UndoLog {
         self.garbage.strings.shrink_to(KEPT_ENTRIES);
         self.garbage.rows.shrink_to(KEPT_ENTRIES);
         self.reads.clear();
-        self.record.clear();
-        self.record.shrink_to(KEPT_RECORD_BYTES);
+        self.encoder.reset();
     }
 }
 
