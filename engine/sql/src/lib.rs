@@ -11,7 +11,7 @@ mod optimize;
 mod parse;
 mod statement;
 
-pub use bind::{bind, bind_checks};
+pub use bind::{bind, bind_checks, bind_routine};
 pub use evaluate::evaluate;
 pub use explain::{explain, explain_program};
 pub use optimize::{optimize, optimize_program};

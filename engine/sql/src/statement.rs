@@ -2,7 +2,8 @@
 
 use firn_formats::CopyOptions;
 use firn_storage::{
-    ConstraintDefinition, IndexDefinition, SequenceDefinition, TableDefinition, ViewDefinition,
+    ConstraintDefinition, IndexDefinition, RoutineDefinition, SequenceDefinition, TableDefinition,
+    ViewDefinition,
 };
 use firn_types::{Oid, Type};
 
@@ -66,6 +67,17 @@ pub enum Statement {
         relations: Vec<Oid>,
         missing: Vec<String>,
         cascade: bool,
+    },
+    CreateRoutine {
+        definition: RoutineDefinition,
+        replace: bool,
+    },
+    /// `kind` is as in the command tag, and `missing` has a notice for each that `IF EXISTS` passed
+    /// over.
+    DropRoutine {
+        kind: &'static str,
+        routines: Vec<Oid>,
+        missing: Vec<String>,
     },
     Begin(TransactionModes),
     SetTransaction(TransactionModes),

@@ -80,6 +80,9 @@ impl Binder<'_> {
             }
             _ => {
                 let arguments = self.expressions(arguments)?;
+                if let Some(routine) = self.user_function(&qualified, &arguments)? {
+                    return self.invoke(routine, arguments);
+                }
                 match name {
                     array::UNNEST => self.unnest_in_expression(arguments, qualified.token),
                     series::NAME => self.series_in_expression(arguments, qualified.token),
@@ -112,16 +115,13 @@ impl Binder<'_> {
     }
 }
 
-/// All functions live in `pg_catalog`.
+/// The name as a built-in function would have it. None of those is in `public`.
 pub(super) fn builtin_name(name: &Name) -> Result<&str> {
     match name.schema.as_deref() {
         None | Some("pg_catalog") => Ok(name.name.as_str()),
-        Some("public") => {
-            Err(Error::new(SqlState::UNDEFINED_FUNCTION, format!("function {name} does not exist")))
-        }
-        Some(schema) => Err(relation::undefined_schema(schema)),
+        Some("public") => Ok(""),
+        Some(schema) => Err(relation::undefined_schema(schema).at(name.token)),
     }
-    .at(name.token)
 }
 
 pub(super) fn positional(arguments: &[FunctionArg]) -> Result<Vec<&ast::Expr>> {

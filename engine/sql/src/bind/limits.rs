@@ -34,6 +34,11 @@ impl Limits {
             .with_detail(format!("It expands to more than {MAX_NODES} expressions and columns.")))
     }
 
+    /// One statement of a routine does not lie on top of the one before.
+    pub fn start_statement(&mut self) {
+        self.deepest = self.depth;
+    }
+
     /// Accounts for something of this height that is placed at the current depth.
     pub fn place(&mut self, height: usize) -> Result<()> {
         self.deepest = self.deepest.max(self.depth + height);

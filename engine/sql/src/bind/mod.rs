@@ -31,14 +31,17 @@ mod describe;
 mod expression;
 mod from;
 mod grouping;
+mod invoke;
 mod join;
 mod limits;
 mod literal;
 mod lock;
 mod operator;
+mod procedure;
 mod query;
 mod relation;
 mod reuse;
+mod routine;
 mod rows;
 mod scope;
 mod select;
@@ -62,6 +65,8 @@ use crate::plan::{ColumnId, Columns, Expr, OutputColumn, Plan, Query};
 use crate::program::Step;
 use crate::statement::{Bound, Command, Statement};
 use limits::Limits;
+use procedure::Names;
+pub use procedure::bind_routine;
 use rows::Use;
 use scope::Level;
 use steps::Rows;
@@ -99,6 +104,8 @@ struct Binder<'a> {
     /// The steps so far of the innermost list that is being bound.
     steps: Vec<Step>,
     blocks: u32,
+    /// What a routine has declared.
+    names: Names,
     /// Off for text that is stored: views and defaults.
     allows_parameters: bool,
     /// The queries around the expression that is being bound, the innermost last.
@@ -143,6 +150,7 @@ impl<'a> Binder<'a> {
             parameter_count: 0,
             steps: Vec::new(),
             blocks: 0,
+            names: Names::default(),
             allows_parameters: true,
             levels: Vec::new(),
             common_tables: Vec::new(),
@@ -163,8 +171,22 @@ impl<'a> Binder<'a> {
             }
             Syntax::Query(query) => {
                 let subplan = self.query(query)?;
-                self.finish(subplan).map(Statement::Query)
+                if self.steps.is_empty() {
+                    return self.finish(subplan).map(Statement::Query);
+                }
+                let (plan, fields) = self.materialize(subplan)?;
+                let rows = self.plain_rows(plan, fields, Use::All)?;
+                self.statement_of(rows, Command::Select)
             }
+            Syntax::Call(call) => Ok(Statement::Program {
+                program: self.call_statement(call)?,
+                command: Command::Call,
+            }),
+            Syntax::Do(body) => {
+                Ok(Statement::Program { program: self.do_block(body)?, command: Command::Do })
+            }
+            Syntax::CreateRoutine(routine) => self.create_routine(routine),
+            Syntax::DropRoutine(drop) => self.drop_routines(drop),
             Syntax::Write(write) => {
                 let rows = self.write(write)?;
                 self.statement_of(rows, write.command())
@@ -206,8 +228,9 @@ impl<'a> Binder<'a> {
         let levels = std::mem::take(&mut self.levels);
         let common_tables = std::mem::take(&mut self.common_tables);
         let dependencies = self.dependencies.len();
+        let names = std::mem::take(&mut self.names);
         let bound = bind(self);
-        (self.levels, self.common_tables) = (levels, common_tables);
+        (self.levels, self.common_tables, self.names) = (levels, common_tables, names);
         self.dependencies.truncate(dependencies);
         bound.map_err(Error::without_position)
     }

@@ -6,7 +6,7 @@ use sqlparser::ast::{self, NonBlock};
 
 use super::lock::{Locking, Locks};
 use super::scope::Field;
-use super::steps::{Row, Rows, block, fail, when};
+use super::steps::{Row, Rows, block, fail, unless, when};
 use super::{Binder, refuse, relation};
 use crate::parse::At;
 use crate::plan::{CompareOp, Expr, ExprKind, Operator, Plan};
@@ -17,7 +17,7 @@ use crate::program::{Step, VariableId};
 pub(super) enum Use {
     /// They only emit or count.
     All,
-    /// They need no more rows than this.
+    /// They get no more rows than this.
     First(i64),
     /// They may run statements and set variables.
     Loop,
@@ -118,6 +118,15 @@ impl Binder<'_> {
         let (skip, done) = (self.block_id(), self.block_id());
         let offset = offset.map(|count| self.countdown(count, "OFFSET")).transpose()?;
         let limit = limit.map(|count| self.countdown(count, "LIMIT")).transpose()?;
+        let limit = match (limit, usage) {
+            (None, Use::First(count)) => Some(self.store(Expr::bigint(count))?),
+            (Some(limit), Use::First(count)) => {
+                let is_lower = self.test(limit, CompareOp::LessOrEqual, count);
+                self.emit(unless(is_lower, vec![Step::Assign(limit, Expr::bigint(count))]));
+                Some(limit)
+            }
+            _ => limit,
+        };
         let always_rechecks = usage == Use::Loop;
         let locking = Locking { wait, skips_written: false, always_rechecks, skip };
         let (mut each, read) = self.collect(|binder| binder.lock_row(&locks, locking, &mut row))?;

@@ -6,6 +6,7 @@ use sqlparser::ast::Ident;
 use super::Binder;
 use super::aggregate::Aggregates;
 use super::series::SeriesCall;
+use crate::parse::procedure::tree::Preference;
 use crate::parse::{At, TokenNumber};
 use crate::plan::{ColumnId, Expr};
 
@@ -61,6 +62,9 @@ pub(super) enum Clause {
     Values,
     Set,
     Returning,
+    Call,
+    /// An expression of PL/pgSQL.
+    Routine,
     Check,
     Default,
 }
@@ -80,6 +84,8 @@ impl Clause {
             Self::Offset => "OFFSET",
             Self::Values => "VALUES",
             Self::Check => "check constraints",
+            Self::Call => "CALL arguments",
+            Self::Routine => "PL/pgSQL expressions",
             Self::Set => "UPDATE",
             Self::Returning => "RETURNING",
             Self::Default => "DEFAULT expressions",
@@ -161,11 +167,30 @@ impl Binder<'_> {
     /// `column`, `table.column` or `schema.table.column`.
     pub(super) fn column_reference(&mut self, qualifier: &[Ident], name: &Ident) -> Result<Expr> {
         let token = qualifier.first().unwrap_or(name).span.into();
-        let (level, column) = match qualifier {
+        let column = match qualifier {
             [] => self.unqualified(&name.value),
             _ => self.qualified(qualifier, &name.value),
-        }
-        .at(token)?;
+        };
+        let (level, column) = match (column, self.names.variable(qualifier, name)) {
+            (Err(error), Some(variable))
+                if error.state() != SqlState::AMBIGUOUS_COLUMN
+                    || self.names.preference == Preference::Variable =>
+            {
+                return Ok(self.read(variable?));
+            }
+            (Ok(column), Some(Ok(variable))) => match self.names.preference {
+                Preference::Column => column,
+                Preference::Variable => return Ok(self.read(variable)),
+                Preference::Neither => {
+                    let path: Vec<_> =
+                        qualifier.iter().chain([name]).map(|it| &*it.value).collect();
+                    return Err(ambiguous(&path.join(".")).with_detail(
+                        "It could refer to either a PL/pgSQL variable or a table column.",
+                    ));
+                }
+            },
+            (column, _) => column.at(token)?,
+        };
         Ok(self.read_column(level, column, token))
     }
 

@@ -44,10 +44,13 @@ impl Binder<'_> {
             return self.unnest(&positional(arguments)?, with_ordinality, alias).at(name.token);
         }
         refuse(&[(with_ordinality, "WITH ORDINALITY")]).at(name.token)?;
-        let label = alias.map_or(function, |alias| &alias.name.value).to_owned();
+        let label = alias.map_or(&name.name, |alias| &alias.name.value).clone();
         let (plan, fields) = self
             .in_clause(Clause::FromFunction, |binder| {
                 let arguments = binder.expressions(positional(arguments)?)?;
+                if let Some(routine) = binder.user_function(name, &arguments)? {
+                    return binder.function_row(routine, arguments, label);
+                }
                 if function == NAME {
                     let series = binder.sequence(arguments)?;
                     let field = Field { name: label, column: series.column };
@@ -58,7 +61,7 @@ impl Binder<'_> {
                 binder.materialize(Subplan { plan: Plan::single_row(), outputs })
             })
             .at(name.token)?;
-        aliased(plan, fields, Some(function), alias)
+        aliased(plan, fields, Some(&name.name), alias)
     }
 
     /// A call in an expression, which repeats the rows of its `SELECT`.

@@ -20,6 +20,10 @@ impl Binder<'_> {
             let message = "cannot use subquery in check constraint";
             return Err(Error::new(SqlState::FEATURE_NOT_SUPPORTED, message));
         }
+        if self.level().clause == Clause::Call {
+            let message = "cannot use subquery in CALL argument";
+            return Err(Error::new(SqlState::FEATURE_NOT_SUPPORTED, message));
+        }
         let subplan = self.query(query)?;
         self.limits.stack(1)?;
         self.materialize(subplan)

@@ -11,14 +11,16 @@ use crate::statement::RelationKind;
 
 /// The words after `CREATE` or `DROP` that PostgreSQL knows and Firn does not.
 const OTHER_OBJECTS: &str = "access aggregate cast collation constraint conversion database domain \
-    event extension foreign function global group language local materialized operator owned \
-    policy procedure publication recursive role routine rule schema server statistics \
+    event extension foreign global group language local materialized operator owned \
+    policy publication recursive role rule schema server statistics \
     subscription tablespace temp temporary text transform trigger type unlogged user";
 
 impl Reader<'_> {
     pub fn create(&mut self) -> Result<Syntax> {
         let replace = self.accept("or replace");
-        if self.accept("view") {
+        if matches!(self.peek_word(0), "function" | "procedure") {
+            self.create_routine(replace)
+        } else if self.accept("view") {
             self.create_view(replace).map(Syntax::CreateView)
         } else if !replace && self.accept("table") {
             self.create_table().map(Syntax::CreateTable)
@@ -34,6 +36,9 @@ impl Reader<'_> {
     }
 
     pub fn drop_relations(&mut self) -> Result<Syntax> {
+        if matches!(self.peek_word(0), "function" | "procedure" | "routine") {
+            return self.drop_routines();
+        }
         let kinds =
             [RelationKind::Table, RelationKind::View, RelationKind::Index, RelationKind::Sequence];
         let Some(kind) = kinds.into_iter().find(|kind| self.accept(kind.name())) else {

@@ -10,7 +10,9 @@ mod copy;
 mod definition;
 mod dialect;
 mod keywords;
+pub(crate) mod procedure;
 mod reader;
+pub(crate) mod routine;
 mod sequence;
 mod statement;
 pub(crate) mod syntax;
@@ -50,11 +52,6 @@ impl ParsedStatement {
     /// In lower case. It tells apart commands that mean the same, such as `ANALYZE` and `VACUUM`.
     pub fn first_word(&self) -> &str {
         &self.first_word
-    }
-
-    /// Whether running the statement changes data or the catalog.
-    pub fn writes(&self) -> bool {
-        self.syntax().writes()
     }
 
     /// Whether this is `COMMIT` or `ROLLBACK`, which alone may run in a failed transaction.

@@ -72,7 +72,10 @@ impl<'a> Reader<'a> {
     }
 
     pub fn next_number(&self) -> TokenNumber {
-        TokenNumber(self.parser.index() + 1)
+        match self.peek_with_span().span.into() {
+            TokenNumber(0) => TokenNumber(self.parser.index() + 1),
+            number => number,
+        }
     }
 
     /// The text from `first` through the token that was read last.
@@ -238,6 +241,23 @@ impl<'a> Reader<'a> {
 
     pub fn data_type(&mut self) -> Result<DataType> {
         self.delegate(Parser::parse_data_type)
+    }
+
+    pub fn take_token(&mut self) -> TokenWithSpan {
+        self.parser.next_token()
+    }
+
+    /// Reads all of `tokens`, which were taken from this reader, as if nothing followed them.
+    pub fn read_apart<T>(
+        &self,
+        mut tokens: Vec<TokenWithSpan>,
+        rule: impl FnOnce(&mut Self) -> Result<T>,
+    ) -> Result<T> {
+        tokens.push(TokenWithSpan::new(Token::EOF, self.peek_with_span().span));
+        let mut reader = Self::new(self.dialect, tokens, Arc::clone(&self.source));
+        let read = rule(&mut reader)?;
+        reader.expect_statement_end()?;
+        Ok(read)
     }
 
     pub fn delegate<T>(

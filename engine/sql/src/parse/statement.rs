@@ -9,7 +9,7 @@ use super::syntax::Syntax;
 use crate::Statement;
 
 /// The first words of the statements that PostgreSQL has and Firn has not.
-const UNSUPPORTED: &str = "alter call close cluster comment declare discard do \
+const UNSUPPORTED: &str = "alter close cluster comment declare discard \
     execute fetch grant import listen load lock merge move notify prepare reassign refresh reindex \
     revoke security unlisten";
 
@@ -19,6 +19,10 @@ impl Reader<'_> {
             self.explain()
         } else if self.accept("copy") {
             self.copy().map(Syntax::CopyFrom)
+        } else if self.accept("call") {
+            self.call().map(Syntax::Call)
+        } else if self.accept("do") {
+            self.do_block()
         } else if self.accept("create") {
             self.create()
         } else if self.accept("drop") {

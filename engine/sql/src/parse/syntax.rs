@@ -2,13 +2,19 @@
 
 use sqlparser::ast::{DataType, Expr, Ident, Query};
 
-use super::TokenNumber;
+use super::procedure::tree::Body;
+use super::routine::{Call, CreateRoutine, DropRoutine};
 use super::write::Write;
+use super::{TokenNumber, Tree};
 use crate::statement::{CopySource, RelationKind, Statement};
 
 pub(crate) enum Syntax {
     Query(Box<Query>),
     Write(Box<Write>),
+    Call(Call),
+    Do(Box<Tree<Body>>),
+    CreateRoutine(Box<CreateRoutine>),
+    DropRoutine(DropRoutine),
     CopyFrom(CopyFrom),
     CreateTable(CreateTable),
     CreateView(CreateView),
@@ -32,24 +38,6 @@ pub(crate) enum Syntax {
     },
     /// A statement that names nothing in the catalog.
     Complete(Box<Statement>),
-}
-
-impl Syntax {
-    pub fn writes(&self) -> bool {
-        match self {
-            Self::Query(_) | Self::Analyze(_) | Self::Complete(_) => false,
-            Self::Explain { statement, analyze } => *analyze && statement.writes(),
-            Self::Write(_)
-            | Self::CopyFrom(_)
-            | Self::CreateTable(_)
-            | Self::CreateView(_)
-            | Self::CreateIndex(_)
-            | Self::CreateSequence(_)
-            | Self::AlterTable(_)
-            | Self::Truncate { .. }
-            | Self::Drop { .. } => true,
-        }
-    }
 }
 
 /// A name, perhaps qualified by its schema.

@@ -154,6 +154,21 @@ impl Stream<'_> {
         let previous = self.tokens.last_mut().map(|previous| &mut previous.token);
         match (previous, token) {
             (_, Token::Whitespace(_)) => {}
+            // The tokenizer takes the dots of `1..2` for parts of the numbers.
+            (_, Token::Period) if bytes.start < before.end => {}
+            (_, Token::Number(digits, long)) if bytes.start < before.end => {
+                self.push(Token::Number(digits[1..].to_owned(), long), before.end..bytes.end);
+            }
+            (_, token @ (Token::Period | Token::Number(..)))
+                if self.text.as_bytes()[bytes.end - 1..].starts_with(b"..") =>
+            {
+                let dot = bytes.end - 1;
+                if let Token::Number(_, long) = token {
+                    let digits = self.text[bytes.start..dot].to_owned();
+                    self.push(Token::Number(digits, long), bytes.start..dot);
+                }
+                self.push(range_token(), dot..dot + 2);
+            }
             (Some(Token::Number(..)), Token::Word(word))
                 if before.end == bytes.start && word.quote_style.is_none() =>
             {
@@ -282,6 +297,11 @@ impl Stream<'_> {
     fn error(&self, problem: &str, bytes: Range<usize>) -> Error {
         lexical_error(self.text, problem, bytes)
     }
+}
+
+/// The `..` of a loop over integers.
+pub(super) fn range_token() -> Token {
+    Token::CustomBinaryOperator("..".to_owned())
 }
 
 fn is_keyword(token: &TokenWithSpan, keyword: Keyword) -> bool {

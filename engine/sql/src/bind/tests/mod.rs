@@ -5,12 +5,14 @@
 mod limits;
 mod statements;
 
+use firn_functions::Environment;
 use firn_storage::{Cancel, MemoryBudget, Serial, Store, Transaction};
-use firn_types::{Oid, Result, Type};
+use firn_types::{Oid, Result, Type, Value};
 
 use crate::optimize::tests::reference::{self, Tuple};
 use crate::plan::Query;
-use crate::{Bound, Statement, bind, parse};
+use crate::program::Step;
+use crate::{Bound, Statement, bind, evaluate, parse};
 
 struct Database {
     transaction: Transaction,
@@ -19,7 +21,7 @@ struct Database {
 
 impl Database {
     fn new() -> Self {
-        let mut transaction = Store::new(MemoryBudget::new(None)).begin(Cancel::default());
+        let transaction = Store::new(MemoryBudget::new(None)).begin(Cancel::default());
         let mut database = Self { transaction, tables: Vec::new() };
         database.execute(include_str!("schema.sql"));
         database
@@ -35,13 +37,38 @@ impl Database {
                 Statement::CreateView { definition, replace } => {
                     self.transaction.create_view(definition, replace).unwrap();
                 }
-                Statement::Insert { table, source } => {
-                    let rows =
-                        reference::run(&source, self.transaction.catalog(), &self.tables).unwrap();
-                    self.transaction.insert(table, &mut rows.iter().cloned(), &Serial).unwrap();
-                    self.tables.iter_mut().find(|(oid, _)| *oid == table).unwrap().1.extend(rows);
+                Statement::Program { program, .. } => {
+                    self.run(&program.body, &mut vec![Value::Null; program.variables.len()]);
                 }
                 other => panic!("cannot execute {other:?}"),
+            }
+        }
+    }
+
+    /// Runs the steps of a plain `INSERT`.
+    fn run(&mut self, steps: &[Step], variables: &mut [Value<'static>]) {
+        let value = |expr, variables: &[Value]| {
+            evaluate(expr, &|_| Value::Null, variables, &Environment::default()).unwrap()
+        };
+        for step in steps {
+            match step {
+                Step::Assign(to, expr) => variables[usize::from(to.0)] = value(expr, variables),
+                Step::ForRows { query, into, body } => {
+                    let catalog = self.transaction.catalog();
+                    for row in reference::run(query, catalog, &self.tables).unwrap() {
+                        into.iter().zip(row).for_each(|(to, it)| variables[usize::from(to.0)] = it);
+                        self.run(body, variables);
+                    }
+                }
+                Step::Insert { table, values, conflict: None } => {
+                    let row: Tuple = values.iter().map(|expr| value(expr, variables)).collect();
+                    self.transaction
+                        .insert(*table, &mut [row.clone()].into_iter(), &Serial)
+                        .unwrap();
+                    self.tables.iter_mut().find(|(oid, _)| oid == table).unwrap().1.push(row);
+                }
+                Step::StartStatement | Step::FinishStatement => {}
+                other => panic!("cannot run {other:?}"),
             }
         }
     }

@@ -120,19 +120,14 @@ fn settings_and_transactions_need_no_catalog() {
     ] {
         assert_eq!(format!("{:?}", database.statement(sql)), format!("{expected:?}"));
     }
-    let writes = |sql| parse(sql).unwrap()[0].writes();
-    assert!(
-        writes("explain (analyze) insert into t values (1)")
-            && !writes("explain insert into t values (1)")
-    );
 }
 
 #[test]
 fn what_is_missing_fails_by_name() {
     let database = Database::new();
     for (sql, name) in [
-        ("update t set k = 1", "UPDATE"),
-        ("select 1 from t for update", "FOR UPDATE"),
+        ("with w as (delete from t returning k) table w", "writes within WITH"),
+        ("select (select 1 from t for update)", "FOR UPDATE"),
         (
             "select sum(k) over (partition by id order by k rows unbounded preceding) from t",
             "window",
@@ -149,8 +144,8 @@ fn what_is_missing_fails_by_name() {
         ("select array_agg(k) from t", "array_agg"),
         ("select rank() over () from t", "window"),
         ("select now() at time zone 'UTC'", "AT TIME ZONE"),
-        ("insert into t values (1) on conflict do nothing", "ON CONFLICT"),
-        ("insert into t values (1) returning id", "RETURNING"),
+        ("do 'begin execute 1; end'", "EXECUTE"),
+        ("create function f() returns setof int", "SETOF"),
         ("create temp table x (a int)", "TEMP"),
         ("create table x (a int check (a > 0) no inherit)", "NO INHERIT"),
         ("create table x (a int references t match full)", "MATCH FULL"),
