@@ -45,6 +45,8 @@ fn serve(options: Options) -> Result<()> {
     // Before any thread starts, so that all inherit the mask and only `wait` takes these signals.
     let stop_signals = SigSet::from_iter([Signal::SIGTERM, Signal::SIGINT]);
     stop_signals.thread_block()?;
+    // A write past the limit on file size then fails as on a full disk.
+    SigSet::from(Signal::SIGXFSZ).thread_block()?;
     // The usual soft limit of 1,024 descriptors is too few for a full house of connections.
     let (_, most_descriptors) = getrlimit(Resource::RLIMIT_NOFILE)?;
     _ = setrlimit(Resource::RLIMIT_NOFILE, most_descriptors, most_descriptors);

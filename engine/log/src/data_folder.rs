@@ -6,6 +6,7 @@ use std::sync::Arc;
 use firn_storage::redo::{self, Replay};
 use firn_storage::{Cancel, MemoryBudget, Store, Workers};
 use firn_types::{Error, Result};
+use tracing::info;
 
 use crate::background::Background;
 use crate::disk::RealDisk;
@@ -82,6 +83,10 @@ impl LoggedStore {
         let mut replay = Replay::new(budget, workers);
         let recovered = recovery::read(folder, None, &mut |body| replay.apply(body))?;
         let store = replay.finish(recovered.last_timestamp)?;
+        if recovered.last_timestamp > 0 {
+            let (checkpoint, log) = (recovered.checkpoint_bytes >> 10, recovered.log_bytes >> 10);
+            info!("recovered from {checkpoint} KiB of checkpoint and {log} KiB of log");
+        }
         let log = Arc::new(Log::resume(recovered, ONLY_TERM, segment_bytes, on_failure)?);
         redo::attach(&store, Arc::clone(&log) as _);
         Ok(Self { store, log })

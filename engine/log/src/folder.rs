@@ -186,7 +186,9 @@ impl NamedFile {
 
 pub(crate) fn io_error(action: &str, path: &Path, error: &io::Error) -> Error {
     let state = match error.kind() {
-        ErrorKind::StorageFull | ErrorKind::QuotaExceeded => SqlState::DISK_FULL,
+        ErrorKind::StorageFull | ErrorKind::QuotaExceeded | ErrorKind::FileTooLarge => {
+            SqlState::DISK_FULL
+        }
         ErrorKind::NotFound => SqlState::UNDEFINED_FILE,
         ErrorKind::PermissionDenied => SqlState::INSUFFICIENT_PRIVILEGE,
         ErrorKind::NotADirectory => SqlState::WRONG_OBJECT_TYPE,

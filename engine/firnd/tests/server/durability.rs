@@ -4,6 +4,7 @@ use std::fs;
 use std::os::unix::fs::FileExt;
 use std::path::Path;
 
+use nix::libc;
 use nix::sys::signal::Signal;
 use postgres::{Client, SimpleQueryMessage};
 
@@ -136,4 +137,24 @@ fn a_folder_in_use_or_damaged_is_refused() {
     let complaint = refusal(folder.path());
     assert!(complaint.contains("log-000000000001\" is damaged at offset 4096"), "{complaint}");
     assert!(fs::read(&segment).unwrap() == before);
+}
+
+#[test]
+fn a_commit_that_cannot_be_written_is_not_acknowledged() {
+    let folder = tempfile::tempdir().unwrap();
+    let server = start(folder.path());
+    let mut client = server.connect();
+    client.batch_execute("CREATE TABLE t (a int); INSERT INTO t VALUES (1)").unwrap();
+    // The disk then has room for the next segment, so the commit below is accepted.
+    while !folder.path().join("log-000000000002").exists() {
+        std::thread::sleep(std::time::Duration::from_millis(10));
+    }
+    let no_room = libc::rlimit { rlim_cur: 0, rlim_max: 0 };
+    let (pid, unread) = (server.pid().as_raw(), std::ptr::null_mut());
+    // SAFETY: the new limit is a valid value, and the old one is not asked for.
+    assert_eq!(unsafe { libc::prlimit(pid, libc::RLIMIT_FSIZE, &no_room, unread) }, 0);
+
+    assert_eq!(client.batch_execute("INSERT INTO t VALUES (2)").unwrap_err().code(), None);
+    assert_eq!(server.wait().code(), Some(1));
+    assert_eq!(number(&mut start(folder.path()).connect(), "SELECT sum(a) FROM t"), 1);
 }

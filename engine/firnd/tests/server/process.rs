@@ -58,8 +58,16 @@ impl Firnd {
         self.config().connect(NoTls).unwrap()
     }
 
-    pub fn stop(mut self, signal: Signal) -> ExitStatus {
-        kill(Pid::from_raw(self.child.id().cast_signed()), signal).unwrap();
+    pub fn pid(&self) -> Pid {
+        Pid::from_raw(self.child.id().cast_signed())
+    }
+
+    pub fn stop(self, signal: Signal) -> ExitStatus {
+        kill(self.pid(), signal).unwrap();
+        self.wait()
+    }
+
+    pub fn wait(mut self) -> ExitStatus {
         self.child.wait().unwrap()
     }
 }
