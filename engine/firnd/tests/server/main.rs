@@ -10,3 +10,4 @@ mod options;
 mod process;
 mod protocol;
 mod raw;
+mod transactions;
