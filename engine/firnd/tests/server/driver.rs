@@ -93,11 +93,11 @@ fn logins_are_checked() {
 fn a_running_or_waiting_statement_can_be_cancelled() {
     let server = Firnd::start();
     let mut writer = server.connect();
-    writer.batch_execute("CREATE TABLE t (a integer)").unwrap();
+    writer.batch_execute("CREATE TABLE t (a integer PRIMARY KEY)").unwrap();
     writer.batch_execute("BEGIN; INSERT INTO t VALUES (1)").unwrap();
     let mut client = server.connect();
     let token = client.cancel_token();
-    for sql in [ENDLESS, "INSERT INTO t VALUES (2)"] {
+    for sql in [ENDLESS, "INSERT INTO t VALUES (1)"] {
         thread::scope(|scope| {
             let statement = scope.spawn(|| state(client.batch_execute(sql)));
             while !statement.is_finished() {
@@ -119,7 +119,10 @@ fn concurrent_writers_lose_nothing() {
             scope.spawn(|| {
                 let mut client = server.connect();
                 for _ in 0..25 {
-                    client.batch_execute("INSERT INTO t SELECT count(*) FROM t").unwrap();
+                    let sql = "INSERT INTO t SELECT count(*) FROM t";
+                    while let failed @ Err(_) = client.batch_execute(sql) {
+                        assert_eq!(state(failed), "23505");
+                    }
                 }
             });
         }

@@ -138,13 +138,12 @@ fn a_cancel_request_needs_the_right_key() {
 fn a_client_that_vanishes_gives_up_its_transaction() {
     let server = Firnd::start();
     let mut other = Raw::login(&server);
-    other.query("CREATE TABLE t (a int)").replies();
+    other.query("CREATE TABLE t (a int PRIMARY KEY)").replies();
     for last_words in ["SELECT 1", "COPY t FROM STDIN", ENDLESS] {
         let mut raw = Raw::login(&server);
         raw.query("BEGIN; INSERT INTO t VALUES (1)").replies();
         raw.query(last_words);
         drop(raw);
-        assert_eq!(other.query("INSERT INTO t VALUES (0)").replies(), "C:INSERT 0 1 Z:I");
+        assert_eq!(other.query("INSERT INTO t VALUES (1); DELETE FROM t").replies(), "C:INSERT 0 1 C:DELETE 1 Z:I");
     }
-    assert_eq!(other.query("SELECT sum(a) FROM t").replies(), "T D:0 C:SELECT 1 Z:I");
 }
