@@ -95,7 +95,7 @@ fn a_result_can_be_stopped_while_it_is_sent() {
 }
 
 #[test]
-fn a_stalled_copy_gives_up_the_writers_lock() {
+fn a_stalled_copy_times_out() {
     let server = Firnd::start();
     let mut other = server.connect();
     other.batch_execute("CREATE TABLE t (a integer)").unwrap();

@@ -144,6 +144,9 @@ fn a_client_that_vanishes_gives_up_its_transaction() {
         raw.query("BEGIN; INSERT INTO t VALUES (1)").replies();
         raw.query(last_words);
         drop(raw);
-        assert_eq!(other.query("INSERT INTO t VALUES (1); DELETE FROM t").replies(), "C:INSERT 0 1 C:DELETE 1 Z:I");
+        assert_eq!(
+            other.query("INSERT INTO t VALUES (1); DELETE FROM t").replies(),
+            "C:INSERT 0 1 C:DELETE 1 Z:I"
+        );
     }
 }

@@ -32,7 +32,10 @@ fn replies_do_not_wait_for_half_a_message() {
     raw.run("SELECT 1").bytes(b"S\0\0\0\x04S\0\0\0\x04Q\0\0\0\x0dSEL");
     assert_eq!([raw.replies(), raw.replies()], ["1 2 D:1 C:SELECT 1 Z:I", "Z:I"]);
     assert_eq!(raw.bytes(b"ECT 2\0").replies(), "T D:2 C:SELECT 1 Z:I");
-    assert_eq!(raw.run("SELECT 3").bytes(b"S\0\0\0\x04X\0\0\0\x04").replies(), "1 2 D:3 C:SELECT 1 Z:I");
+    assert_eq!(
+        raw.run("SELECT 3").bytes(b"S\0\0\0\x04X\0\0\0\x04").replies(),
+        "1 2 D:3 C:SELECT 1 Z:I"
+    );
 }
 
 #[test]
