@@ -48,10 +48,10 @@ impl DB for Adapter {
 }
 
 #[derive(Default)]
-struct Recorder<'a> {
+pub struct Recorder<'a> {
     stdin: &'a str,
     notices: Vec<String>,
-    last: Option<Response>,
+    pub last: Option<Response>,
 }
 
 impl Client for Recorder<'_> {
@@ -69,7 +69,7 @@ impl Client for Recorder<'_> {
     }
 }
 
-fn print(rows: &ResultSet) -> Vec<Vec<String>> {
+pub fn print(rows: &ResultSet) -> Vec<Vec<String>> {
     let text = |(value, column): (Value, &Column)| {
         if value.is_null() {
             return "NULL".to_owned();

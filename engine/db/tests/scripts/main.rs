@@ -7,6 +7,7 @@
 //! - The lines after `-- stdin` are the input of `COPY ... FROM STDIN`.
 
 mod adapter;
+mod isolation;
 
 use std::path::{Path, PathBuf};
 
@@ -43,7 +44,7 @@ fn main() {
     scripts.sort();
     let by_each_route =
         |name: &str, path: &Path, origin| ROUTES.map(|route| trial(name, path, origin, route));
-    let mut all = Vec::new();
+    let mut all = isolation::trials();
     for path in &scripts {
         all.extend(by_each_route(&path.file_stem().unwrap().to_string_lossy(), path, Origin::Own));
     }
