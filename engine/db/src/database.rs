@@ -77,6 +77,11 @@ impl Database {
         }))
     }
 
+    /// How many transactions are asleep until another lets go of a lock.
+    pub fn waiting_transactions(&self) -> usize {
+        self.store.waiting_transactions()
+    }
+
     pub fn has_user(&self, name: &str) -> bool {
         name == SUPERUSER
     }

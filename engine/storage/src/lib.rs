@@ -5,6 +5,7 @@
 
 mod block;
 mod catalog;
+mod foreign_keys;
 mod index;
 mod lock_wait;
 mod memory;
@@ -24,6 +25,7 @@ pub use catalog::{
     SequenceDefinition, Table, TableDefinition, View, ViewDefinition,
 };
 pub use catalog::{ParameterMode, Routine, RoutineDefinition, RoutineParameter};
+pub use foreign_keys::{CheckBinder, RowCheck};
 pub use index::KeyRange;
 pub use lock_wait::LockWait;
 pub use memory::{Arena, Buffer, MemoryBudget, Reservation};

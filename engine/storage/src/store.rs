@@ -11,7 +11,7 @@ use rpds::RedBlackTreeMapSync as Map;
 use crate::mvcc::{Cleaner, History, Ticket, Timeline, Waits};
 use crate::redo::RedoLog;
 use crate::table::TableState;
-use crate::{Cancel, Catalog, MemoryBudget, Timestamp, Transaction};
+use crate::{Cancel, Catalog, CheckBinder, MemoryBudget, Timestamp, Transaction};
 
 pub struct Store {
     budget: MemoryBudget,
@@ -22,6 +22,7 @@ pub struct Store {
     /// The one transaction that may change the catalog.
     pub(crate) catalog_owner: Mutex<Option<Ticket>>,
     pub(crate) log: OnceLock<Arc<dyn RedoLog>>,
+    pub(crate) check_binder: OnceLock<CheckBinder>,
     pub(crate) validates_reads: AtomicBool,
 }
 
@@ -60,6 +61,7 @@ impl Store {
             waits: Waits::default(),
             catalog_owner: Mutex::default(),
             log: OnceLock::new(),
+            check_binder: OnceLock::new(),
             validates_reads: true.into(),
         })
     }
@@ -71,6 +73,16 @@ impl Store {
     /// Starts a transaction at read committed. `cancel` ends its waits for locks.
     pub fn begin(self: &Arc<Self>, cancel: Cancel) -> Transaction {
         Transaction::new(self, cancel)
+    }
+
+    /// Lets the actions of foreign keys enforce check constraints. Only the first call counts.
+    pub fn set_check_binder(&self, binder: CheckBinder) {
+        self.check_binder.get_or_init(|| binder);
+    }
+
+    /// How many transactions are asleep until another lets go of a lock.
+    pub fn waiting_transactions(&self) -> usize {
+        self.waits.sleepers()
     }
 
     /// Makes serializable no stronger than repeatable read, to show that a test can tell them apart.

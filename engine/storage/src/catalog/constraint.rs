@@ -74,6 +74,11 @@ impl Catalog {
         })
     }
 
+    #[inline]
+    pub(crate) fn has_foreign_keys(&self) -> bool {
+        self.foreign_key_count > 0
+    }
+
     pub fn has_constraint(&self, table: &Table, name: &str) -> bool {
         table.checks.iter().any(|check| check.name == name)
             || table.foreign_keys.iter().any(|key| key.name == name)

@@ -51,6 +51,7 @@ pub struct Catalog {
     indexes: Map<u32, Vec<Arc<Index>>>,
     /// For each relation, those that name it, oldest first.
     dependents: Map<u32, Vec<Oid>>,
+    foreign_key_count: usize,
     routines: Map<u32, Arc<Routine>>,
     routine_names: Map<String, Vec<Oid>>,
     touched: touched::Touched,
@@ -87,6 +88,7 @@ impl Catalog {
             relations: Map::new_sync(),
             indexes: Map::new_sync(),
             dependents: Map::new_sync(),
+            foreign_key_count: 0,
             routines: Map::new_sync(),
             routine_names: Map::new_sync(),
             touched: Default::default(),
@@ -184,6 +186,9 @@ impl Catalog {
         if let Relation::Index(index) = &relation {
             push_to(&mut self.indexes, index.table, Arc::clone(index));
         }
+        if let Relation::Table(table) = &relation {
+            self.foreign_key_count += table.foreign_keys.len();
+        }
         relation.uses().into_iter().for_each(|used| push_to(&mut self.dependents, used, oid));
         self.relations.insert_mut(oid.0, relation);
         Ok(())
@@ -200,6 +205,9 @@ impl Catalog {
             remove_from(&mut self.indexes, index.table, index);
         }
         relation.uses().into_iter().for_each(|used| remove_from(&mut self.dependents, used, &oid));
+        if let Some(Relation::Table(table)) = self.relations.get(&oid.0) {
+            self.foreign_key_count -= table.foreign_keys.len();
+        }
         self.relations.remove_mut(&oid.0);
     }
 

@@ -87,6 +87,10 @@ impl Waits {
         }
     }
 
+    pub fn sleepers(&self) -> usize {
+        self.edges.lock().len()
+    }
+
     /// Lets all that wait for `holder` look again, after it has released locks.
     #[inline]
     pub fn wake(&self, holder: Ticket) {

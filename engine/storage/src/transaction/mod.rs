@@ -177,11 +177,6 @@ impl Transaction {
         self.statement_sequence.store(outer.sequence, Relaxed);
     }
 
-    /// Enforces the foreign keys on the rows written since [`Self::start_statement`].
-    pub fn finish_statement(&self) -> Result<()> {
-        Ok(())
-    }
-
     /// The newest commit that anything read so far may depend on.
     pub fn depends_on(&self) -> Timestamp {
         Timestamp(self.snapshot.load(Relaxed).max(self.encountered.load(Relaxed)))

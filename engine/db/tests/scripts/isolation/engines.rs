@@ -62,9 +62,9 @@ impl Engine for Firn {
             })?;
             Ok(match recorder.last.unwrap() {
                 Response { rows: Some(rows), .. } => describe_rows(print(&rows)),
-                Response { tag, .. } => {
-                    describe_changes(tag.to_string().rsplit(' ').next().unwrap().parse().unwrap_or(0))
-                }
+                Response { tag, .. } => describe_changes(
+                    tag.to_string().rsplit(' ').next().unwrap().parse().unwrap_or(0),
+                ),
             })
         })
     }
@@ -84,7 +84,8 @@ pub struct Postgres {
 impl Postgres {
     pub fn new(address: &str) -> Self {
         static SCHEMAS: AtomicUsize = AtomicUsize::new(0);
-        let schema = format!("firn_{}_{}", std::process::id(), SCHEMAS.fetch_add(1, Ordering::Relaxed));
+        let schema =
+            format!("firn_{}_{}", std::process::id(), SCHEMAS.fetch_add(1, Ordering::Relaxed));
         let mut observer = postgres::Client::connect(address, NoTls).unwrap();
         observer.batch_execute(&format!("create schema {schema}")).unwrap();
         Self { address: address.to_owned(), schema, observer }
@@ -111,7 +112,10 @@ impl Engine for Postgres {
         Box::new(move |sql| {
             let messages = client.simple_query(sql).map_err(|error| {
                 let error = error.as_db_error().unwrap();
-                Failure { state: error.code().code().to_owned(), message: error.message().to_owned() }
+                Failure {
+                    state: error.code().code().to_owned(),
+                    message: error.message().to_owned(),
+                }
             })?;
             let (mut rows, mut outcome) = (None, String::new());
             for message in messages {

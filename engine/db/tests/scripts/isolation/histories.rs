@@ -123,8 +123,10 @@ fn racing_writers_leave_no_orphans() -> Result<(), Failed> {
 fn on_threads(firn: &Firn, level: &str, transact: impl Fn(&mut Run, &mut Rng) + Sync) {
     std::thread::scope(|scope| {
         for seed in 0..CONNECTIONS as u64 {
-            let (mut run, mut random, transact) = (firn.connect(level), Rng::with_seed(seed), &transact);
-            let work = move || (0..TRANSACTIONS_PER_THREAD).for_each(|_| transact(&mut run, &mut random));
+            let (mut run, mut random, transact) =
+                (firn.connect(level), Rng::with_seed(seed), &transact);
+            let work =
+                move || (0..TRANSACTIONS_PER_THREAD).for_each(|_| transact(&mut run, &mut random));
             super::thread().spawn_scoped(scope, work).unwrap();
         }
     });

@@ -60,7 +60,9 @@ impl Operation {
 
     pub fn sql(self) -> String {
         match self {
-            Self::Get { key, column } => format!("select {} from t where k = {key}", COLUMNS[column]),
+            Self::Get { key, column } => {
+                format!("select {} from t where k = {key}", COLUMNS[column])
+            }
             Self::Range { low, high } => {
                 format!("select k, a from t where k between {low} and {high} order by k")
             }
@@ -90,8 +92,11 @@ impl Operation {
             Self::Get { key, column } => rows(state.get(&key).map(|row| [row[column]])),
             Self::Range { low, high } => rows(state.range(low..=high).map(|(&k, row)| [k, row[1]])),
             Self::Nearest { key, backward } => {
-                let nearest =
-                    if backward { state.range(..key).next_back() } else { state.range(key + 1..).next() };
+                let nearest = if backward {
+                    state.range(..key).next_back()
+                } else {
+                    state.range(key + 1..).next()
+                };
                 rows(nearest.map(|(&k, row)| [k, row[2]]))
             }
             Self::Group { group } => {
@@ -138,7 +143,8 @@ pub fn check(committed: &[Transcript], contents: &str) -> Result<(), String> {
     let mut states = vec![State::new()];
     for transcript in committed {
         let candidates = if has_written(transcript) { 1 } else { states.len() };
-        let after = states.iter().rev().take(candidates).find_map(|state| replay(transcript, state));
+        let after =
+            states.iter().rev().take(candidates).find_map(|state| replay(transcript, state));
         let after = after.ok_or_else(|| format!("{transcript:?} after {:?}", states.last()))?;
         if has_written(transcript) {
             states.push(after);

@@ -79,9 +79,9 @@ impl Script {
         } else if let Some(case) = self.cases.last_mut() {
             let step = case.steps.last_mut()?;
             match outcome {
-                Some(outcome) => step.exceptions.extend(
-                    text.trim().split(", ").map(|at| (at.to_owned(), outcome.clone())),
-                ),
+                Some(outcome) => step
+                    .exceptions
+                    .extend(text.trim().split(", ").map(|at| (at.to_owned(), outcome.clone()))),
                 None => step.sql.push_str(text),
             }
         } else {
