@@ -20,11 +20,6 @@ pub struct Bound {
 #[derive(Clone, Debug)]
 pub enum Statement {
     Query(Query),
-    /// `source` has one output for each table column, of that column's type, defaults filled in.
-    Insert {
-        table: Oid,
-        source: Query,
-    },
     /// The program's parameters are the statement's. It gives rows if it has a result.
     Program {
         program: Program,
