@@ -59,6 +59,13 @@ impl Folder {
         }
     }
 
+    /// A backup may replace only one that was not finished.
+    pub fn check_free_for_backup(&self) -> Result<()> {
+        let names = self.list()?;
+        let is_free = names.is_empty() || names.iter().any(|name| name == Purpose::Backup.marker());
+        if is_free { Ok(()) } else { Err(self.refuse("is not empty")) }
+    }
+
     fn check_format(&self) -> Result<()> {
         let file = self.open(FORMAT_FILE)?;
         let mut text = vec![0; file.len()?.min(100) as usize];
@@ -179,7 +186,9 @@ impl NamedFile {
 
 pub(crate) fn io_error(action: &str, path: &Path, error: &io::Error) -> Error {
     let state = match error.kind() {
-        ErrorKind::StorageFull | ErrorKind::QuotaExceeded => SqlState::DISK_FULL,
+        ErrorKind::StorageFull | ErrorKind::QuotaExceeded | ErrorKind::FileTooLarge => {
+            SqlState::DISK_FULL
+        }
         ErrorKind::NotFound => SqlState::UNDEFINED_FILE,
         ErrorKind::PermissionDenied => SqlState::INSUFFICIENT_PRIVILEGE,
         ErrorKind::NotADirectory => SqlState::WRONG_OBJECT_TYPE,

@@ -8,9 +8,10 @@ use firn_types::{Oid, Result};
 use parking_lot::Mutex;
 use rpds::RedBlackTreeMapSync as Map;
 
-use crate::mvcc::{Cleaner, CommitSink, History, Ticket, Timeline, Waits};
+use crate::mvcc::{Cleaner, History, Ticket, Timeline, Waits};
+use crate::redo::RedoLog;
 use crate::table::TableState;
-use crate::{Cancel, Catalog, MemoryBudget, Timestamp, Transaction};
+use crate::{Cancel, Catalog, CheckBinder, MemoryBudget, Timestamp, Transaction};
 
 pub struct Store {
     budget: MemoryBudget,
@@ -20,7 +21,8 @@ pub struct Store {
     pub(crate) waits: Waits,
     /// The one transaction that may change the catalog.
     pub(crate) catalog_owner: Mutex<Option<Ticket>>,
-    pub(crate) sink: OnceLock<Arc<dyn CommitSink>>,
+    pub(crate) log: OnceLock<Arc<dyn RedoLog>>,
+    pub(crate) check_binder: OnceLock<CheckBinder>,
     pub(crate) validates_reads: AtomicBool,
 }
 
@@ -58,7 +60,8 @@ impl Store {
             cleaner: Cleaner::default(),
             waits: Waits::default(),
             catalog_owner: Mutex::default(),
-            sink: OnceLock::new(),
+            log: OnceLock::new(),
+            check_binder: OnceLock::new(),
             validates_reads: true.into(),
         })
     }
@@ -72,14 +75,24 @@ impl Store {
         Transaction::new(self, cancel)
     }
 
+    /// Lets the actions of foreign keys enforce check constraints. Only the first call counts.
+    pub fn set_check_binder(&self, binder: CheckBinder) {
+        self.check_binder.get_or_init(|| binder);
+    }
+
+    /// How many transactions are asleep until another lets go of a lock.
+    pub fn waiting_transactions(&self) -> usize {
+        self.waits.sleepers()
+    }
+
     /// Makes serializable no stronger than repeatable read, to show that a test can tell them apart.
     #[doc(hidden)]
     pub fn disable_validation(&self) {
         self.validates_reads.store(false, Relaxed);
     }
 
-    pub(crate) fn set_sink(&self, sink: Arc<dyn CommitSink>) {
-        assert!(self.sink.set(sink).is_ok(), "a store has one sink");
+    pub(crate) fn log(&self) -> Option<&dyn RedoLog> {
+        self.log.get().map(Arc::as_ref)
     }
 }
 

@@ -1,10 +1,13 @@
 //! The real binary, as clients meet it.
 
 mod clients;
+mod crashes;
 mod driver;
+mod durability;
 mod limits;
 mod loading;
 mod options;
 mod process;
 mod protocol;
 mod raw;
+mod transactions;
