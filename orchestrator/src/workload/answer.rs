@@ -23,6 +23,8 @@ const QUOTIENT_RELATIVE_ERROR: f64 = 1e-12;
 pub enum Column {
     /// Byte for byte; dates too.
     Text,
+    /// Like text. Once transactions have run, it may hold times from each engine's own clock.
+    Timestamp,
     /// `char(n)`, which engines print with or without trailing blanks.
     Padded,
     /// An integer or exact decimal. Only zeros at the end of the fraction may differ.
@@ -46,7 +48,7 @@ pub type Agrees = fn(Column, &str, &str) -> bool;
 /// The rule between two engines.
 pub fn engines_agree(column: Column, actual: &str, expected: &str) -> bool {
     match column {
-        Column::Text => actual == expected,
+        Column::Text | Column::Timestamp => actual == expected,
         Column::Padded => actual.trim_end_matches(' ') == expected.trim_end_matches(' '),
         Column::Exact => without_trailing_zeros(actual) == without_trailing_zeros(expected),
         Column::Quotient => {

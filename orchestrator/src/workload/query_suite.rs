@@ -35,7 +35,7 @@ impl Query {
 enum Reference {
     Contender(usize),
     /// The reference engine is not a target, so it runs on the side, untimed.
-    Aside(Deployment),
+    Aside(Box<Deployment>),
     Missing,
 }
 
@@ -296,5 +296,5 @@ fn start_reference(trial: &Trial, tables: &[Table]) -> Result<Reference> {
         provision::deploy(&target, trial.scenario.threads, Profile::Analytics, trial.data)?;
     schema::load(&mut deployment, tables, trial.data, |table| show_table(&stage, table))?;
     stage.finish();
-    Ok(Reference::Aside(deployment))
+    Ok(Reference::Aside(Box::new(deployment)))
 }

@@ -2,7 +2,7 @@
 
 mod data;
 
-use super::answer::Column::{self, Exact, Padded, Quotient, Text};
+use super::answer::Column::{self, Exact, Padded, Quotient, Text, Timestamp};
 use super::answer::Shape;
 use super::oltp::Benchmark;
 use super::query_suite::Query;
@@ -23,7 +23,7 @@ const BENCHMARK: Benchmark = Benchmark {
 const SHAPES: [(&[Column], &[usize]); 22] = [
     (&[Exact, Exact, Exact, Quotient, Quotient, Exact], &[0]),
     (&[Exact, Padded, Padded, Exact, Text, Text, Padded, Padded], &[2, 1, 3]),
-    (&[Exact, Exact, Exact, Exact, Text], &[3, 4]),
+    (&[Exact, Exact, Exact, Exact, Timestamp], &[3, 4]),
     (&[Exact, Exact], &[0]),
     (&[Padded, Exact], &[1]),
     (&[Exact], &[]),
@@ -38,7 +38,7 @@ const SHAPES: [(&[Column], &[usize]); 22] = [
     (&[Exact, Padded, Text, Padded, Exact], &[0]),
     (&[Text, Text, Exact, Exact], &[3]),
     (&[Quotient], &[]),
-    (&[Text, Exact, Exact, Text, Exact, Exact], &[5, 3]),
+    (&[Text, Exact, Exact, Timestamp, Exact, Exact], &[5, 3]),
     (&[Exact], &[]),
     (&[Padded, Text], &[0]),
     (&[Padded, Exact], &[1, 0]),

@@ -24,6 +24,7 @@ pub use self::checks::{Condition, Expected};
 use self::checks::{Fingerprint, Ledger};
 use self::client::{Client, Pace, Phase};
 pub use self::options::{MAX_CLIENTS, Options};
+use super::answer::Column;
 use super::query_suite::{Query, QuerySuite};
 use super::{Trial, Workload, schema};
 use crate::client::Error;
@@ -117,11 +118,12 @@ impl Workload for Transactional {
         }
         let queries = (self.benchmark.queries)();
         if !queries.is_empty() {
-            let stage = Stage::begin(format!("{}: checking answers", trial.name), queries.len());
+            let stage = Stage::begin(format!("{}: cold pass", trial.name), queries.len());
             QuerySuite::among_targets(trial).time(&queries, 0, &stage)?;
             stage.finish();
         }
         self.rehearse(trial, &mut ledgers)?;
+        self.check_answers(trial)?;
         for &clients in &self.options.clients {
             for (contender, ledger) in ledgers.iter_mut().enumerate() {
                 self.time(trial, contender, clients, &queries, ledger)?;
@@ -198,6 +200,18 @@ impl Transactional {
         }
         stage.finish();
         trial.recorder.save()
+    }
+
+    /// On fresh data many sums are zero. After the rehearsal, the targets still hold the same data.
+    fn check_answers(&self, trial: &mut Trial) -> Result<()> {
+        let mut queries = (self.benchmark.queries)();
+        queries.retain(|query| !query.shape.columns.contains(&Column::Timestamp));
+        if !queries.is_empty() && trial.contenders.len() > 1 {
+            let stage = Stage::begin(format!("{}: checking answers", trial.name), queries.len());
+            QuerySuite::among_targets(trial).check(&queries, 0, |_| None, &stage)?;
+            stage.finish();
+        }
+        Ok(())
     }
 
     fn time(

@@ -31,7 +31,7 @@ fn published(query: u8) -> Vec<Row> {
 fn agrees(column: Column, actual: &str, published: &str) -> bool {
     match column {
         // The published table is aligned with blanks, which hide the values' own.
-        Column::Text | Column::Padded => actual.trim_matches(' ') == published,
+        Column::Text | Column::Timestamp | Column::Padded => actual.trim_matches(' ') == published,
         Column::Exact if !published.contains('.') => {
             answer::engines_agree(column, actual, published)
         }
