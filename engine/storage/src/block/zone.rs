@@ -18,6 +18,8 @@ pub(super) struct Marks {
     /// The newest version of each versioned row, in row order.
     pub heads: VecDeque<VersionRef>,
     pub versioned: [u64; ZONE_GROUPS],
+    /// For each group, the number of versioned rows before it.
+    ranks: [u16; ZONE_GROUPS],
     /// The slots that hold no row in the newest state: deleted, or never filled.
     pub absent: [u64; ZONE_GROUPS],
 }
@@ -57,10 +59,12 @@ impl Zone {
             (true, Some(head)) => marks.heads[rank] = head,
             (false, Some(head)) => {
                 marks.versioned[group] |= bit;
+                marks.ranks[group + 1..].iter_mut().for_each(|rank| *rank += 1);
                 marks.heads.insert(rank, head);
             }
             (true, None) => {
                 marks.versioned[group] &= !bit;
+                marks.ranks[group + 1..].iter_mut().for_each(|rank| *rank -= 1);
                 marks.heads.remove(rank);
                 if marks.heads.is_empty() {
                     marks.heads.shrink_to(GROUP_ROWS);
@@ -75,12 +79,8 @@ impl Marks {
     /// The number of versioned rows before `row`.
     #[inline]
     fn rank(&self, row: usize) -> usize {
-        if self.heads.is_empty() {
-            return 0;
-        }
         let (group, bit) = place(row);
-        let earlier: u32 = self.versioned[..group].iter().map(|word| word.count_ones()).sum();
-        (earlier + (self.versioned[group] & (bit - 1)).count_ones()) as usize
+        usize::from(self.ranks[group]) + (self.versioned[group] & (bit - 1)).count_ones() as usize
     }
 }
 

@@ -46,7 +46,8 @@ impl<'a> Commit<'a> {
     }
 
     pub fn truncated(&self) -> impl Iterator<Item = Oid> {
-        let remains = |table: &Oid| self.tables.is_some_and(|(_, tables)| tables.get(*table).is_ok());
+        let remains =
+            |table: &Oid| self.tables.is_some_and(|(_, tables)| tables.get(*table).is_ok());
         self.log.emptied.iter().copied().filter(remains)
     }
 
@@ -118,7 +119,7 @@ impl Store {
             log.reads.unchecked.extend(unchecked);
             checked = self.timeline.now();
             // SAFETY: those commits are after our snapshot, so our hold keeps them as they are.
-            let mut check = || unsafe { log.reads.validate(tables, snapshot) };
+            let mut check = || unsafe { log.reads.validate(tables) };
             rounds += 1;
             if rounds > UNLOCKED_ROUNDS {
                 check()

@@ -9,7 +9,7 @@
 //! a scan                                a row that passes its restrictions, before or after
 //! ```
 //!
-//! An insert or a delete counts as a write to every column.
+//! An insert or a delete counts as a write to every column. A row that moves is followed.
 
 use std::ptr::NonNull;
 
@@ -155,17 +155,18 @@ impl Reads {
 
 /// Validation.
 impl Reads {
-    /// Fails if one of the `unchecked` commits has changed what was read at `snapshot`.
+    /// Fails if one of the `unchecked` commits has changed what was read.
     ///
     /// # Safety
     /// Their logs stay as they are.
-    pub(super) unsafe fn validate(&mut self, tables: &Tables, snapshot: Timestamp) -> Result<()> {
+    pub(super) unsafe fn validate(&mut self, tables: &Tables) -> Result<()> {
         self.hash_rows();
-        let conflicts = self.unchecked.iter().any(|&(timestamp, log)| {
-            // SAFETY: the caller's promise.
-            self.conflict_with(unsafe { log.as_ref() }, tables, [snapshot, timestamp])
-        });
-        self.unchecked.clear();
+        let mut unchecked = std::mem::take(&mut self.unchecked);
+        // SAFETY: the caller's promise.
+        let conflicts = unchecked
+            .drain(..)
+            .any(|(at, log)| self.conflict_with(unsafe { log.as_ref() }, at, tables));
+        self.unchecked = unchecked;
         if !conflicts {
             return Ok(());
         }
@@ -175,28 +176,45 @@ impl Reads {
             .with_hint("The transaction might succeed if retried."))
     }
 
-    fn conflict_with(&self, other: &UndoLog, tables: &Tables, times: [Timestamp; 2]) -> bool {
+    fn conflict_with(&mut self, other: &UndoLog, at: Timestamp, tables: &Tables) -> bool {
         let reads_of = |table| self.tables.iter().find(|reads| reads.table == table);
-        other.emptied.iter().any(|&table| reads_of(table).is_some())
-            || other.versions().any(|version| {
-                let written = &*other.tables[version.table].state;
-                let (table, columns) = (written.definition.oid, version.columns());
-                let Some(reads) = reads_of(table).filter(|reads| reads.columns.overlaps(columns))
-                else {
-                    return false;
-                };
-                let (first, rows) = match version.action.get() {
-                    Action::Append { rows } => (version.row.to_bits(), rows as u64),
-                    _ => (version.row.to_bits(), 1),
-                };
-                let was_read = |read: &ColumnSet| read.overlaps(columns);
-                self.rows.get(&(table, version.row)).is_some_and(was_read)
-                    || was_read(&reads.searched)
-                        && (first..first + rows).map(RowId::from_bits).any(|row| {
-                            self.has_searched_key(tables, written, row, columns)
-                                || self.has_scanned(table, &written.heap, row, columns, times)
-                        })
-            })
+        if other.emptied.iter().any(|&table| reads_of(table).is_some()) {
+            return true;
+        }
+        // For each row that the commit has moved, where it was before.
+        let mut origins = FxHashMap::default();
+        for version in other.versions() {
+            let written = &*other.tables[version.table].state;
+            let (table, columns) = (written.definition.oid, version.columns());
+            let Some(reads) = reads_of(table) else { continue };
+            let origin = origins.get(&(table, version.row)).copied();
+            let mut rows = 1;
+            match version.action.get() {
+                Action::Append { rows: appended } => rows = appended as u64,
+                Action::Delete { moved: Some((_, successor)) } => {
+                    origins.insert((table, successor), origin.unwrap_or(version.row));
+                    if let Some(&read) = self.rows.get(&(table, version.row)) {
+                        self.rows.insert((table, successor), read);
+                    }
+                }
+                _ => {}
+            }
+            let was_read = |read: &ColumnSet| read.overlaps(columns);
+            let was_searched = |row| {
+                let images = [(origin.unwrap_or(row), Timestamp(at.0 - 1)), (row, at)];
+                self.has_searched_key(tables, written, row, columns)
+                    || self.has_scanned(table, &written.heap, columns, images)
+            };
+            let first = version.row.to_bits();
+            if was_read(&reads.columns)
+                && self.rows.get(&(table, version.row)).is_some_and(was_read)
+                || was_read(&reads.searched)
+                    && (first..first + rows).map(RowId::from_bits).any(was_searched)
+            {
+                return true;
+            }
+        }
+        false
     }
 
     fn has_searched_key(
@@ -234,9 +252,8 @@ impl Reads {
         &self,
         table: Oid,
         heap: &Heap,
-        row: RowId,
         columns: ColumnSet,
-        times: [Timestamp; 2],
+        images: [(RowId, Timestamp); 2],
     ) -> bool {
         let scans =
             self.scans.iter().filter(|scan| scan.table == table && scan.columns.overlaps(columns));
@@ -245,7 +262,7 @@ impl Reads {
         }
         let all: Vec<usize> = (0..heap.types().len()).collect();
         let mut values = vec![Slot::NULL; all.len()];
-        times.into_iter().any(|timestamp| {
+        images.into_iter().any(|(row, timestamp)| {
             heap.read(row, View::at(timestamp), &all, &mut values)
                 && scans.clone().any(|scan| {
                     // SAFETY: our hold keeps the strings of all versions since our snapshot.

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use firn_types::{Oid, Result, Slot, StringView};
 
-use super::{Action, Image, Reads, Stamp, Ticket, Timestamp, Version, VersionRef};
+use super::{Action, ColumnSet, Image, Reads, Stamp, Ticket, Timestamp, Version, VersionRef};
 use crate::redo::Encoder;
 use crate::table::{Heap, TableState};
 use crate::{Arena, Buffer, MemoryBudget, RowId};
@@ -139,6 +139,19 @@ impl UndoLog {
         if let Some(stamp) = self.stamp {
             // SAFETY: it lies in our arena.
             unsafe { stamp.as_ref() }.commit(timestamp);
+        }
+    }
+
+    /// A lock keeps what was read under it true. These are about to go, so their rows need validation.
+    pub fn note_locked_rows_since(&mut self, sequence: u64) {
+        for version in &self.versions[self.position_of(sequence)..] {
+            // SAFETY: it lies in our arena.
+            let version = unsafe { version.get() };
+            self.reads.note_row(
+                self.tables[version.table].state.definition.oid,
+                version.row,
+                ColumnSet::ALL,
+            );
         }
     }
 

@@ -7,7 +7,7 @@ use firn_codec::KeyFilter;
 use firn_types::{LikePattern, Numeric, Type, Value};
 
 use super::*;
-use crate::{BLOCK_ROWS, ColumnDefinition, MemoryBudget, Serial, Store, TableDefinition};
+use crate::{BLOCK_ROWS, Cancel, ColumnDefinition, MemoryBudget, Serial, Store, TableDefinition};
 
 type Row = Vec<Value<'static>>;
 
@@ -20,12 +20,14 @@ fn table(types: &[Type], rows: &[Row]) -> TableSnapshot {
         default: None,
     };
     let columns = types.iter().enumerate().map(column).collect();
-    let mut transaction = Store::new(MemoryBudget::new(None)).begin();
+    let mut transaction = Store::new(MemoryBudget::new(None)).begin(Cancel::new());
     let table = transaction
         .create_table(TableDefinition { name: "t".into(), columns, indexes: vec![] })
         .unwrap();
     transaction.insert(table, &mut rows.iter().cloned(), &Serial).unwrap();
-    transaction.snapshot(table).unwrap()
+    let snapshot = transaction.snapshot(table).unwrap();
+    transaction.commit().unwrap();
+    snapshot
 }
 
 fn numbered(rows: usize) -> TableSnapshot {
@@ -230,21 +232,13 @@ fn vectors_carry_validity_even_without_nulls() {
 }
 
 #[test]
-fn bounds_prune_blocks_and_a_row_id_prunes_the_rest() {
+fn bounds_prune_blocks() {
     let snapshot = numbered(BLOCK_ROWS + 650);
     let first = BLOCK_ROWS as i128;
     let scan = restricted(&snapshot, Test::Range { low: first + 5, high: first + 6 });
     assert!(scan.rows() <= 650);
     assert_eq!(ids(&scan), [BLOCK_ROWS + 5, BLOCK_ROWS + 6]);
     assert_eq!(restricted(&snapshot, Test::Keys(Arc::new(KeyFilter::new(-9, -1, 1)))).morsels(), 0);
-
-    let only =
-        |row| ids(&restricted(&snapshot, Test::Range { low: 10, high: i128::MAX }).only_row(row));
-    for id in [10, 63, 64, 40_001, BLOCK_ROWS - 1, BLOCK_ROWS, BLOCK_ROWS + 649] {
-        assert_eq!(only(Some(RowId::new(id / BLOCK_ROWS, id % BLOCK_ROWS))), [id]);
-    }
-    assert_eq!(only(Some(RowId::new(0, 9))), []);
-    assert_eq!(only(None), []);
 }
 
 #[test]

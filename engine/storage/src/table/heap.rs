@@ -1,5 +1,7 @@
 //! A table's rows: its blocks, and which of their slots are free.
 
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
 use std::ops::Range;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicU64, AtomicUsize};
@@ -59,8 +61,8 @@ pub(super) struct Space {
     pub taken: usize,
     /// The block that grows when no slot is free.
     tail: Option<u32>,
-    /// For each block, its free slots.
-    free: Vec<Vec<u16>>,
+    /// For each block, its free slots. The lowest goes first, which keeps new rows together and in order.
+    free: Vec<BinaryHeap<Reverse<u16>>>,
     /// The blocks that have some.
     roomy: Vec<u32>,
     /// The blocks without any slots.
@@ -209,7 +211,7 @@ impl Heap {
         let space = &mut *self.space.lock();
         let row = if let Some(&block) = space.roomy.last() {
             let free = &mut space.free[block as usize];
-            let offset = free.pop().expect("a roomy block has a free slot");
+            let Reverse(offset) = free.pop().expect("a roomy block has a free slot");
             if free.is_empty() {
                 free.shrink_to(64);
                 space.roomy.pop();
@@ -255,9 +257,9 @@ impl Heap {
         if free.is_empty() {
             space.roomy.push(row.block);
         }
-        free.push(row.offset);
+        free.push(Reverse(row.offset));
         if free.len() == block.rows() && space.tail != Some(row.block) {
-            *free = Vec::new();
+            *free = BinaryHeap::new();
             space.roomy.retain(|&roomy| roomy != row.block);
             // SAFETY: all its slots are free.
             unsafe { block.clear() };
@@ -289,7 +291,7 @@ impl Heap {
         let slots = self.segments[segment]
             .get_or_init(|| (0..1_usize << segment).map(|_| OnceLock::new()).collect());
         slots[position].get_or_init(|| Arc::new(Block::new(&self.types, &self.budget)));
-        space.free.push(Vec::new());
+        space.free.push(BinaryHeap::new());
         self.block_count.store(number + 1, Release);
         number as u32
     }

@@ -8,11 +8,12 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use firn_types::{Oid, Result};
 
-use super::Transaction;
+use super::{Isolation, Transaction, concurrent_change};
 use crate::store::Tables;
 use crate::table::{Heap, TableState};
 use crate::{
-    Catalog, IndexDefinition, RoutineDefinition, Serial, TableDefinition, ViewDefinition, Workers,
+    Catalog, IndexDefinition, RoutineDefinition, Serial, Table, TableDefinition, ViewDefinition,
+    Workers,
 };
 
 /// One DDL statement.
@@ -115,6 +116,9 @@ impl Transaction {
                 states.remove_mut(&table.0);
                 continue;
             };
+            if let Some(old) = old.as_ref().filter(|_| !is_emptied) {
+                self.catch_up_with(old, definition)?;
+            }
             let (heap, indexes) = match &old {
                 Some(old) if !is_emptied => (Arc::clone(&old.heap), &old.indexes[..]),
                 _ => (Heap::new(definition, self.budget()), &[][..]),
@@ -123,6 +127,20 @@ impl Transaction {
             states.insert_mut(table.0, Arc::new(state));
         }
         Ok(Tables { catalog: Arc::new(catalog), states })
+    }
+
+    /// The writers of `old` have gone. A new constraint is checked on the snapshot, so that must have
+    /// all that they have committed.
+    fn catch_up_with(&self, old: &TableState, new: &Table) -> Result<()> {
+        if self.isolation == Isolation::ReadCommitted || !self.has_started.load(Relaxed) {
+            self.snapshot.store(self.store().timeline.now().0, Relaxed);
+        }
+        let is_stricter =
+            new.checks.len() > old.definition.checks.len() || new.columns != old.definition.columns;
+        if is_stricter && old.heap.last_commit() > self.view().timestamp {
+            return Err(concurrent_change("update"));
+        }
+        Ok(())
     }
 
     /// The tables whose committed contents its DDL has thrown away.

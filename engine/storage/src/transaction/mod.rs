@@ -295,6 +295,9 @@ impl Transaction {
     /// Takes back the writes, locks and DDL since `savepoint`. What was read still counts as read.
     pub fn rollback_to(&self, savepoint: Savepoint) {
         if let Some(log) = self.log.lock().as_mut() {
+            if self.notes_reads {
+                log.note_locked_rows_since(savepoint.sequence);
+            }
             log.undo_since(savepoint.sequence);
             self.unlock_tables(log, savepoint.sequence, None);
         }
@@ -340,6 +343,7 @@ impl Drop for Transaction {
         let versions = self.log.get_mut().as_ref().map(|log| log.versions().len());
         if versions.is_some() || *self.edit_count.get_mut() > 0 {
             self.hold.debt = versions.unwrap_or(0);
+            self.notes_reads = false;
             self.rollback_to(Savepoint::default());
         }
         if let Some(log) = self.log.get_mut().take() {

@@ -21,7 +21,7 @@ fn names(transaction: &Transaction) -> Vec<&str> {
 
 #[test]
 fn indexes_get_default_names() {
-    let mut transaction = new_store().begin();
+    let mut transaction = begin(&new_store());
     let keys = [index(Unique, &[0, 1]), index(Primary, &[0]), index(Unique, &[0])];
     let table = transaction.create_table(definition("t", &[Type::Integer; 2], &keys)).unwrap();
     for added in [index(Plain, &[0]), index(Plain, &[0]), index(Unique, &[0, 0])] {
@@ -40,7 +40,7 @@ fn long_default_names_are_shortened() {
     let (a, b) = (|count| "a".repeat(count), |count| "b".repeat(count));
     let mut long = definition(&a(63), &[Type::Integer; 2], &[index(Primary, &[1])]);
     long.columns[0].name = b(40);
-    let mut transaction = new_store().begin();
+    let mut transaction = begin(&new_store());
     let table = transaction.create_table(long).unwrap();
     for _ in 0..2 {
         transaction.create_index(table, index(Plain, &[0]), &Serial).unwrap();
@@ -63,7 +63,7 @@ fn bad_definitions_change_nothing() {
     taken_index_name.indexes[0].name = Some("t".into());
     let two_keys = [index(Primary, &[0]), index(Primary, &[1])];
 
-    let mut transaction = store.begin();
+    let mut transaction = begin(&store);
     for (definition, state) in [
         (definition("t_pkey", &[], &[]), SqlState::DUPLICATE_TABLE),
         (definition("u", &[Type::Integer; 2], &two_keys), SqlState::INVALID_TABLE_DEFINITION),
@@ -81,7 +81,7 @@ fn bad_definitions_change_nothing() {
 fn views_protect_what_they_depend_on() {
     let store = new_store();
     let t = create_numbered(&store);
-    let mut transaction = store.begin();
+    let mut transaction = begin(&store);
     let v = transaction.create_view(view("v", &["a"], &[t]), false).unwrap();
     let w = transaction.create_view(view("w", &["a"], &[v]), false).unwrap();
     transaction.create_view(view("U", &["a"], &[t, t]), false).unwrap();
@@ -104,7 +104,7 @@ fn views_protect_what_they_depend_on() {
 fn a_replaced_view_keeps_its_identity_and_columns() {
     let store = new_store();
     let t = create_numbered(&store);
-    let mut transaction = store.begin();
+    let mut transaction = begin(&store);
     let v = transaction.create_view(view("v", &["a"], &[t]), false).unwrap();
     let w = transaction.create_view(view("w", &["a"], &[v]), false).unwrap();
     for (replacement, state) in [
@@ -124,7 +124,7 @@ fn a_replaced_view_keeps_its_identity_and_columns() {
 fn only_indexes_without_a_constraint_can_be_dropped() {
     let store = new_store();
     let table = create_numbered(&store);
-    let mut transaction = store.begin();
+    let mut transaction = begin(&store);
     let key = transaction.catalog().relation(Some("public"), "t_pkey").unwrap().oid();
     let error = transaction.drop_relations(&[key], true).unwrap_err();
     assert_eq!(
@@ -134,18 +134,18 @@ fn only_indexes_without_a_constraint_can_be_dropped() {
 
     let unique = transaction.create_index(table, index(Unique, &[1]), &Serial).unwrap();
     let twins = || [1, 2].map(|number| vec![numbered(number).remove(0), text("same")]);
-    assert!(insert(&mut transaction, table, twins()).is_err());
+    assert!(insert(&transaction, table, twins()).is_err());
     transaction.drop_relations(&[unique], false).unwrap();
-    assert_eq!(insert(&mut transaction, table, twins()).unwrap(), 2);
+    assert_eq!(insert(&transaction, table, twins()).unwrap(), 2);
 }
 
 #[test]
 fn a_rollback_frees_neither_versions_nor_oids() {
     let store = new_store();
     let attempt = || {
-        let mut transaction = store.begin();
+        let mut transaction = begin(&store);
         let oid = transaction.create_table(definition("t", &[], &[])).unwrap();
-        assert!(store.begin().catalog().relation(None, "t").is_none());
+        assert!(begin(&store).catalog().relation(None, "t").is_none());
         (transaction.catalog().version(), oid)
     };
     let (first, second) = (attempt(), attempt());

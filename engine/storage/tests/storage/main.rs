@@ -1,8 +1,12 @@
 //! Storage through its public interface.
 
 mod catalog;
+mod cleanup;
 mod keys;
+mod locks;
 mod memory;
+mod scans;
+mod serializable;
 mod statistics;
 mod support;
 mod tables;
