@@ -75,8 +75,8 @@ impl TableStatistics {
             let read = |&row| {
                 let latched = self.heap.latch(row);
                 match latched.is_present().then(|| latched.get(column)) {
-                    // SAFETY: a row keeps its strings while it exists, and the latch keeps it so.
                     Some(slot) if !slot.null => {
+                        // SAFETY: a row keeps its strings while it exists, and the latch keeps it so.
                         unsafe { Value::from_cell(ty, &slot.cell) }.into_owned()
                     }
                     _ => Value::Null,

@@ -150,7 +150,7 @@ impl Counts {
             Layout::F32 => column.for_each_value(|&slot: &u32| sketch.add(slot.into())),
             Layout::I64 | Layout::F64 => column.for_each_value(|&slot: &u64| sketch.add(slot)),
             Layout::I128 | Layout::Interval => {
-                column.for_each_value(|&slot| sketch.add(fold(slot)))
+                column.for_each_value(|&slot| sketch.add(fold(slot)));
             }
             // SAFETY: the view is one of the column's, which keeps its bytes alive.
             Layout::View => column.for_each_value(|&view| sketch.add(unsafe { digest(view) })),

@@ -77,8 +77,8 @@ impl Heap {
     ) -> Result<()> {
         let (block, budget) = (self.block(row.block), self.budget());
         let copy = |(column, &slot): (usize, &Slot)| match long_string(slot, block.layout(column)) {
-            // SAFETY: the caller's promise.
             Some(view) => {
+                // SAFETY: the caller's promise.
                 Ok((column, Slot::of(store_loose(unsafe { view.as_bytes() }, budget)?.to_bits())))
             }
             None => Ok((column, slot)),

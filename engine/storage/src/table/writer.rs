@@ -114,7 +114,7 @@ impl TableWriter {
                 drop(latched);
                 match wait {
                     LockWait::Wait => {
-                        transaction.wait(&|| transaction.lock_holder(&heap.latch(row)))?
+                        transaction.wait(&|| transaction.lock_holder(&heap.latch(row)))?;
                     }
                     LockWait::Fail => return Err(self.not_available()),
                     LockWait::Skip => return Ok(Locked::Gone),

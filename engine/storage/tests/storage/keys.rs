@@ -87,7 +87,7 @@ fn parallel_loads_index_composite_keys_compactly_in_any_order() {
         }
         let store = new_store();
         let table = create(&store, &[Type::BigInt, Type::Integer], &[index(Primary, &[0, 1])]);
-        let mut transaction = begin(&store);
+        let transaction = begin(&store);
         insert(&transaction, table, keys.iter().map(|&(a, b)| pair(a, b))).unwrap();
 
         let index_bytes = store.budget().used_bytes() - 12 * keys.len();
@@ -112,7 +112,7 @@ fn a_failed_load_leaves_no_key_in_any_index() {
         commit_rows(&store, table, (0..20_000).map(|number| pair(2 * number, 2 * number)));
         let odd = || (0..count).map(|number| pair(2 * number + 1, 2 * number + 1));
 
-        let mut transaction = begin(&store);
+        let transaction = begin(&store);
         let error = insert(&transaction, table, odd().chain([pair(-1, 76)])).unwrap_err();
         assert_eq!(error.detail(), Some("Key (b)=(76) already exists."));
         assert_eq!(rows_of(&transaction.snapshot(table).unwrap(), &[]).len(), 20_000);

@@ -19,7 +19,7 @@ fn distinct_counts_are_within_a_few_percent() {
             Value::Double((number / 2) as f64),
         ]
     };
-    let mut transaction = begin(&store);
+    let transaction = begin(&store);
     let mut rows = 0;
     for total in [4, 200, 1000, 1500, 1504, 12_000, 100_000] {
         insert(&transaction, table, (rows..total).map(row)).unwrap();

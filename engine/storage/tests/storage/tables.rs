@@ -75,7 +75,7 @@ fn single_rows_fill_the_tail_block_and_then_the_next() {
 fn appended_blocks_keep_their_order_and_waste_little() {
     let store = new_store();
     let table = create(&store, &[Type::Integer, Type::Text], &[]);
-    let mut transaction = begin(&store);
+    let transaction = begin(&store);
     let ranges = [0..10, 10..10, 10..9000, 9000..9100, 9100..20_000, 20_000..20_028];
     let build = |numbers: std::ops::Range<i64>| {
         builder(&transaction, table, BLOCK_ROWS, numbers.map(numbered))

@@ -13,7 +13,7 @@ fn transactions_and_snapshots_cross_threads() {
     }
     let store = new_store();
     let table = create_numbered(&store);
-    let mut writer: Transaction = shareable(begin(&store));
+    let writer: Transaction = shareable(begin(&store));
     insert(&writer, table, [numbered(0)]).unwrap();
     let snapshot: TableSnapshot = shareable(writer.snapshot(table).unwrap());
     thread::spawn(move || writer.commit()).join().unwrap().unwrap();
@@ -25,7 +25,7 @@ fn transactions_and_snapshots_cross_threads() {
 fn a_reader_sees_a_commit_from_its_next_statement() {
     let store = new_store();
     let table = create_numbered(&store);
-    let (mut reader, mut writer) = (begin(&store), begin(&store));
+    let (reader, writer) = (begin(&store), begin(&store));
     let before = reader.depends_on();
     insert(&writer, table, (0..3).map(numbered)).unwrap();
     reader.start_statement();
@@ -149,7 +149,7 @@ fn running_out_of_memory_at_any_point_changes_nothing() {
         let store = Store::new(MemoryBudget::new(Some(limit_kb << 10)));
         let table = create_numbered(&store);
         commit_rows(&store, table, (0..100).map(numbered));
-        let mut transaction = begin(&store);
+        let transaction = begin(&store);
         let Err(error) =
             insert(&transaction, table, (100..12_000).map(|number| numbered(number * 77)))
         else {
