@@ -36,6 +36,7 @@ mod join;
 mod limits;
 mod literal;
 mod lock;
+mod locking_subquery;
 mod operator;
 mod procedure;
 mod query;

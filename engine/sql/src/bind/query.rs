@@ -22,8 +22,11 @@ pub(super) struct Ordering {
 
 impl Binder<'_> {
     pub(super) fn query(&mut self, query: &ast::Query) -> Result<Subplan> {
-        refuse(&[(!query.locks.is_empty(), "FOR UPDATE or FOR SHARE within another statement")])?;
-        self.query_without_locks(query)
+        if query.locks.is_empty() {
+            self.query_without_locks(query)
+        } else {
+            self.locking_subquery(query)
+        }
     }
 
     pub(super) fn query_without_locks(&mut self, query: &ast::Query) -> Result<Subplan> {
