@@ -20,7 +20,7 @@ struct Database {
 
 impl Database {
     fn new() -> Self {
-        let mut transaction = Store::new(MemoryBudget::new(None)).begin(Cancel::default());
+        let transaction = Store::new(MemoryBudget::new(None)).begin(Cancel::default());
         Self { transaction, tables: Vec::new() }
     }
 
