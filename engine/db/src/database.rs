@@ -65,8 +65,10 @@ impl Database {
         let executor = Executor::new(threads.map_or(1, NonZeroUsize::get), budget.clone());
         let open = |path| DataFolder::open(path, &budget, executor.workers(), stop_process);
         let data = config.data_folder.as_deref().map(open).transpose()?;
+        let store = data.as_ref().map_or_else(|| Store::new(budget.clone()), DataFolder::store);
+        store.set_check_binder(crate::action_checks::bind);
         Ok(Arc::new(Self {
-            store: data.as_ref().map_or_else(|| Store::new(budget.clone()), DataFolder::store),
+            store,
             data,
             executor,
             budget,

@@ -1,6 +1,7 @@
 //! The engine as a library. A [`Database`] holds the tables and the worker threads; each client
 //! gets a [`Connection`], which runs statements on the thread that calls it.
 
+mod action_checks;
 mod client;
 mod connection;
 mod copy;

@@ -28,6 +28,7 @@ use crate::{Client, Database, Login, Prepared, ReplyGate, Response, Severity};
 use host::SequenceValues;
 use state::State;
 pub use state::TransactionStatus;
+pub(crate) use state::now_microseconds;
 
 /// Any error aborts the running transaction, and so does dropping the connection.
 pub struct Connection {

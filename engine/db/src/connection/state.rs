@@ -295,6 +295,6 @@ fn no_transaction() -> Error {
     Error::internal("a statement ran outside a transaction")
 }
 
-pub(super) fn now_microseconds() -> i64 {
+pub(crate) fn now_microseconds() -> i64 {
     SystemTime::UNIX_EPOCH.elapsed().map_or(0, |elapsed| elapsed.as_micros() as i64)
 }

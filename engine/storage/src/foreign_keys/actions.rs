@@ -2,12 +2,12 @@
 
 use std::sync::Arc;
 
-use firn_types::{Error, Result, Slot, Type, Value};
+use firn_types::{Error, Result, Slot, SqlState, Type, Value};
 
 use super::children::Children;
 use super::{Memo, differ, newest, text_of, violation};
 use crate::mvcc::Change;
-use crate::table::TableState;
+use crate::table::{TableState, failing_row};
 use crate::{
     Action, Arena, Catalog, ForeignKey, LockWait, Locked, RowId, Table, TableWriter, Transaction,
 };
@@ -16,7 +16,7 @@ use crate::{
 pub type RowCheck = Box<dyn Fn(&[Value]) -> Result<()>>;
 
 /// Checks are SQL, which storage cannot evaluate.
-pub type CheckBinder = fn(&Arc<Table>, &Catalog) -> Result<RowCheck>;
+pub type CheckBinder = fn(&Table, updated: &[usize], &Catalog) -> Result<RowCheck>;
 
 impl Transaction {
     /// Runs the actions for the changes from position `start` on, and for those that they make.
@@ -187,17 +187,23 @@ impl<'a> Reference<'a> {
         if !table.checks.is_empty() {
             let check = match &mut self.check {
                 Some(check) => check,
-                unbound => unbound.insert(self.transaction.bind_checks(table)?),
+                unbound => unbound.insert(self.transaction.bind_checks(table, &self.key.columns)?),
             };
             let mut whole = vec![Slot::NULL; table.columns.len()];
             self.child.heap.read_newest(row, 0..whole.len(), &mut whole);
             self.key.columns.iter().zip(values).for_each(|(&column, &slot)| whole[column] = slot);
-            let whole = whole.iter().zip(&table.columns).map(|(slot, column)| match slot.null {
+            let typed = whole.iter().zip(&table.columns).map(|(slot, column)| match slot.null {
                 true => Value::Null,
                 // SAFETY: the cell is of this type, and its string is stored or in the caller's arena.
                 false => unsafe { Value::from_cell(column.ty, &slot.cell) },
             });
-            check(&whole.collect::<Vec<_>>())?;
+            check(&typed.collect::<Vec<_>>()).map_err(|error| match error.state() {
+                // SAFETY: as above.
+                SqlState::CHECK_VIOLATION => {
+                    error.with_detail(unsafe { failing_row(table, &whole) })
+                }
+                _ => error,
+            })?;
         }
         // SAFETY: the values are of their columns' types, and their strings are alive as above.
         unsafe { self.writer.update(self.transaction, row, values) }
@@ -205,10 +211,11 @@ impl<'a> Reference<'a> {
 }
 
 impl Transaction {
-    fn bind_checks(&self, table: &Arc<Table>) -> Result<RowCheck> {
+    fn bind_checks(&self, table: &Table, updated: &[usize]) -> Result<RowCheck> {
         let bind = self.store().check_binder.get();
         bind.ok_or_else(|| Error::internal("the store cannot evaluate checks"))?(
             table,
+            updated,
             self.catalog(),
         )
     }

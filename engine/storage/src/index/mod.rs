@@ -71,11 +71,6 @@ impl TableIndex {
         Self { definition, format, shared: Shared::new(budget) }
     }
 
-    /// The same index with a new, empty tree.
-    pub fn emptied(&self, budget: &MemoryBudget) -> Self {
-        Self { shared: Shared::new(budget), ..self.clone() }
-    }
-
     #[inline]
     pub fn definition(&self) -> &Index {
         &self.definition

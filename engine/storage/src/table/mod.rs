@@ -23,6 +23,7 @@ use lock::TableLock;
 pub(crate) use heap::{Heap, Run};
 pub use reader::{IndexCursor, IndexReader};
 pub use snapshot::{BlockSnapshot, TableSnapshot};
+pub(crate) use violation::failing_row;
 pub use writer::{Locked, TableWriter};
 
 /// A table between two DDL statements. The next state shares the heap and the indexes that remain.

@@ -27,6 +27,18 @@ pub(super) fn check_not_null(table: &Table, block: &BlockBuilder) -> Result<()> 
 /// The row's views are valid.
 #[cold]
 pub(super) unsafe fn null_value(table: &Table, column: &str, row: &[Slot]) -> Error {
+    let message = format!(
+        "null value in column \"{column}\" of relation \"{}\" violates not-null constraint",
+        table.name
+    );
+    // SAFETY: the caller's promise.
+    Error::new(SqlState::NOT_NULL_VIOLATION, message)
+        .with_detail(unsafe { failing_row(table, row) })
+}
+
+/// # Safety
+/// The row's views are valid.
+pub(crate) unsafe fn failing_row(table: &Table, row: &[Slot]) -> String {
     let shorten = |text: String| match text.floor_char_boundary(SHOWN_VALUE_BYTES) {
         end if end < text.len() => format!("{}...", &text[..end]),
         _ => text,
@@ -35,12 +47,7 @@ pub(super) unsafe fn null_value(table: &Table, column: &str, row: &[Slot]) -> Er
     let show =
         |(column, &slot): (&ColumnDefinition, _)| shorten(unsafe { text_of(slot, column.ty) });
     let values: Vec<_> = table.columns.iter().zip(row).map(show).collect();
-    let message = format!(
-        "null value in column \"{column}\" of relation \"{}\" violates not-null constraint",
-        table.name
-    );
-    Error::new(SqlState::NOT_NULL_VIOLATION, message)
-        .with_detail(format!("Failing row contains ({}).", values.join(", ")))
+    format!("Failing row contains ({}).", values.join(", "))
 }
 
 /// A new row has a key that is taken.
