@@ -12,8 +12,9 @@ use tracing::{info, warn};
 
 use crate::data_folder::LoggedStore;
 
-/// Bounds what a crash loses of the commits that nobody waits for.
-const FLUSH_EVERY: Duration = Duration::from_millis(100);
+/// Bounds what a crash loses of the commits that nobody waits for, and keeps their backlog too
+/// short to hold writers up.
+const FLUSH_EVERY: Duration = Duration::from_millis(20);
 const SEGMENT_CHECK_EVERY: Duration = Duration::from_millis(50);
 const CHECKPOINT_CHECK_EVERY: Duration = Duration::from_millis(500);
 /// A failed chore rests for this many of its periods.

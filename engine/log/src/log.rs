@@ -31,6 +31,8 @@ use crate::segment::{Position, Segments};
 
 /// With this much in the open batch, writers wait for the disk.
 const BACKLOG_BYTES: usize = 8 << 20;
+/// A large transaction writes its own batches, of a size that fills segments well.
+const PARTS_BATCH_BYTES: usize = 2 << 20;
 
 pub(crate) struct Log {
     segments: Segments,
@@ -171,12 +173,6 @@ impl Log {
         self.flush_or_seal()
     }
 
-    fn note_backlog(&self, state: &State) {
-        if state.open_batch.payload().len() >= BACKLOG_BYTES {
-            self.backlogged.store(true, Relaxed);
-        }
-    }
-
     fn write_until(
         &self,
         state: &mut MutexGuard<State>,
@@ -281,7 +277,9 @@ impl RedoLog for Log {
         let mut state = self.state.lock();
         state.append(Record::Commit { timestamp, transaction }, body)?;
         state.last_timestamp = timestamp;
-        self.note_backlog(&state);
+        if state.open_batch.payload().len() >= BACKLOG_BYTES {
+            self.backlogged.store(true, Relaxed);
+        }
         Ok(())
     }
 
@@ -296,9 +294,9 @@ impl RedoLog for Log {
             state.unfinished.insert(*transaction, end);
         }
         state.append(Record::Part { transaction: *transaction }, body)?;
-        self.note_backlog(&state);
+        let is_batch_full = state.open_batch.payload().len() >= PARTS_BATCH_BYTES;
         drop(state);
-        self.throttle()
+        if is_batch_full { self.flush().map(drop) } else { Ok(()) }
     }
 
     fn forget(&self, transaction: u64) {
