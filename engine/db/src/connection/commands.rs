@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use firn_exec::{Completion, Procedure};
 use firn_sql::{Command, Statement};
-use firn_storage::Savepoint;
-use firn_types::{Result, SqlState};
+use firn_storage::{Savepoint, Transaction};
+use firn_types::{Error, Result, SqlState};
 
 use super::{Call, Connection};
 use crate::plan::{Planned, Planner};
@@ -22,38 +22,36 @@ impl Connection {
         if let Some(command) = summary.writes {
             self.check_writable(command)?;
         }
-        match &*planned {
+        let start = summary
+            .uses_snapshot
+            .then(|| self.state.transaction().map(Transaction::savepoint))
+            .transpose()?;
+        let tag = Tag::Command(summary.name);
+        let outcome = match &*planned {
             Planned::Procedure { procedure, command } => {
-                let Completion { rows, row_count } = {
-                    let start = self.state.transaction()?.savepoint();
-                    match self.call(procedure, call, client) {
-                        Err(error) if error.state() == SqlState::SERIALIZATION_FAILURE => {
-                            return if self.catch_up(start)? {
-                                self.run(call, client)
-                            } else {
-                                Err(error)
-                            };
-                        }
-                        outcome => outcome?,
-                    }
-                };
-                let tag = match command {
-                    Command::Insert => Tag::Insert(row_count),
-                    Command::Update => Tag::Update(row_count),
-                    Command::Delete => Tag::Delete(row_count),
-                    Command::Select => Tag::Select(rows.len() as u64),
-                    Command::Call | Command::Do => Tag::Command(summary.name),
-                };
-                Ok(call.respond(tag, Content::Computed(rows)))
+                self.call(procedure, call, client).map(|Completion { rows, row_count }| {
+                    let tag = match command {
+                        Command::Insert => Tag::Insert(row_count),
+                        Command::Update => Tag::Update(row_count),
+                        Command::Delete => Tag::Delete(row_count),
+                        Command::Select => Tag::Select(rows.len() as u64),
+                        Command::Call | Command::Do => tag,
+                    };
+                    call.respond(tag, Content::Computed(rows))
+                })
             }
-            Planned::Statement(statement) => {
-                self.run_statement(statement, Tag::Command(summary.name), call, client)
-            }
+            Planned::Statement(statement) => self.run_statement(statement, tag, call, client),
+        };
+        if let (Err(error), Some(start)) = (&outcome, start)
+            && may_be_overtaken(&planned, error)
+            && self.catch_up(start)?
+        {
+            return self.run(call, client);
         }
+        outcome
     }
 
-    /// A writer fails if DDL has changed its table since it was planned. Under read committed it can
-    /// start again from `start`, and this tells whether it should.
+    /// Goes back to `start`, and tells whether the catalog that the statement may use has changed.
     #[cold]
     fn catch_up(&mut self, start: Savepoint) -> Result<bool> {
         let transaction = self.state.transaction_mut()?;
@@ -133,6 +131,17 @@ impl Connection {
             definition => self.define(definition, client)?,
         }
         Ok(tag.into())
+    }
+}
+
+/// Whether the cause may be DDL that committed after planning, and the statement can run again.
+fn may_be_overtaken(planned: &Planned, error: &Error) -> bool {
+    match (planned, error.state()) {
+        // Its input is gone.
+        (Planned::Statement(Statement::CopyFrom(_)), _) => false,
+        (_, SqlState::SERIALIZATION_FAILURE) => true,
+        (Planned::Statement(_), SqlState::UNDEFINED_TABLE | SqlState::DUPLICATE_TABLE) => true,
+        _ => false,
     }
 }
 

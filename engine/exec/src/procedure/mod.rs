@@ -68,7 +68,7 @@ impl Procedure {
 impl Executor {
     /// Generates the code of a program whose queries are optimized.
     pub fn prepare(&self, program: Program, transaction: &Transaction) -> Result<Procedure> {
-        let environment = Environment::default();
+        let environment = Environment::for_planning();
         let context = Context::for_program(&environment, &self.budget);
         let p = Pipeline::new(&context);
         let shape = steps::generate(&p, &program, transaction)?;
