@@ -154,7 +154,10 @@ impl Binder<'_> {
 
     /// A row is NULL when all of its fields are, and not NULL when none is.
     pub(super) fn null_test(&mut self, operand: &ast::Expr, negated: bool) -> Result<Expr> {
-        let mut fields = self.row(operand)?;
+        let mut fields = match self.names.record_fields(operand) {
+            Some(fields) => fields.into_iter().map(|field| self.read(field)).collect(),
+            None => self.row(operand)?,
+        };
         fields.iter_mut().try_for_each(|field| self.settle_type(field))?;
         Ok(build::and(
             fields.into_iter().map(|field| build::not_if(negated, build::is_null(field))).collect(),

@@ -30,8 +30,8 @@ impl Binder<'_> {
             ));
         };
         let index = digits.parse::<u16>().ok().and_then(|number| number.checked_sub(1));
-        if let Some(&variable) = index.and_then(|it| self.names.positional.get(usize::from(it))) {
-            return Ok(self.read(variable));
+        if let Some(variable) = self.names.variable(&[], &ast::Ident::new(name)) {
+            return Ok(self.read(variable?));
         }
         let Some(index) =
             index.filter(|&it| self.allows_parameters && usize::from(it) < self.parameter_count)

@@ -13,7 +13,7 @@
 use firn_storage::LockWait;
 use firn_types::{Error, Oid, Result, SqlState, Type};
 
-use super::steps::{Row, unless, when};
+use super::steps::{Row, fail, unless, when};
 use super::{Binder, build};
 use crate::plan::{
     ColumnId, CompareOp, Expr, ExprKind, Join, JoinKind, Operator, Plan, SubqueryKind,
@@ -42,13 +42,22 @@ enum Derived {
 #[derive(Clone, Copy)]
 pub(super) struct Locking {
     pub wait: LockWait,
-    /// A row that a join yields twice is written once.
-    pub skips_written: bool,
+    pub if_written: IfWritten,
     /// The row may differ from the query's even if the lock says otherwise, because this
     /// transaction has locked it or taken a new snapshot since.
     pub always_rechecks: bool,
     /// Where to go with a row that is gone or no longer qualifies.
     pub skip: BlockId,
+}
+
+/// What becomes of a row that the statement has already written.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum IfWritten {
+    GoOn,
+    /// A join has yielded it twice.
+    Skip,
+    /// A function that the statement called has written it, and one of the two writes would be lost.
+    Fail,
 }
 
 impl Locks {
@@ -161,7 +170,18 @@ impl Binder<'_> {
                 always_reload,
                 outcome,
             });
-            let lost = if locking.skips_written { LockOutcome::Written } else { LockOutcome::Gone };
+            if locking.if_written == IfWritten::Fail {
+                let message = "tuple to be updated was already modified by an operation triggered \
+                               by the current command";
+                let error = Error::new(SqlState::from_code("27000")?, message);
+                let is_written = self.test(outcome, CompareOp::Equal, LockOutcome::Written as i64);
+                self.emit(when(is_written, vec![fail(&error)]));
+            }
+            let lost = if locking.if_written == IfWritten::Skip {
+                LockOutcome::Written
+            } else {
+                LockOutcome::Gone
+            };
             let is_lost = self.test(outcome, CompareOp::GreaterOrEqual, lost as i64);
             self.emit(when(is_lost, vec![Step::Leave(locking.skip)]));
             changes.push(self.test(outcome, CompareOp::NotEqual, LockOutcome::Unchanged as i64));

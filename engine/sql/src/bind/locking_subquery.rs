@@ -8,16 +8,19 @@
 //! In the subquery's place, the statement reads those.
 
 use firn_functions::Function;
-use firn_types::{Error, Result, Type, Value};
+use firn_types::{Error, Result, SqlState, Type, Value};
 use sqlparser::ast::{self, LimitClause};
 
 use super::literal::signed_number;
 use super::rows::Use;
 use super::scope::Clause;
-use super::steps::Rows;
+use super::steps::{Rows, fail, when};
 use super::{Binder, Subplan, refuse};
 use crate::plan::{CompareOp, Expr, Plan};
 use crate::program::Step;
+
+/// Each row copies the arrays.
+const MAX_ROWS: i64 = 2000;
 
 impl Binder<'_> {
     pub(super) fn locking_subquery(&mut self, query: &ast::Query) -> Result<Subplan> {
@@ -25,10 +28,7 @@ impl Binder<'_> {
             Some(LimitClause::LimitOffset { limit, .. }) => limit.as_ref(),
             _ => None,
         };
-        refuse(&[
-            (!self.allows_parameters, "FOR UPDATE in a view"),
-            (limit.is_none(), "FOR UPDATE without LIMIT within another statement"),
-        ])?;
+        refuse(&[(!self.allows_parameters, "FOR UPDATE in a view")])?;
         if self.levels.first().is_some_and(|level| level.clause == Clause::Routine) {
             self.emit(Step::StartStatement);
         }
@@ -38,7 +38,12 @@ impl Binder<'_> {
         refuse(&[(is_correlated, "FOR UPDATE in a correlated subquery")])?;
 
         let count = self.store(Expr::bigint(0))?;
-        let mut each = vec![self.add_to(count, Expr::bigint(1))];
+        let message = format!("a subquery with FOR UPDATE can yield at most {MAX_ROWS} rows");
+        let too_many = fail(&Error::new(SqlState::PROGRAM_LIMIT_EXCEEDED, message));
+        let mut each = vec![
+            self.add_to(count, Expr::bigint(1)),
+            when(self.test(count, CompareOp::Greater, MAX_ROWS), vec![too_many]),
+        ];
         let (plan, position) = if limit.and_then(signed_number).as_deref() == Some("1") {
             (self.filter(Plan::single_row(), self.test(count, CompareOp::Greater, 0)), None)
         } else {

@@ -4,7 +4,7 @@ use firn_storage::LockWait;
 use firn_types::{Error, Result, SqlState, Type, Value};
 use sqlparser::ast::{self, NonBlock};
 
-use super::lock::{Locking, Locks};
+use super::lock::{IfWritten, Locking, Locks};
 use super::scope::Field;
 use super::steps::{Row, Rows, block, fail, unless, when};
 use super::{Binder, refuse, relation};
@@ -29,8 +29,7 @@ impl Binder<'_> {
         let (plan, fields) = self.materialize(subplan)?;
         match &query.locks[..] {
             [] => self.plain_rows(plan, fields, usage),
-            [clause] => self.locked_rows(plan, fields, clause, usage),
-            _ => Err(Error::unsupported("more than one locking clause")),
+            clauses => self.locked_rows(plan, fields, clauses, usage),
         }
     }
 
@@ -73,7 +72,7 @@ impl Binder<'_> {
         &mut self,
         plan: Plan,
         fields: Vec<Field>,
-        clause: &ast::LockClause,
+        clauses: &[ast::LockClause],
         usage: Use,
     ) -> Result<Rows> {
         let (mut plan, limit, offset) = match plan.operator {
@@ -82,15 +81,17 @@ impl Binder<'_> {
             }
             _ => (plan, None, None),
         };
-        let only = clause.of.as_ref().map(relation::name_of).transpose()?;
-        self.give_row_ids(&mut plan, only.as_ref().map(|name| &*name.name));
+        for clause in clauses {
+            let only = clause.of.as_ref().map(relation::name_of).transpose()?;
+            let found = self.give_row_ids(&mut plan, only.as_ref().map(|name| &*name.name));
+            if let Some(name) = only.filter(|_| !found) {
+                let message =
+                    format!("relation \"{name}\" in FOR UPDATE clause not found in FROM clause");
+                return Err(Error::new(SqlState::UNDEFINED_TABLE, message).at(name.token));
+            }
+        }
         let mut locks = Locks::default();
         self.find_locks(&mut plan, &mut locks)?;
-        if let Some(name) = only.filter(|_| locks.is_empty()) {
-            let message =
-                format!("relation \"{name}\" in FOR UPDATE clause not found in FROM clause");
-            return Err(Error::new(SqlState::UNDEFINED_TABLE, message).at(name.token));
-        }
         if locks.is_empty() {
             let (input, partition) = (Box::new(plan), Vec::new());
             let plan = Operator::Limit { input, limit, offset, partition }.into();
@@ -99,7 +100,7 @@ impl Binder<'_> {
         if usage == Use::Loop {
             self.copy_variables(&mut locks)?;
         }
-        let wait = match clause.nonblock {
+        let wait = match clauses.iter().rev().find_map(|clause| clause.nonblock) {
             None => LockWait::Wait,
             Some(NonBlock::Nowait) => LockWait::Fail,
             Some(NonBlock::SkipLocked) => LockWait::Skip,
@@ -128,7 +129,7 @@ impl Binder<'_> {
             _ => limit,
         };
         let always_rechecks = usage == Use::Loop;
-        let locking = Locking { wait, skips_written: false, always_rechecks, skip };
+        let locking = Locking { wait, if_written: IfWritten::GoOn, always_rechecks, skip };
         let (mut each, read) = self.collect(|binder| binder.lock_row(&locks, locking, &mut row))?;
         if let Some(offset) = offset {
             let pass = vec![self.add_to(offset, Expr::bigint(-1)), Step::Leave(skip)];
@@ -157,7 +158,7 @@ impl Binder<'_> {
         let (found, done) = (self.block_id(), self.block_id());
         let mut attempt = |plan, always_rechecks, otherwise: Option<Step>| -> Result<Step> {
             let skip = self.block_id();
-            let locking = Locking { wait, skips_written: false, always_rechecks, skip };
+            let locking = Locking { wait, if_written: IfWritten::GoOn, always_rechecks, skip };
             let (mut steps, read) = self.collect(|it| it.lock_row(locks, locking, &mut row))?;
             steps.push(Step::Leave(found));
             let body = [block(skip, steps)].into_iter().chain(otherwise).collect();
@@ -173,14 +174,20 @@ impl Binder<'_> {
         }))
     }
 
-    /// Marks the scans to be locked: all, or those that go by the name `only`.
-    pub(super) fn give_row_ids(&mut self, plan: &mut Plan, only: Option<&str>) {
-        match &mut plan.operator {
-            Operator::Scan(scan) if only.is_none_or(|name| name == scan.alias) => {
-                scan.row_id = Some(self.columns.add("row id", Type::BigInt));
-            }
-            _ => plan.inputs_mut().into_iter().for_each(|input| self.give_row_ids(input, only)),
+    /// Marks the scans to be locked: all, or those that go by the name `only`. Says whether there
+    /// are any.
+    pub(super) fn give_row_ids(&mut self, plan: &mut Plan, only: Option<&str>) -> bool {
+        if let Operator::Scan(scan) = &mut plan.operator
+            && only.is_none_or(|name| name == scan.alias)
+        {
+            scan.row_id = Some(self.columns.add("row id", Type::BigInt));
+            return true;
         }
+        let mut found = false;
+        for input in plan.inputs_mut() {
+            found |= self.give_row_ids(input, only);
+        }
+        found
     }
 
     /// A recheck must see the variables as the query did, whatever a loop's body sets them to.

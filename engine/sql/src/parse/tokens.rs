@@ -214,6 +214,17 @@ impl Stream<'_> {
                 | Token::UnicodeStringLiteral(text)
                 | Token::NationalStringLiteral(text),
             ) => self.push_string(text, bytes)?,
+            // `sqlparser` reads one table for each `FOR UPDATE OF`.
+            (_, Token::Comma) => match &self.tokens[..] {
+                [.., first, lock, of, _]
+                    if is_keyword(first, Keyword::FOR) && is_keyword(of, Keyword::OF) =>
+                {
+                    for token in [first, lock, of].map(|it| it.token.clone()) {
+                        self.push(token, bytes.clone());
+                    }
+                }
+                _ => self.push(Token::Comma, bytes),
+            },
             (_, token) => self.push(token, bytes),
         }
         if self.weight > MAX_TOKENS { Err(too_long()) } else { Ok(()) }

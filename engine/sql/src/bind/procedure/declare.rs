@@ -1,8 +1,8 @@
 //! Blocks: their declarations and their handlers.
 
 use firn_storage::{Relation, Table};
-use firn_types::{Error, Result, SqlState, Type};
-use sqlparser::ast::{self, DataType, Ident};
+use firn_types::{Result, Type};
+use sqlparser::ast::{DataType, Ident};
 
 use super::Frame;
 use super::names::{Item, Record, Scope, Variable};
@@ -10,8 +10,7 @@ use crate::bind::describe::type_name;
 use crate::bind::{Binder, data_type, refuse, relation};
 use crate::parse::procedure::tree::{self, Block, Declaration, TypeName};
 use crate::parse::syntax::Name;
-use crate::plan::ExprKind;
-use crate::program::{Handler, Step, VariableId};
+use crate::program::{Handler, Step};
 
 /// What a variable is declared as.
 pub(in crate::bind) enum Declared<'a> {
@@ -53,7 +52,11 @@ impl<'a> Binder<'a> {
 
     fn declare(&mut self, name: &str, declaration: &Declaration) -> Result<()> {
         let (ty, constant, not_null, default) = match declaration {
-            Declaration::Alias(original) => return self.declare_alias(name, original),
+            Declaration::Alias(original) => {
+                let variable = self.target_variable(original)?;
+                self.names.declare(name, Item::Scalar(variable));
+                return Ok(());
+            }
             Declaration::Variable { ty, constant, not_null, default } => {
                 (self.declared_type(ty)?, *constant, *not_null, default.as_deref())
             }
@@ -79,16 +82,6 @@ impl<'a> Binder<'a> {
         refuse(&[(constant || not_null, "a record that is CONSTANT or NOT NULL")])?;
         self.names.declare(name, Item::Record(record));
         default.map_or(Ok(()), |default| self.assignment(&[Ident::new(name)], None, default))
-    }
-
-    fn declare_alias(&mut self, name: &str, original: &ast::Expr) -> Result<()> {
-        let variable = match (original, self.unconverted(original)?.kind) {
-            (ast::Expr::Identifier(it), _) => self.target_variable(std::slice::from_ref(it))?,
-            (_, ExprKind::Parameter(number)) => Variable::plain(VariableId(number)),
-            _ => return Err(Error::new(SqlState::SYNTAX_ERROR, "an alias must name a variable")),
-        };
-        self.names.declare(name, Item::Scalar(variable));
-        Ok(())
     }
 
     pub(in crate::bind) fn declared_type(&self, written: &TypeName) -> Result<Declared<'a>> {

@@ -51,7 +51,15 @@ impl Binder<'_> {
     fn round(&mut self, round: &Round, items: Vec<(String, Item)>) -> Result<()> {
         let (label, next) = (round.label.map(str::to_owned), self.block_id());
         let scope = Scope { label, items, exit: Some(round.exit), next: Some(next) };
-        let body = self.in_scope(scope, |it| it.statements(round.statements, round.frame))?;
+        let body = self.in_scope(scope, |binder| {
+            let early_reads = binder.names.early_reads.get();
+            let body = binder.statements(round.statements, round.frame)?;
+            if binder.names.early_reads.get() == early_reads {
+                return Ok(body);
+            }
+            // It may read what the round before assigned, further down. Those fields are known now.
+            binder.statements(round.statements, round.frame)
+        })?;
         self.steps.extend(round.has_run.map(|it| Step::Assign(it, Expr::boolean(true))));
         self.emit(block(next, body));
         Ok(())

@@ -109,14 +109,14 @@ impl Binder<'_> {
         self.variables = definition.inputs().map(|input| input.ty).collect();
         self.parameter_count = self.variables.len();
         let (mut inputs, mut outputs) = (0, Vec::new());
-        for parameter in &definition.parameters {
+        for (number, parameter) in (1..).zip(&definition.parameters) {
             let variable = if parameter.mode == ParameterMode::Out {
                 self.variable(parameter.ty)?
             } else {
                 inputs += 1;
                 VariableId(inputs - 1)
             };
-            self.names.positional.push(variable);
+            self.names.declare(&format!("${number}"), Item::Scalar(Variable::plain(variable)));
             if let Some(name) = &parameter.name {
                 self.names.declare(name, Item::Scalar(Variable::plain(variable)));
             }

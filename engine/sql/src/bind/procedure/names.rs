@@ -3,9 +3,12 @@
 //! A record is a variable for each field. One that is declared `record` takes its fields from the
 //! statement that assigns to it, as binding goes down the text.
 
-use firn_types::{Error, Result, SqlState, Type};
-use sqlparser::ast::Ident;
+use std::cell::Cell;
 
+use firn_types::{Error, Result, SqlState, Type};
+use sqlparser::ast::{self, Ident};
+
+use super::assign::path_of;
 use crate::bind::Binder;
 use crate::parse::procedure::tree::Preference;
 use crate::program::{BlockId, VariableId};
@@ -14,11 +17,11 @@ use crate::program::{BlockId, VariableId};
 pub(in crate::bind) struct Names {
     /// The innermost last.
     pub(super) scopes: Vec<Scope>,
-    /// What `$1` and up mean.
-    pub positional: Vec<VariableId>,
     pub preference: Preference,
     /// Numbers the lists of statements around the one that is being bound.
     pub(super) open_lists: Vec<BlockId>,
+    /// Counts the reads of a record that had no fields yet.
+    pub(super) early_reads: Cell<usize>,
 }
 
 #[derive(Default)]
@@ -116,8 +119,19 @@ impl Names {
         Some(self.scalar(&path)?.map(|variable| variable.id))
     }
 
+    /// The fields, if the expression names a record that has some.
+    pub fn record_fields(&self, written: &ast::Expr) -> Option<Vec<VariableId>> {
+        match self.item(self.find(path_of(written)?)?) {
+            (_, Item::Record(record)) if !record.fields.is_empty() => {
+                Some(record.fields.iter().map(|&(_, field)| field).collect())
+            }
+            _ => None,
+        }
+    }
+
     fn field(&self, name: &str, record: &Record, field: &str) -> Result<VariableId> {
         if record.known.is_empty() {
+            self.early_reads.set(self.early_reads.get() + 1);
             let message = format!("record \"{name}\" is not assigned yet");
             return Err(Error::new(SqlState::OBJECT_NOT_IN_PREREQUISITE_STATE, message));
         }

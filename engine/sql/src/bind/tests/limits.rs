@@ -111,3 +111,11 @@ fn views_that_double_at_each_level_are_refused() {
         panic!("the expansion is unbounded");
     });
 }
+
+#[test]
+fn blocks_nest_to_a_limit() {
+    let nested = |depth| format!("do '{}{}'", "begin ".repeat(depth), "end; ".repeat(depth));
+    let database = Database::new();
+    assert_eq!(database.answer(&nested(100)), "bound");
+    assert!(database.answer(&nested(10_000)).starts_with("54001"));
+}

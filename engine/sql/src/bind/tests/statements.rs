@@ -127,7 +127,7 @@ fn what_is_missing_fails_by_name() {
     let database = Database::new();
     for (sql, name) in [
         ("with w as (delete from t returning k) table w", "writes within WITH"),
-        ("select (select 1 from t for update)", "FOR UPDATE"),
+        ("create view w as select 1 from t for update", "FOR UPDATE"),
         (
             "select sum(k) over (partition by id order by k rows unbounded preceding) from t",
             "window",

@@ -7,7 +7,7 @@ use sqlparser::ast::{self, Ident};
 use super::Target;
 use crate::bind::comparison::row_fields;
 use crate::bind::describe::{first_token, unparenthesized};
-use crate::bind::lock::{Locking, Locks};
+use crate::bind::lock::{IfWritten, Locking, Locks};
 use crate::bind::scope::Clause;
 use crate::bind::steps::{Row, Rows, block};
 use crate::bind::{Binder, relation};
@@ -69,7 +69,8 @@ impl<'a> Binder<'a> {
             binder.lower_outputs(returning, &mut row)
         })?;
         let (wait, skip) = (LockWait::Wait, self.block_id());
-        let locking = Locking { wait, skips_written: true, always_rechecks: false, skip };
+        let if_written = if search.from.is_empty() { IfWritten::Fail } else { IfWritten::Skip };
+        let locking = Locking { wait, if_written, always_rechecks: false, skip };
         let (mut steps, read) =
             self.collect(|binder| binder.lock_row(&locks, locking, &mut row))?;
         let for_rows = self.for_rows(plan, &read);

@@ -138,7 +138,7 @@ impl Reader<'_> {
 
     fn declaration(&mut self, name: &str) -> Result<Declaration> {
         if self.accept("alias for") {
-            return Ok(Declaration::Alias(self.expression()?.into()));
+            return Ok(Declaration::Alias(self.dotted_name()?));
         }
         if matches!(self.peek_word(0), "cursor" | "refcursor" | "scroll" | "no") {
             return Err(self.unsupported("a cursor"));
@@ -177,7 +177,11 @@ impl Reader<'_> {
         Ok(ty)
     }
 
+    /// `a`, `a.b` and so on, or `$1`.
     fn dotted_name(&mut self) -> Result<Vec<Ident>> {
+        if let Token::Placeholder(name) = self.peek(0).clone() {
+            return Ok(vec![Ident::with_span(self.take_token().span, name)]);
+        }
         let mut parts = vec![self.identifier()?];
         while self.accept_token(&Token::Period) {
             parts.push(self.word()?);

@@ -15,7 +15,7 @@ const UNSUPPORTED: &str = "alter analyze checkpoint close commit copy create dro
 impl Reader<'_> {
     pub(super) fn procedural_statement(&mut self, place: &Place) -> Result<Statement> {
         let label = self.label()?;
-        let assigns = self.sees_identifier()
+        let assigns = (self.sees_identifier() || matches!(self.peek(0), Token::Placeholder(_)))
             && matches!(
                 self.peek(1),
                 Token::Assignment | Token::Eq | Token::LBracket | Token::Period

@@ -30,7 +30,7 @@ pub(crate) struct Block {
 
 pub(crate) enum Declaration {
     Variable { ty: TypeName, constant: bool, not_null: bool, default: Option<Box<Expr>> },
-    Alias(Box<Expr>),
+    Alias(Target),
 }
 
 pub(crate) enum TypeName {
