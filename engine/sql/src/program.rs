@@ -44,6 +44,7 @@ pub struct Program {
 
 /// A value always has the very type of the variable or column that it goes to.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[expect(clippy::large_enum_variant, reason = "steps are few, and are compiled before they run")]
 pub enum Step {
     Assign(VariableId, Expr),
     If {
