@@ -12,11 +12,11 @@ const REPLAN_FACTOR: u64 = 2;
 
 pub(crate) enum Planned {
     Procedure {
-        procedure: Procedure,
+        procedure: Box<Procedure>,
         command: Command,
     },
     /// Its queries are optimized.
-    Statement(Statement),
+    Statement(Box<Statement>),
 }
 
 /// The sizes of the tables that a plan was chosen for.
@@ -56,9 +56,9 @@ impl<'a> Planner<'a> {
             {
                 (Program::of_query(query, parameters), Command::Select)
             }
-            other => return Ok(Planned::Statement(other)),
+            other => return Ok(Planned::Statement(Box::new(other))),
         };
-        let procedure = self.executor.prepare(program, self.transaction)?;
+        let procedure = Box::new(self.executor.prepare(program, self.transaction)?);
         Ok(Planned::Procedure { procedure, command })
     }
 

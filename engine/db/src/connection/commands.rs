@@ -136,12 +136,15 @@ impl Connection {
 
 /// Whether the cause may be DDL that committed after planning, and the statement can run again.
 fn may_be_overtaken(planned: &Planned, error: &Error) -> bool {
-    match (planned, error.state()) {
-        // Its input is gone.
-        (Planned::Statement(Statement::CopyFrom(_)), _) => false,
-        (_, SqlState::SERIALIZATION_FAILURE) => true,
-        (Planned::Statement(_), SqlState::UNDEFINED_TABLE | SqlState::DUPLICATE_TABLE) => true,
-        _ => false,
+    let is_conflict = error.state() == SqlState::SERIALIZATION_FAILURE;
+    match planned {
+        Planned::Procedure { .. } => is_conflict,
+        // The input of a COPY is gone.
+        Planned::Statement(statement) if matches!(**statement, Statement::CopyFrom(_)) => false,
+        Planned::Statement(_) => {
+            is_conflict
+                || matches!(error.state(), SqlState::UNDEFINED_TABLE | SqlState::DUPLICATE_TABLE)
+        }
     }
 }
 
