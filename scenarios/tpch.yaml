@@ -1,6 +1,6 @@
 # TPC-H at scale 1 on Firn and all three peers. PostgreSQL takes most of the time.
 name: tpch
-repetitions: 10
+repetitions: 6
 targets:
   - {engine: firn}
   - {engine: hyper}
