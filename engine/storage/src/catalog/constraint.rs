@@ -22,6 +22,8 @@ pub struct ForeignKey {
     /// They pair with the columns of `parent_index`. Two paired columns are both integers, both
     /// strings, or of one layout and scale.
     pub columns: Vec<usize>,
+    /// For each of `columns`, its place in the definition, which messages follow.
+    pub places: Vec<usize>,
     pub parent: Oid,
     /// A unique index.
     pub parent_index: Oid,
@@ -190,6 +192,7 @@ impl Catalog {
             parent_index: index.oid,
             on_delete: paired(key.on_delete),
             on_update: paired(key.on_update),
+            places,
         });
         Ok(name)
     }

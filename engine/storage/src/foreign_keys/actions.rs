@@ -170,7 +170,7 @@ impl<'a> Reference<'a> {
                     *slot = match source_ty {
                         _ if source.null || source_ty == ty => source,
                         Type::SmallInt | Type::Integer | Type::BigInt => {
-                            store(Value::Integer(source.cell as i64))?
+                            store(narrowed(source.cell as i64, ty)?)?
                         }
                         // Parsing enforces a length or a precision.
                         _ => store(Value::parse_text(ty, &text_of(source, source_ty))?)?,
@@ -208,6 +208,18 @@ impl<'a> Reference<'a> {
         // SAFETY: the values are of their columns' types, and their strings are alive as above.
         unsafe { self.writer.update(self.transaction, row, values) }
     }
+}
+
+fn narrowed(number: i64, ty: Type) -> Result<Value<'static>> {
+    let fits = match ty {
+        Type::SmallInt => i16::try_from(number).is_ok(),
+        Type::Integer => i32::try_from(number).is_ok(),
+        _ => true,
+    };
+    if !fits {
+        return Err(Error::new(SqlState::NUMERIC_VALUE_OUT_OF_RANGE, format!("{ty} out of range")));
+    }
+    Ok(Value::Integer(number))
 }
 
 impl Transaction {

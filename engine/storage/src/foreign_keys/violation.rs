@@ -11,7 +11,7 @@ pub(super) fn no_parent(child: &TableState, key: &ForeignKey, parent: &Table, ro
         "insert or update on table \"{}\" violates foreign key constraint \"{}\"",
         child.definition.name, key.name
     );
-    let shown = describe(child, &key.columns, row);
+    let shown = describe(child, &key.columns, key, row);
     Error::new(SqlState::FOREIGN_KEY_VIOLATION, message)
         .with_detail(format!("{shown} is not present in table \"{}\".", parent.name))
 }
@@ -27,14 +27,16 @@ pub(super) fn still_referenced(
         "update or delete on table \"{}\" violates foreign key constraint \"{}\" on table \"{}\"",
         parent.definition.name, key.name, child.name
     );
-    let shown = describe(parent, columns, row);
+    let shown = describe(parent, columns, key, row);
     Error::new(SqlState::FOREIGN_KEY_VIOLATION, message)
         .with_detail(format!("{shown} is still referenced from table \"{}\".", child.name))
 }
 
 /// None of the values is NULL.
-fn describe(table: &TableState, columns: &[usize], row: RowId) -> String {
-    let describe = |&column: &usize| {
+fn describe(table: &TableState, columns: &[usize], key: &ForeignKey, row: RowId) -> String {
+    let mut columns: Vec<_> = key.places.iter().zip(columns).collect();
+    columns.sort_unstable();
+    let describe = |&(_, &column): &(_, &usize)| {
         let (definition, slot) = (&table.definition.columns[column], newest(table, row, column));
         (definition.name.as_str(), text_of(slot, definition.ty))
     };

@@ -187,7 +187,7 @@ impl GroupedRun {
             (*entry, total) = (total, total + *entry);
         }
 
-        let buffer = Buffer::new(budget, groups.len() * size_of::<u16>())?;
+        let buffer = Buffer::new(budget, size_of_val(groups))?;
         // SAFETY: the buffer is new, aligned, initialised and that long.
         let offsets =
             unsafe { slice::from_raw_parts_mut(buffer.as_mut_ptr().cast(), groups.len()) };

@@ -58,17 +58,12 @@ struct Shared {
     budget: MemoryBudget,
 }
 
-impl Shared {
-    fn new(budget: &MemoryBudget) -> Arc<Self> {
-        let contests = [const { Mutex::new(()) }; CONTEST_LOCKS];
-        Arc::new(Self { tree: Tree::new(budget), contests, budget: budget.clone() })
-    }
-}
-
 impl TableIndex {
     pub fn new(table: &Table, definition: Arc<Index>, budget: &MemoryBudget) -> Self {
         let format = Arc::new(KeyFormat::new(table, &definition));
-        Self { definition, format, shared: Shared::new(budget) }
+        let contests = [const { Mutex::new(()) }; CONTEST_LOCKS];
+        let shared = Arc::new(Shared { tree: Tree::new(budget), contests, budget: budget.clone() });
+        Self { definition, format, shared }
     }
 
     #[inline]

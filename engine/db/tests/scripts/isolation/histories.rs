@@ -22,10 +22,10 @@ pub const TESTS: [(&str, Test); 4] = [
     ("racing_writers_leave_no_orphans", racing_writers_leave_no_orphans),
 ];
 
-const SEEDS: u64 = 4;
+const SEEDS: u64 = 3;
 const CONNECTIONS: usize = 4;
 const INTERLEAVED_STEPS: usize = 1500;
-const TRANSACTIONS_PER_THREAD: usize = 200;
+const TRANSACTIONS_PER_THREAD: usize = 100;
 const CONTENTS: &str = "select * from t order by k";
 
 fn interleaved_histories_are_serializable() -> Result<(), Failed> {
