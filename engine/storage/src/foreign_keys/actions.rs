@@ -198,8 +198,8 @@ impl<'a> Reference<'a> {
                 false => unsafe { Value::from_cell(column.ty, &slot.cell) },
             });
             check(&typed.collect::<Vec<_>>()).map_err(|error| match error.state() {
-                // SAFETY: as above.
                 SqlState::CHECK_VIOLATION => {
+                    // SAFETY: as above.
                     error.with_detail(unsafe { failing_row(table, &whole) })
                 }
                 _ => error,
