@@ -68,7 +68,7 @@ pub fn within(actual: &str, expected: &str, absolute: f64, relative: f64) -> boo
     (actual - expected).abs() <= absolute + relative * expected.abs()
 }
 
-/// `expected` may go on past the limit. The error says where the first difference is.
+/// `expected` may go on past the limit. The error names a row that differs.
 pub fn compare(
     actual: &[Row],
     expected: &[Row],
@@ -94,8 +94,13 @@ pub fn compare(
     };
     let mut actual = actual.iter().zip(1..);
     for tie in expected.chunk_by(|a, b| shape.sort_keys.iter().all(|&key| a[key] == b[key])) {
-        let mut unmatched: VecDeque<&Row> = tie.iter().collect();
-        for (row, number) in actual.by_ref().take(tie.len()) {
+        // With both sides in one order, the search for a row ends at once even in a huge tie.
+        let mut rows = Vec::from_iter(actual.by_ref().take(tie.len()));
+        let mut unmatched = Vec::from_iter(tie);
+        rows.sort_by_key(|&(row, _)| row);
+        unmatched.sort();
+        let mut unmatched = VecDeque::from(unmatched);
+        for (row, number) in rows {
             let Some(position) = unmatched.iter().position(|expected| matches(row, expected))
             else {
                 return Err(format!(
@@ -164,7 +169,7 @@ pub mod tests {
         assert_eq!(check("9|a;7|b;7|b").unwrap_err(), "row 3 is (7|b) instead of (7|c)");
         assert_eq!(check("9|a;7|b;7|x").unwrap_err(), "row 3 is (7|x) instead of (7|c)");
         assert_eq!(check("7|b;9|a;7|c").unwrap_err(), "row 1 is (7|b) instead of (9|a)");
-        assert_eq!(check("9|a;7|b;5|e").unwrap_err(), "row 3 is (5|e) instead of (7|c)");
+        assert_eq!(check("9|a;7|b;5|e").unwrap_err(), "row 3 is (5|e) instead of (7|b)");
         assert_eq!(check("9|a;7|b").unwrap_err(), "2 rows instead of 3");
         assert_eq!(check("9|a;7|b;7|c;7|d").unwrap_err(), "4 rows instead of 3");
         assert_eq!(check("9;7;7").unwrap_err(), "1 columns instead of 2");
