@@ -76,6 +76,18 @@ fn the_peers_agree_through_refresh_functions() {
 }
 
 #[test]
+fn firn_agrees_with_duckdb_through_refresh_functions() {
+    if lacks(&["firn", "duckdb"]) {
+        return;
+    }
+    let sandbox = Sandbox::with_scenario(
+        "repetitions: 1\ntargets: [{engine: firn}]\n\
+         workloads: [{tpch: {scale: 0.01, power: on, streams: 2}}]",
+    );
+    sandbox.run().exits(0).says("88 timed answers match DuckDB's");
+}
+
+#[test]
 fn the_official_answers_hold_at_scale_1() {
     if lacks(&["duckdb"]) {
         return;

@@ -60,3 +60,35 @@ fn an_engine_without_procedures_is_refused() {
     let outcome = sandbox.firn(&["check", "scenario.yaml"]).exits(2);
     outcome.says("line 2: hyper cannot run `tpcc`: it has no stored procedures");
 }
+
+#[test]
+fn firn_runs_tatp_as_postgres_does() {
+    if lacks(&["firn", "postgres"]) {
+        return;
+    }
+    let workload = "tatp: {subscribers: 500, clients: 3, duration: 1s}";
+    let sandbox = scenario(&format!("{{engine: firn}}, {POSTGRES}"), workload);
+    let outcome = sandbox.run().exits(0).says("the throughput of postgres with 3 clients");
+    outcome.says("9 checks of the transactions held.");
+    sandbox.assert_nothing_is_left();
+}
+
+#[test]
+fn firn_runs_ch_as_postgres_does() {
+    if lacks(&["firn", "postgres"]) {
+        return;
+    }
+    let sandbox =
+        scenario(&format!("{{engine: firn}}, {POSTGRES}"), "ch: {clients: 2, duration: 1s}");
+    let outcome = sandbox.run().exits(0).says("42 timed answers match postgres's");
+    outcome.says("31 checks of the transactions held.");
+}
+
+#[test]
+fn tpcc_stays_consistent_on_firn_at_read_committed() {
+    if lacks(&["firn"]) {
+        return;
+    }
+    let workload = "tpcc: {clients: 4, duration: 2s, isolation: read committed}";
+    scenario("{engine: firn}", workload).run().exits(0).says("15 checks of the transactions held.");
+}
