@@ -11,7 +11,7 @@ use rustc_hash::FxHashMap;
 
 use crate::codegen::{Context, Pipeline};
 use crate::operators::{Demand, Materialized};
-use crate::rows::{Rows, Strings};
+use crate::rows::Rows;
 use crate::runtime::{PerWorker, Worker};
 use crate::{Executor, Outcome, Profile, Request};
 
@@ -57,11 +57,10 @@ impl<'q> Execution<'q> {
 
         let computed = self.workers.into_values().map(Worker::into_strings);
         let computed: Vec<Arena> = computed.chain([self.context.into_strings()]).collect();
-        let strings =
-            Strings { _computed: computed, _stored: self.snapshots.into_values().collect() };
+        let strings = (computed, self.snapshots.into_values().collect());
         // SAFETY: a materialized string is stored in a table, is a constant, or was copied to a
         // worker's lasting arena.
-        let rows = unsafe { Rows::new(tuples, fields, strings) };
+        let rows = unsafe { Rows::of_tuples(tuples, fields, strings) };
 
         let mut profile = self.profile.into_inner();
         let counters = self.row_counters.into_inner().into_iter();

@@ -75,10 +75,7 @@ impl Generator<'_> {
             Step::Leave(block) => p.jump(self.ends.borrow()[block]),
             Step::ForRows { query, into, body } => self.for_rows(query, into, body)?,
             Step::Emit(values) => {
-                p.try_call(
-                    frame::push_row(),
-                    &[frame, p.int(RESULT as i64), p.slots_of(values)?],
-                );
+                p.try_call(frame::push_row(), &[frame, p.int(RESULT as i64), p.slots_of(values)?]);
             }
             Step::Raise(Raise { level, state, message, detail, hint }) => {
                 p.try_call(

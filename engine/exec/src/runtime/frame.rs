@@ -6,16 +6,16 @@
 
 use std::collections::BTreeSet;
 use std::mem::{offset_of, take};
+use std::sync::Arc;
 
 use firn_sql::plan::{ExprKind, Plan, Query};
 use firn_sql::program::VariableId;
 use firn_storage::{Arena, MemoryBudget, Reservation, Savepoint};
 use firn_types::{Error, Layout, Oid, Result, Slot, StringView, Type, Value};
 
+use super::Worker;
 use super::abi::runtime_function;
-use super::{Field, Tuples, Worker};
-use crate::domain::Domain;
-use crate::rows::{Rows, Strings};
+use crate::rows::Rows;
 
 /// The buffer of the rows that the procedure emits.
 pub const RESULT: usize = 0;
@@ -28,7 +28,7 @@ const FREE_SLOTS: usize = 1_024;
 pub struct Shape {
     pub variables: Vec<Type>,
     /// The columns of each buffer.
-    pub buffers: Vec<Vec<Type>>,
+    pub buffers: Vec<Arc<[Type]>>,
     pub guarded_blocks: usize,
 }
 
@@ -85,6 +85,7 @@ impl QuerySite {
 
 /// # Safety
 /// The slot is NULL or a cell of `ty` whose string is alive.
+#[inline]
 pub unsafe fn value_of(slot: &Slot, ty: Type) -> Value<'_> {
     // SAFETY: the caller's promise.
     if slot.null { Value::Null } else { unsafe { Value::from_cell(ty, &slot.cell) } }
@@ -134,26 +135,16 @@ impl<'a> Frame<'a> {
         Ok(())
     }
 
-    /// Copies the emitted rows, so that they outlast the worker and the transaction.
-    pub fn into_result(self, budget: &MemoryBudget) -> Result<Rows> {
-        let (types, emitted) = (&self.shape.buffers[RESULT], &self.buffers[RESULT]);
-        let next = |end: &mut usize, &ty| {
-            Some(Field::new(Domain::of(ty, true), *end)).inspect(|field| *end = field.end())
-        };
-        let fields: Vec<Field> = types.iter().scan(0, next).collect();
-        let tuple_bytes = fields.last().map_or(1, Field::end);
-        let (tuples, mut strings) =
-            (Tuples::zeroed(emitted.rows, tuple_bytes, budget)?, Arena::new(budget));
-        for (tuple, row) in tuples.iter().zip(emitted.slots.chunks(types.len().max(1))) {
-            for (field, slot) in fields.iter().zip(row) {
-                // SAFETY: the frame's invariant, and the field takes any value of its type.
-                unsafe { field.write(tuple, &value_of(slot, field.domain.ty), &mut strings) }?;
-            }
+    /// The emitted rows, with copies of their strings that outlast the worker and the transaction.
+    pub fn into_result(mut self, budget: &MemoryBudget) -> Result<Rows> {
+        let RowBuffer { mut slots, charge, rows, .. } = take(&mut self.buffers[RESULT]);
+        let (types, mut strings) = (&self.shape.buffers[RESULT], Arena::new(budget));
+        for (slot, view) in long_strings(&mut slots, types) {
+            // SAFETY: the frame's invariant.
+            slot.cell = strings.store(unsafe { view.as_bytes() })?.to_bits();
         }
-        // SAFETY: the tuples were just written with these fields and strings.
-        Ok(unsafe {
-            Rows::new(tuples, fields, Strings { _computed: vec![strings], _stored: Vec::new() })
-        })
+        // SAFETY: as above, and the strings have just been moved.
+        Ok(unsafe { Rows::of_slots(rows, slots, types.clone(), (strings, charge)) })
     }
 
     fn fetch(
@@ -168,7 +159,7 @@ impl<'a> Frame<'a> {
             return Ok(false);
         }
         let computed = buffer.computed.as_ref().map(|rows| rows.row(buffer.fetched));
-        for (column, (variable, &ty)) in into.iter().zip(types).enumerate() {
+        for (column, (variable, &ty)) in into.iter().zip(types.iter()).enumerate() {
             self.variables[usize::from(variable.0)] = match computed {
                 Some(row) => worker.slot_of(&row.value(column), ty)?,
                 None => buffer.slots[buffer.fetched * types.len() + column],
@@ -179,18 +170,15 @@ impl<'a> Frame<'a> {
     }
 
     fn compact(&mut self, worker: &mut Worker<'_>) -> Result<()> {
-        let buffers =
-            self.buffers.iter_mut().map(|buffer| &mut buffer.slots).zip(&self.shape.buffers);
+        let buffers = self.buffers.iter_mut().zip(&self.shape.buffers);
+        let buffers = buffers.map(|(buffer, types)| (&mut buffer.slots, &types[..]));
         let (mut fresh, mut live_bytes, mut moves) = (Arena::new(worker.budget()), 0, Vec::new());
-        for (slots, types) in buffers.chain([(&mut self.variables, &self.shape.variables)]) {
+        for (slots, types) in buffers.chain([(&mut self.variables, &self.shape.variables[..])]) {
             live_bytes += size_of_val(&slots[..]);
-            for (slot, ty) in slots.iter_mut().zip(types.iter().cycle()) {
-                let view = StringView::from_bits(slot.cell);
-                if !slot.null && ty.layout() == Layout::View && !view.is_inline() {
-                    // SAFETY: the frame's invariant.
-                    moves.push((slot, fresh.store(unsafe { view.as_bytes() })?));
-                    live_bytes += view.len();
-                }
+            for (slot, view) in long_strings(slots, types) {
+                // SAFETY: the frame's invariant.
+                moves.push((slot, fresh.store(unsafe { view.as_bytes() })?));
+                live_bytes += view.len();
             }
         }
         // Only now, so that a failure leaves every slot valid for a handler.
@@ -199,6 +187,17 @@ impl<'a> Frame<'a> {
         self.scratch_limit_bytes = live_bytes.max(MIN_SCRATCH_LIMIT_BYTES);
         Ok(())
     }
+}
+
+/// The slots that point to their bytes, among rows of these types.
+fn long_strings<'s>(
+    slots: &'s mut [Slot],
+    types: &'s [Type],
+) -> impl Iterator<Item = (&'s mut Slot, StringView)> {
+    slots.iter_mut().zip(types.iter().cycle()).filter_map(|(slot, ty)| {
+        let view = StringView::from_bits(slot.cell);
+        (!slot.null && ty.layout() == Layout::View && !view.is_inline()).then_some((slot, view))
+    })
 }
 
 impl RowBuffer {
@@ -211,7 +210,7 @@ impl RowBuffer {
     fn push(&mut self, row: &[Slot], budget: &MemoryBudget) -> Result<()> {
         let needed = self.slots.len() + row.len();
         if needed > self.slots.capacity() {
-            let capacity = needed.next_power_of_two().max(16);
+            let capacity = needed.max(2 * self.slots.capacity());
             if capacity > FREE_SLOTS {
                 self.charge = Some(Reservation::new(budget, capacity * size_of::<Slot>())?);
             }
