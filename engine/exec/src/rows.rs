@@ -16,7 +16,7 @@ pub struct Rows {
 /// Each kind also keeps all that its long strings point into.
 enum Contents {
     Tuples {
-        tuples: Tuples,
+        tuples: Box<Tuples>,
         fields: Vec<Field>,
         /// The number of the first row of each of the tuples' segments.
         first_rows: Vec<usize>,
@@ -49,7 +49,7 @@ impl Rows {
         fields: Vec<Field>,
         strings: (Vec<Arena>, Vec<TableSnapshot>),
     ) -> Self {
-        let (rows, first_rows) = (tuples.rows(), tuples.first_rows());
+        let (rows, first_rows, tuples) = (tuples.rows(), tuples.first_rows(), Box::new(tuples));
         Self { rows, contents: Contents::Tuples { tuples, fields, first_rows, _strings: strings } }
     }
 
