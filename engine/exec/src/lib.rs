@@ -33,6 +33,7 @@ mod scheduler;
 pub use procedure::{Completion, Procedure, runs_inline};
 pub use profile::{PipelineProfile, Profile};
 pub use rows::{Row, Rows};
+pub use scheduler::panic_error;
 
 use std::sync::Arc;
 

@@ -195,14 +195,15 @@ pub fn without_panic<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
     catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|panic| Err(panic_error(&*panic)))
 }
 
+/// The error that a caught panic stands for.
 #[cold]
-fn panic_error(panic: &(dyn Any + Send)) -> Error {
+pub fn panic_error(panic: &(dyn Any + Send)) -> Error {
     if let Some(error) = panic.downcast_ref::<Error>() {
         return error.clone();
     }
     let text = panic.downcast_ref::<&str>().copied();
     let message = text.or_else(|| panic.downcast_ref::<String>().map(String::as_str));
-    Error::internal(message.unwrap_or("a worker panicked"))
+    Error::internal(message.unwrap_or("panic"))
 }
 
 #[cfg(test)]

@@ -13,7 +13,7 @@ use std::any::Any;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
-use firn_exec::Request;
+use firn_exec::{Request, panic_error};
 use firn_functions::{Environment, StringBudget};
 use firn_sql::ParsedStatement;
 use firn_storage::{Cancel, MemoryBudget, Reservation};
@@ -264,11 +264,6 @@ impl StringBudget for ChargedStrings {
     fn reserve(&self, bytes: usize) -> Result<Box<dyn Any>> {
         Ok(Box::new(Reservation::new(&self.0, bytes)?))
     }
-}
-
-fn panic_error(panic: &(dyn Any + Send)) -> Error {
-    let text = panic.downcast_ref::<String>().map(String::as_str);
-    Error::internal(text.or(panic.downcast_ref::<&str>().copied()).unwrap_or("panic"))
 }
 
 #[cfg(test)]
