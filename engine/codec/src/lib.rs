@@ -24,6 +24,6 @@ mod view_pattern;
 pub use isa::Integer;
 pub use kernels::{GROUP_ROWS, Group, Kernels, Orderings};
 pub use key_filter::KeyFilter;
-pub use positions::Positions;
+pub use positions::{Positions, prefetch};
 pub use substring::SubstringScratch;
 pub use view_pattern::ViewPattern;

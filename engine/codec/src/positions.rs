@@ -52,8 +52,9 @@ impl Positions {
     }
 }
 
+/// Starts to load the cache line of any address, valid or not.
 #[inline(always)]
-fn prefetch(_address: *const u8) {
+pub fn prefetch(_address: *const u8) {
     #[cfg(target_arch = "x86_64")]
     // SAFETY: a prefetch is a hint and cannot fault, and every x86-64 CPU has it.
     unsafe {

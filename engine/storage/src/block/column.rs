@@ -59,6 +59,15 @@ impl Column {
         }
     }
 
+    /// The buffers, for a scan that has pinned the block and holds a latch.
+    #[inline]
+    pub fn lend(&self) -> ColumnData {
+        if !self.is_lent.load(Relaxed) {
+            self.is_lent.store(true, Relaxed);
+        }
+        self.data()
+    }
+
     pub fn point_to(&self, data: ColumnData) {
         if self.values.swap(data.values.cast_mut(), Release) != data.values.cast_mut() {
             self.is_lent.store(false, Relaxed);

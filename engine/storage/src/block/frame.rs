@@ -8,9 +8,10 @@
 //! ```
 
 use std::ops::Range;
-use std::sync::atomic::Ordering::Relaxed;
 
-use firn_types::Slot;
+use firn_types::{Layout, Slot};
+use parking_lot::Mutex;
+use smallvec::SmallVec;
 
 use super::cell::write_cell;
 use super::column::Column;
@@ -18,7 +19,7 @@ use super::shared::Pin;
 use super::zone::{Marks, ZONE_GROUPS, ZONE_ROWS};
 use super::{Block, ColumnData, GROUP_ROWS};
 use crate::mvcc::{VersionRef, View};
-use crate::scan::VECTOR_ROWS;
+use crate::scan::{MORSEL_ROWS, VECTOR_ROWS};
 
 pub(crate) const VECTOR_GROUPS: usize = VECTOR_ROWS / GROUP_ROWS;
 const VECTOR_ZONES: usize = VECTOR_ROWS / ZONE_ROWS;
@@ -43,6 +44,8 @@ pub(crate) struct Frame {
     rebuilt: Part,
     /// By table column, made when first needed.
     copies: Vec<Option<Box<ColumnCopy>>>,
+    /// By table column, the pinned buffers of a morsel that needs no patch. Otherwise empty.
+    plain: Vec<ColumnData>,
 }
 
 #[repr(C, align(64))]
@@ -57,10 +60,41 @@ impl Frame {
         [&self.main, &self.rebuilt].into_iter().filter(|part| part.mask != [0; VECTOR_GROUPS])
     }
 
-    /// `rows` start a vector, and `columns` ascend.
+    /// Comes before the vectors among `rows` are loaded. Most morsels have no marks, and their vectors
+    /// then need no latch: the pin keeps the values, and the snapshot sees no later mark. In the others,
+    /// the versions are fetched side by side, so that no vector waits for one miss after another.
+    pub fn enter(&mut self, pin: &Pin<'_>, rows: Range<usize>, columns: &[usize]) {
+        let block = pin.block;
+        let zones = &block.zones[rows.start / ZONE_ROWS..rows.end.div_ceil(ZONE_ROWS)];
+        let zones: SmallVec<[_; MORSEL_ROWS / ZONE_ROWS]> = zones.iter().map(Mutex::lock).collect();
+        let marks = || zones.iter().filter_map(|zone| zone.marks());
+        marks().for_each(Marks::prefetch);
+        self.plain.clear();
+        let is_whole = block.origin().is_none() && rows.end <= block.rows();
+        if is_whole && pin.may_borrow() && marks().all(Marks::are_empty) {
+            self.plain.resize(block.columns.len(), ColumnData::NONE);
+            columns.iter().for_each(|&column| self.plain[column] = block.columns[column].lend());
+        } else {
+            marks().for_each(Marks::prefetch_heads);
+            marks().for_each(Marks::prefetch_versions);
+        }
+    }
+
+    /// `rows` start a vector of the morsel that was entered with this pin, and `columns` ascend.
     pub fn load(&mut self, pin: &Pin<'_>, rows: Range<usize>, view: View, columns: &[usize]) {
         let (block, first_row) = (pin.block, rows.start);
         assert!(first_row.is_multiple_of(VECTOR_ROWS) && rows.len() <= VECTOR_ROWS);
+        if self.plain.is_empty() {
+            return self.load_patched(pin, rows, view, columns);
+        }
+        self.reset(rows.len(), block.columns.len());
+        for &index in columns {
+            self.main.columns[index] = advanced(self.plain[index], block.layout(index), first_row);
+        }
+    }
+
+    fn load_patched(&mut self, pin: &Pin<'_>, rows: Range<usize>, view: View, columns: &[usize]) {
+        let (block, first_row) = (pin.block, rows.start);
         let zones: [_; VECTOR_ZONES] =
             std::array::from_fn(|zone| block.zones[first_row / ZONE_ROWS + zone].lock());
         // SAFETY: unlinking it takes the latches that we hold.
@@ -75,13 +109,10 @@ impl Frame {
         let is_borrowed = pin.may_borrow();
         for &index in columns {
             let column = &block.columns[index];
-            let stored = advanced(column, first_row);
             self.main.columns[index] = if is_borrowed {
-                if !column.is_lent.load(Relaxed) {
-                    column.is_lent.store(true, Relaxed);
-                }
-                stored
+                advanced(column.lend(), column.layout, first_row)
             } else {
+                let stored = advanced(column.data(), column.layout, first_row);
                 let (copy, groups) = (self.copy(index), rows.div_ceil(GROUP_ROWS));
                 let bytes = groups * GROUP_ROWS * column.layout.width_bytes();
                 // SAFETY: buffers hold whole groups, the latches keep writers out, and the copy has
@@ -205,10 +236,10 @@ impl ColumnCopy {
 }
 
 /// A column from `first_row` on. Its validity covers a vector, and is never null.
-fn advanced(column: &Column, first_row: usize) -> ColumnData {
-    let ColumnData { values, validity } = column.data();
+fn advanced(data: ColumnData, layout: Layout, first_row: usize) -> ColumnData {
+    let ColumnData { values, validity } = data;
     ColumnData {
-        values: values.wrapping_add(first_row * column.layout.width_bytes()),
+        values: values.wrapping_add(first_row * layout.width_bytes()),
         validity: if validity.is_null() {
             ALL_VALID.as_ptr().cast()
         } else {

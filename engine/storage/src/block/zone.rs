@@ -1,12 +1,18 @@
 //! Which of 1,024 rows exist, and which have versions.
 
 use std::collections::VecDeque;
+use std::ptr;
+
+use firn_codec::prefetch;
 
 use super::GROUP_ROWS;
-use crate::mvcc::VersionRef;
+use crate::mvcc::{Image, Version, VersionRef};
 
 pub(super) const ZONE_ROWS: usize = 1024;
 pub(super) const ZONE_GROUPS: usize = ZONE_ROWS / GROUP_ROWS;
+
+/// For each zone. A morsel's worth then still fits the first-level cache.
+const PREFETCHED_VERSIONS: usize = 8;
 
 /// Without marks, as after a bulk load, all rows exist and none has versions. Rows are named by their
 /// offset in the block.
@@ -76,12 +82,37 @@ impl Zone {
 }
 
 impl Marks {
+    /// Whether all rows exist, and none has versions.
+    pub fn are_empty(&self) -> bool {
+        self.heads.is_empty() && self.absent == [0; ZONE_GROUPS]
+    }
+
+    pub fn prefetch(&self) {
+        prefetch_bytes(ptr::from_ref(self).cast(), size_of::<Self>());
+    }
+
+    pub fn prefetch_heads(&self) {
+        prefetch(self.heads.as_slices().0.as_ptr().cast());
+    }
+
+    pub fn prefetch_versions(&self) {
+        for &head in self.heads.iter().take(PREFETCHED_VERSIONS) {
+            // The values that an update replaced mostly follow its version.
+            let version = VersionRef::to_ptr(Some(head)).cast();
+            prefetch_bytes(version, size_of::<Version>() + size_of::<Image>());
+        }
+    }
+
     /// The number of versioned rows before `row`.
     #[inline]
     fn rank(&self, row: usize) -> usize {
         let (group, bit) = place(row);
         usize::from(self.ranks[group]) + (self.versioned[group] & (bit - 1)).count_ones() as usize
     }
+}
+
+fn prefetch_bytes(start: *const u8, bytes: usize) {
+    (0..bytes).step_by(64).chain([bytes - 1]).for_each(|at| prefetch(start.wrapping_add(at)));
 }
 
 #[inline]

@@ -33,7 +33,7 @@ pub use restriction::{Restriction, Test};
 /// Small enough that what the filters read is still in the cache when the pipeline reads it.
 pub const VECTOR_ROWS: usize = 2048;
 
-const MORSEL_ROWS: usize = 8 * VECTOR_ROWS;
+pub(crate) const MORSEL_ROWS: usize = 8 * VECTOR_ROWS;
 
 /// Below one row in so many, the CPU no longer sees a pattern to prefetch by itself.
 const PREFETCH_SPARSENESS: usize = 8;
@@ -128,6 +128,7 @@ impl TableScan {
         let ScanScratch { schedule, selection, frame, columns } = scratch;
         schedule.plan(&self.filters, block);
         let pin = block.stored().pin();
+        frame.enter(&pin, rows.clone(), &self.read_columns);
 
         for first_row in rows.clone().step_by(VECTOR_ROWS) {
             let vector = first_row..rows.end.min(first_row + VECTOR_ROWS);
