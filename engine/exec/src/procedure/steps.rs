@@ -6,11 +6,11 @@
 
 use std::cell::RefCell;
 
-use firn_ir::{Comparison, Label, Ty, Value};
-use firn_sql::plan::Query;
+use firn_ir::{Callee, Comparison, Label, Ty, Value};
+use firn_sql::plan::{Expr, ExprKind, Query};
 use firn_sql::program::{BlockId, Handler, Program, Raise, Step, VariableId};
 use firn_storage::Transaction;
-use firn_types::{Error, Result, Slot};
+use firn_types::{Error, Oid, Result, Slot};
 use rustc_hash::FxHashMap;
 
 use super::inline::{Inliner, has_at_most_one_row, runs_inline};
@@ -43,8 +43,18 @@ pub fn generate(p: &Pipeline<'_>, program: &Program, transaction: &Transaction) 
         ends: RefCell::default(),
         handling: RefCell::default(),
     };
-    generator.steps(&program.body)?;
+    match &program.body[..] {
+        [Step::Call { routine, arguments, into }, Step::Emit(row)] if are_variables(row, into) => {
+            generator.call(frame::call_for_result(), *routine, arguments, &[])?;
+        }
+        body => generator.steps(body)?,
+    }
     Ok(generator.shape.into_inner())
+}
+
+fn are_variables(row: &[Expr], variables: &[VariableId]) -> bool {
+    let read = variables.iter().map(|variable| ExprKind::Parameter(variable.0));
+    row.iter().map(|value| value.kind.clone()).eq(read)
 }
 
 impl Generator<'_> {
@@ -92,10 +102,7 @@ impl Generator<'_> {
                 p.try_call(exceptions::reraise(), &[frame, p.int(block as i64)]);
             }
             Step::Call { routine, arguments, into } => {
-                let types = arguments.iter().map(|argument| argument.ty).collect();
-                let site =
-                    p.keep(CallSite { routine: *routine, arguments: types, into: into.clone() });
-                p.try_call(frame::call_routine(), &[frame, site, p.slots_of(arguments)?]);
+                self.call(frame::call_routine(), *routine, arguments, into)?;
             }
             Step::StartStatement => _ = p.try_call(table_access::start_statement(), &[]),
             Step::FinishStatement => _ = p.try_call(table_access::finish_statement(), &[]),
@@ -139,6 +146,19 @@ impl Generator<'_> {
                 );
             }
         }
+        Ok(())
+    }
+
+    fn call(
+        &self,
+        how: Callee,
+        routine: Oid,
+        arguments: &[Expr],
+        into: &[VariableId],
+    ) -> Result<()> {
+        let (p, types) = (self.p, arguments.iter().map(|argument| argument.ty).collect());
+        let site = p.keep(CallSite { routine, arguments: types, into: into.to_vec() });
+        p.try_call(how, &[p.batch(), site, p.slots_of(arguments)?]);
         Ok(())
     }
 

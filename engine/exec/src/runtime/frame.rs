@@ -12,6 +12,7 @@ use firn_sql::plan::{ExprKind, Plan, Query};
 use firn_sql::program::VariableId;
 use firn_storage::{Arena, MemoryBudget, Reservation, Savepoint};
 use firn_types::{Error, Layout, Oid, Result, Slot, StringView, Type, Value};
+use smallvec::SmallVec;
 
 use super::Worker;
 use super::abi::runtime_function;
@@ -48,7 +49,7 @@ pub struct Frame<'a> {
 struct RowBuffer {
     slots: Vec<Slot>,
     charge: Option<Reservation>,
-    /// In place of `slots`, the result of a query that the executor ran.
+    /// In place of `slots`, the result of a query that the executor ran, or of a routine.
     computed: Option<Box<Rows>>,
     rows: usize,
     fetched: usize,
@@ -67,6 +68,17 @@ pub struct CallSite {
     pub routine: Oid,
     pub arguments: Vec<Type>,
     pub into: Vec<VariableId>,
+}
+
+impl CallSite {
+    /// # Safety
+    /// There is a valid slot for each argument.
+    unsafe fn call(&self, worker: &Worker<'_>, slots: *const Slot) -> Result<Rows> {
+        // SAFETY: the caller's promise.
+        let value = |(index, &ty)| unsafe { value_of(&*slots.add(index), ty) };
+        let arguments: SmallVec<[_; 8]> = self.arguments.iter().enumerate().map(value).collect();
+        worker.call_routine(self.routine, &arguments)
+    }
 }
 
 impl QuerySite {
@@ -137,7 +149,10 @@ impl<'a> Frame<'a> {
 
     /// The emitted rows, with copies of their strings that outlast the worker and the transaction.
     pub fn into_result(mut self, budget: &MemoryBudget) -> Result<Rows> {
-        let RowBuffer { mut slots, charge, rows, .. } = take(&mut self.buffers[RESULT]);
+        let RowBuffer { mut slots, charge, computed, rows, .. } = take(&mut self.buffers[RESULT]);
+        if let Some(rows) = computed {
+            return Ok(*rows);
+        }
         let (types, mut strings) = (&self.shape.buffers[RESULT], Arena::new(budget));
         for (slot, view) in long_strings(&mut slots, types) {
             // SAFETY: the frame's invariant.
@@ -266,14 +281,23 @@ fn run(worker: &Worker<'_>, frame: &mut Frame<'_>, buffer: usize, site: &QuerySi
 
 runtime_function! {
     pub fn call_routine(worker: &mut Worker, frame: &mut Frame, site: &CallSite, arguments: *mut Slot) -> u128 {
-        // SAFETY: generated code passes a valid slot for each argument.
-        let value = |(index, &ty)| unsafe { value_of(&*arguments.add(index), ty) };
         worker.attempt(|worker| {
-            let arguments: Vec<Value<'_>> = site.arguments.iter().enumerate().map(value).collect();
-            let rows = worker.call_routine(site.routine, &arguments)?;
+            // SAFETY: generated code passes a valid slot for each argument.
+            let rows = unsafe { site.call(worker, arguments) }?;
             for (column, &variable) in site.into.iter().enumerate() {
                 frame.assign(variable, &rows.value(0, column), worker)?;
             }
+            Ok(0)
+        })
+    }
+}
+
+runtime_function! {
+    /// Makes the routine's row the result, which spares a `CALL` two copies of it.
+    pub fn call_for_result(worker: &mut Worker, frame: &mut Frame, site: &CallSite, arguments: *mut Slot) -> u128 {
+        worker.attempt(|worker| {
+            // SAFETY: generated code passes a valid slot for each argument.
+            frame.buffers[RESULT].computed = Some(Box::new(unsafe { site.call(worker, arguments) }?));
             Ok(0)
         })
     }
