@@ -84,6 +84,12 @@ impl Database {
         self.store.waiting_transactions()
     }
 
+    /// Makes serializable no stronger than repeatable read, to show that a test can tell them apart.
+    #[doc(hidden)]
+    pub fn disable_validation(&self) {
+        self.store.disable_validation();
+    }
+
     pub fn has_user(&self, name: &str) -> bool {
         name == SUPERUSER
     }

@@ -45,6 +45,12 @@ impl Firn {
     pub fn new() -> Self {
         Self(Database::new(&Config::default()).unwrap())
     }
+
+    pub fn without_validation() -> Self {
+        let firn = Self::new();
+        firn.0.disable_validation();
+        firn
+    }
 }
 
 impl Engine for Firn {

@@ -1,7 +1,7 @@
 //! Random concurrent histories, checked for serializability.
 //!
-//! Repeatable read is serializable with the validation at commit switched off, so the same seeds must
-//! fail there. That shows that the check can tell.
+//! With the validation at commit switched off, the same seeds must fail. That shows that the check
+//! can tell.
 
 use std::collections::BTreeMap;
 
@@ -11,7 +11,7 @@ use sqllogictest::harness::Failed;
 
 use super::engines::{Engine, Failure, Firn, Outcome, Run};
 use super::model::{self, Operation, SCHEMA, Transcript};
-use super::{LEVELS, READ_COMMITTED, REPEATABLE_READ, SERIALIZABLE};
+use super::{LEVELS, READ_COMMITTED, SERIALIZABLE};
 
 type Test = fn() -> Result<(), Failed>;
 
@@ -30,13 +30,13 @@ const CONTENTS: &str = "select * from t order by k";
 
 fn interleaved_histories_are_serializable() -> Result<(), Failed> {
     for seed in 0..SEEDS {
-        interleave(seed, SERIALIZABLE).map_err(|anomaly| format!("seed {seed}: {anomaly}"))?;
+        interleave(seed, &Firn::new()).map_err(|anomaly| format!("seed {seed}: {anomaly}"))?;
     }
     Ok(())
 }
 
 fn without_validation_they_are_not() -> Result<(), Failed> {
-    match (0..SEEDS).find(|&seed| interleave(seed, REPEATABLE_READ).is_ok()) {
+    match (0..SEEDS).find(|&seed| interleave(seed, &Firn::without_validation()).is_ok()) {
         Some(seed) => Err(format!("seed {seed} shows no anomaly").into()),
         None => Ok(()),
     }
@@ -44,8 +44,8 @@ fn without_validation_they_are_not() -> Result<(), Failed> {
 
 /// One thread takes turns among the connections, so a seed always gives the same history. No statement
 /// may wait, so none writes a key that another open transaction has tried to write.
-fn interleave(seed: u64, level: &str) -> Result<(), String> {
-    let (firn, mut random) = (Firn::new(), Rng::with_seed(seed));
+fn interleave(seed: u64, firn: &Firn) -> Result<(), String> {
+    let (level, mut random) = (SERIALIZABLE, Rng::with_seed(seed));
     firn.connect(level)(SCHEMA).unwrap();
     let mut connections: Vec<_> =
         (0..CONNECTIONS).map(|_| (firn.connect(level), Transcript::new())).collect();
