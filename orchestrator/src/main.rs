@@ -4,10 +4,13 @@
 //! hands the connections to a [`workload`], which writes what it measures to [`results`].
 //! [`report`] reads only those files.
 
+mod appliance;
 mod client;
 mod console;
 mod exit;
+mod image;
 mod interrupt;
+mod network;
 mod provision;
 mod report;
 mod results;
@@ -63,6 +66,11 @@ enum Command {
         #[arg(required = true, value_name = "RUN")]
         runs: Vec<PathBuf>,
     },
+    /// Build the images of the appliance
+    #[command(subcommand)]
+    Image(image::Command),
+    #[command(flatten)]
+    Appliance(appliance::Command),
 }
 
 fn main() -> ExitCode {
@@ -72,6 +80,8 @@ fn main() -> ExitCode {
         }
         Command::Check { scenario } => check(&scenario),
         Command::Report { runs } => report(&runs),
+        Command::Image(command) => command.run(),
+        Command::Appliance(command) => command.run(),
     };
     outcome.unwrap_or_else(|error| Exit::after(&error)).into()
 }

@@ -7,10 +7,12 @@ use jiff::Timestamp;
 
 use crate::console::{self, Stage};
 use crate::exit::Exit;
+use crate::network::Site;
+use crate::provision::Resources;
 use crate::results::{
     Metric, Recorder, Run, RunRecord, Series, Status, TargetFacts, WorkloadFacts,
 };
-use crate::scenario::{Scenario, WorkloadEntry};
+use crate::scenario::{Network, Scenario, WorkloadEntry};
 use crate::workload::{Contender, Trial};
 use crate::{interrupt, provision, report};
 
@@ -77,16 +79,30 @@ fn run_matrix(scenario: &Scenario, recorder: &mut Recorder) -> Result<()> {
 fn run_trial(
     scenario: &Scenario,
     entry: &WorkloadEntry,
-    network: &str,
+    network: &Network,
     data: &Path,
     recorder: &mut Recorder,
 ) -> Result<()> {
-    let stage = Stage::begin(format!("{}: starting servers", entry.name), scenario.targets.len());
+    let targets = Vec::from_iter(scenario.targets.iter().filter(|it| entry.runs_on(it, network)));
+    if targets.is_empty() {
+        return Ok(());
+    }
+    let stage = Stage::begin(format!("{}: starting servers", entry.name), targets.len());
+    let (site, password) = (Site::new(network), provision::random_token()?);
     let profile = entry.workload.profile();
     let mut contenders = Vec::new();
-    for target in &scenario.targets {
+    for target in targets {
         stage.show(target.name.clone());
-        let deployment = provision::deploy(target, scenario.threads, profile, data)
+        let resources = Resources {
+            target,
+            profile,
+            threads: target.cpus.unwrap_or(scenario.threads),
+            files: Some(data),
+            home: None,
+            password: &password,
+            site: &site,
+        };
+        let deployment = provision::deploy(&resources)
             .with_context(|| format!("cannot start {}", target.name))?;
         recorder.describe_target(TargetFacts {
             target: target.name.clone(),
@@ -95,11 +111,16 @@ fn run_trial(
             version: deployment.version.clone(),
             keys: deployment.keys.description(profile).to_owned(),
             settings: deployment.settings.clone(),
+            emulated: deployment.is_emulated,
+            host: deployment.host.clone(),
         });
+        if let Some((name, digest)) = &deployment.image {
+            recorder.describe_image(name, digest);
+        }
         let series = Series {
             target: target.name.clone(),
             layer: target.layer.name.to_owned(),
-            network: network.to_owned(),
+            network: network.name.clone(),
             workload: entry.name.clone(),
         };
         contenders.push(Contender { series, engine: target.engine, deployment });
@@ -108,7 +129,7 @@ fn run_trial(
     stage.finish();
     recorder.save()?;
 
-    let mut trial = Trial { name: &entry.name, scenario, data, contenders, recorder };
+    let mut trial = Trial { name: &entry.name, scenario, data, site: &site, contenders, recorder };
     let outcome = entry.workload.run(&mut trial);
     for contender in &trial.contenders {
         if let Some(bytes) = contender.deployment.server.peak_memory_bytes() {

@@ -4,6 +4,7 @@
 //! only waits, so it can cancel on a time-out or on Ctrl-C, and walk away from a server that
 //! ignores the cancel.
 
+mod address;
 pub mod pipeline;
 pub mod postgres;
 
@@ -12,6 +13,7 @@ use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
 use std::thread;
 use std::time::{Duration, Instant};
 
+pub use self::address::Address;
 use crate::interrupt::{self, Interrupted};
 use crate::scenario::Span;
 

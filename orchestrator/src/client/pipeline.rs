@@ -23,8 +23,8 @@ use postgres_protocol::authentication::sasl::{ChannelBinding, SCRAM_SHA_256, Scr
 use postgres_protocol::message::backend::{ErrorResponseBody, Message};
 use postgres_protocol::message::frontend;
 
-use super::Error;
 use super::postgres::{CONNECT_TIMEOUT, DEFAULT_PORT};
+use super::{Address, Error};
 use crate::interrupt;
 use crate::scenario::Span;
 
@@ -55,15 +55,15 @@ pub struct Fault {
 }
 
 impl Pipeline {
-    pub fn connect(config: &Config) -> Result<Self, Error> {
+    pub fn connect(address: &Address) -> Result<Self, Error> {
         let mut pipeline = Self {
-            socket: open_any(config)?.into(),
+            socket: address.reach(open_any)??.into(),
             output: BytesMut::new(),
             input: BytesMut::new(),
             read_buffer: vec![0; READ_BYTES].into(),
             reply: Reply::default(),
         };
-        pipeline.log_in(config)?;
+        pipeline.log_in(&address.config)?;
         pipeline.await_reply()?;
         Ok(pipeline)
     }

@@ -8,9 +8,9 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use postgres::error::Severity;
-use postgres::{Client, Config, NoTls, SimpleQueryMessage};
+use postgres::{Client, NoTls, SimpleQueryMessage};
 
-use super::{Answer, Connection, Driver, Error, path_literal};
+use super::{Address, Answer, Connection, Driver, Error, path_literal};
 use crate::interrupt;
 use crate::scenario::Span;
 
@@ -29,17 +29,19 @@ pub enum Loading {
 
 struct PostgresDriver {
     client: Client,
+    address: Address,
     loading: Loading,
 }
 
-pub fn connect(config: &Config, loading: Loading) -> Result<Connection, Error> {
-    let (config, (reply, replies)) = (config.clone(), mpsc::channel());
+pub fn connect(address: &Address, loading: Loading) -> Result<Connection, Error> {
+    let (target, (reply, replies)) = (address.clone(), mpsc::channel());
     // On a thread, since a server may accept the connection and then say nothing.
-    thread::spawn(move || drop(reply.send(config.connect(NoTls))));
+    thread::spawn(move || drop(reply.send(target.reach(|config| config.connect(NoTls)))));
     let client = super::wait(&replies, CONNECT_TIMEOUT)?
         .ok_or(Error::TimedOut(Span(CONNECT_TIMEOUT)))?
+        .map_err(|error| Error::Statement(error.to_string()))?
         .map_err(|error| Error::Statement(describe(&error)))?;
-    Ok(Connection::new(PostgresDriver { client, loading }))
+    Ok(Connection::new(PostgresDriver { client, address: address.clone(), loading }))
 }
 
 impl Driver for PostgresDriver {
@@ -69,10 +71,11 @@ impl Driver for PostgresDriver {
     }
 
     fn canceller(&self) -> Box<dyn Fn()> {
-        let token = self.client.cancel_token();
+        let (token, address) = (self.client.cancel_token(), self.address.clone());
         Box::new(move || {
-            let (token, (done, when_done)) = (token.clone(), mpsc::channel());
-            thread::spawn(move || drop(done.send(token.cancel_query(NoTls))));
+            let (token, address, (done, when_done)) =
+                (token.clone(), address.clone(), mpsc::channel());
+            thread::spawn(move || drop(done.send(address.reach(|_| token.cancel_query(NoTls)))));
             // The caller finds out whether it worked by waiting for the statement.
             let _ = when_done.recv_timeout(CANCEL_DELIVERY);
         })

@@ -91,7 +91,7 @@ pub fn attach(url: &ServerUrl) -> Result<Deployment> {
     if let (None, Ok(password)) = (config.get_password(), env::var("PGPASSWORD")) {
         config.password(password);
     }
-    let mut connection = connect(&config, Loading::ClientSendsFile)
+    let mut connection = connect(&config.clone().into(), Loading::ClientSendsFile)
         .with_context(|| format!("cannot connect to {url}"))?;
 
     let schema = PrivateSchema { config, name: format!("firn_{:016x}", fastrand::u64(..)) };
@@ -113,14 +113,14 @@ pub fn attach(url: &ServerUrl) -> Result<Deployment> {
     let options = address.get_options().unwrap_or_default();
     address.options(&format!("{options} -c search_path={} -c DateStyle=ISO", schema.name));
     address.user(&connection.query_value("SELECT session_user")?);
-    Ok(Deployment {
+    Ok(Deployment::new(
         connection,
-        address: Some(address),
-        server: Box::new(schema),
-        keys: Keys::Indexed,
+        Box::new(schema),
+        Some(address.into()),
+        Keys::Indexed,
         version,
         settings,
-    })
+    ))
 }
 
 struct PrivateSchema {
@@ -138,6 +138,10 @@ impl Server for PrivateSchema {
     }
 
     fn is_ours(&self) -> bool {
+        false
+    }
+
+    fn has_ended(&mut self) -> bool {
         false
     }
 

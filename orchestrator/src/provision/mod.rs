@@ -4,29 +4,31 @@
 //! one of either is a file, and a line in [`ENGINES`] or [`LAYERS`]. Whatever was started stops
 //! when its [`Deployment`] is dropped.
 
+pub mod claim;
 mod cpu;
-mod engine;
+pub mod engine;
 mod existing;
+mod layer;
 mod memory;
-mod native;
 mod process;
+mod readiness;
 mod tools;
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use anyhow::Result;
+use anyhow::{Result, anyhow};
 use serde::{Serialize, Serializer};
 
 pub use self::engine::{ENGINES, REFERENCE_ENGINE};
 pub use self::existing::ServerUrl;
+pub use self::layer::{LAYERS, Layer};
+use self::readiness::await_connection;
 pub use self::tools::{checkout, output_of};
-use crate::client::{Connection, Error};
-use crate::scenario::{Size, Target};
-
-/// The first is the default.
-pub const LAYERS: &[&Layer] = &[&native::LAYER];
+use crate::client::{Address, Connection, Error};
+use crate::network::Site;
+use crate::scenario::Target;
 
 pub struct Engine {
     pub name: &'static str,
@@ -38,13 +40,6 @@ pub struct Engine {
     locate: fn() -> Result<PathBuf>,
     /// Starts that program as a process of this machine.
     start: fn(&Path, &Resources) -> Result<Deployment>,
-}
-
-pub struct Layer {
-    pub name: &'static str,
-    /// Fails if this machine cannot run the engine on the layer.
-    check: fn(&Engine) -> Result<()>,
-    deploy: fn(&Engine, &Resources) -> Result<Deployment>,
 }
 
 /// What an engine is set up for.
@@ -63,12 +58,17 @@ pub enum Change {
 }
 
 /// What an engine is given to work with.
-struct Resources<'a> {
-    profile: Profile,
-    threads: u32,
-    memory: Option<Size>,
+pub struct Resources<'a> {
+    pub target: &'a Target,
+    pub profile: Profile,
+    /// The target's `cpus`, or else the scenario's `threads`.
+    pub threads: u32,
     /// The folder that holds the files to load.
-    data: &'a Path,
+    pub files: Option<&'a Path>,
+    /// For an appliance: a private folder that keeps its data from one deployment to the next.
+    pub home: Option<&'a Path>,
+    pub password: &'a str,
+    pub site: &'a Site,
 }
 
 /// A running engine with an empty database.
@@ -77,11 +77,17 @@ pub struct Deployment {
     pub connection: Connection,
     pub server: Box<dyn Server>,
     /// Where further connections go, if the engine takes any.
-    address: Option<postgres::Config>,
+    address: Option<Address>,
     pub keys: Keys,
     pub version: String,
     /// How the engine was tuned, for the report.
     pub settings: BTreeMap<String, String>,
+    /// The name and the digest of the image that it runs.
+    pub image: Option<(String, String)>,
+    /// Whether its processor is simulated in software.
+    pub is_emulated: bool,
+    /// What the engine says of the layer beneath it.
+    pub host: Option<serde_json::Value>,
 }
 
 /// What lies behind a connection. Dropping it removes all that was made for it.
@@ -93,6 +99,9 @@ pub trait Server {
 
     /// Whether it was started for this run, and serves nobody else.
     fn is_ours(&self) -> bool;
+
+    /// Whether it is known to have stopped.
+    fn has_ended(&mut self) -> bool;
 
     /// What the server can tell about its own death.
     fn last_words(&mut self) -> Option<String>;
@@ -111,44 +120,53 @@ pub enum Keys {
     Indexed,
 }
 
-pub fn check_available(target: &Target) -> Result<()> {
-    if target.url.is_some() { Ok(()) } else { (target.layer.check)(target.engine) }
-}
-
-pub fn deploy(
-    target: &Target,
-    default_threads: u32,
-    profile: Profile,
-    data: &Path,
-) -> Result<Deployment> {
-    let threads = target.cpus.unwrap_or(default_threads);
+/// Tells in a few words what would run the target, or fails with the way to get that.
+pub fn check_available(target: &Target) -> Result<String> {
     match &target.url {
-        Some(url) => existing::attach(url),
-        None => (target.layer.deploy)(
-            target.engine,
-            &Resources { profile, threads, memory: target.memory, data },
-        ),
+        Some(url) => Ok(url.to_string()),
+        None => (target.layer.check)(target),
     }
 }
 
-/// A native target with nothing but defaults.
-pub fn plain_target(engine: &'static Engine) -> Target {
-    Target {
-        name: engine.name.to_owned(),
-        engine,
-        layer: &native::LAYER,
-        cpus: None,
-        memory: None,
-        url: None,
+pub fn deploy(resources: &Resources) -> Result<Deployment> {
+    match &resources.target.url {
+        Some(url) => existing::attach(url),
+        None => (resources.target.layer.deploy)(resources),
     }
+}
+
+/// 128 random bits, for a password or a name that must not collide.
+pub fn random_token() -> Result<String> {
+    let mut bytes = [0; 16];
+    getrandom::fill(&mut bytes).map_err(|error| anyhow!("cannot get random bytes: {error}"))?;
+    Ok(format!("{:032x}", u128::from_le_bytes(bytes)))
 }
 
 fn settings<'a>(pairs: impl IntoIterator<Item = (&'a str, String)>) -> BTreeMap<String, String> {
     pairs.into_iter().map(|(name, value)| (name.to_owned(), value)).collect()
 }
 
+impl Resources<'_> {
+    /// Whether commits must reach a disk.
+    pub fn is_durable(&self) -> bool {
+        self.profile == Profile::Transactions || self.home.is_some()
+    }
+}
+
 impl Deployment {
-    pub fn address(&self) -> Result<&postgres::Config, Error> {
+    fn new(
+        connection: Connection,
+        server: Box<dyn Server>,
+        address: Option<Address>,
+        keys: Keys,
+        version: String,
+        settings: BTreeMap<String, String>,
+    ) -> Self {
+        let (image, is_emulated, host) = (None, false, None);
+        Self { connection, server, address, keys, version, settings, image, is_emulated, host }
+    }
+
+    pub fn address(&self) -> Result<&Address, Error> {
         let alone = || Error::Statement("the engine takes only one connection".to_owned());
         self.address.as_ref().ok_or_else(alone)
     }
@@ -178,12 +196,6 @@ impl Keys {
 }
 
 impl Serialize for Engine {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.serialize_str(self.name)
-    }
-}
-
-impl Serialize for Layer {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         serializer.serialize_str(self.name)
     }

@@ -17,11 +17,8 @@ use tempfile::TempDir;
 
 use super::memory::MemoryWatch;
 use super::{Server, cpu};
-use crate::client::Connection;
-use crate::client::postgres::{self, Loading};
 use crate::interrupt;
 
-const START_TIMEOUT: Duration = Duration::from_secs(120);
 const STOP_TIMEOUT: Duration = Duration::from_secs(10);
 /// How long a process that has closed its connection may take to finish dying.
 const DEATH_TIMEOUT: Duration = Duration::from_secs(1);
@@ -122,29 +119,11 @@ impl Process {
         }
     }
 
-    /// Waits until the server lets a client in.
-    pub fn connect(&mut self, config: &::postgres::Config, loading: Loading) -> Result<Connection> {
-        let started = Instant::now();
-        loop {
-            let refusal = match postgres::connect(config, loading) {
-                Ok(connection) => return Ok(connection),
-                Err(refusal) => refusal,
-            };
-            interrupt::check()?;
-            if let Some(status) = self.exit_within(interrupt::POLL_INTERVAL) {
-                bail!("{}", self.obituary(status));
-            }
-            if started.elapsed() > START_TIMEOUT {
-                bail!(
-                    "not ready after {} s: {refusal}{}",
-                    START_TIMEOUT.as_secs(),
-                    self.log_tail()
-                );
-            }
-        }
+    pub fn id(&self) -> u32 {
+        self.child.id()
     }
 
-    fn exit_within(&mut self, limit: Duration) -> Option<ExitStatus> {
+    pub fn exit_within(&mut self, limit: Duration) -> Option<ExitStatus> {
         let started = Instant::now();
         loop {
             let status = self.child.try_wait().ok().flatten();
@@ -178,6 +157,10 @@ impl Server for Process {
 
     fn is_ours(&self) -> bool {
         true
+    }
+
+    fn has_ended(&mut self) -> bool {
+        self.exit_within(Duration::ZERO).is_some()
     }
 
     fn last_words(&mut self) -> Option<String> {

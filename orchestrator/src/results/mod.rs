@@ -14,7 +14,9 @@ use serde::Deserialize;
 
 pub use self::checks::{CaseChecks, ConditionChecks, Failure, FailureKind, Verdict};
 pub use self::host::{kibibyte_field, total_memory_bytes};
-pub use self::record::{RunRecord, Status, TargetFacts, WorkloadFacts};
+pub use self::record::{
+    LinkFacts, LinkFigures, RunRecord, Status, TargetFacts, TrialLink, WorkloadFacts,
+};
 pub use self::recorder::{Recorder, write_atomically};
 pub use self::sample::{ALL_TRANSACTIONS, Metric, PERCENTILES, Sample, Series};
 use crate::console;

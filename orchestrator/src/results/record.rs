@@ -31,6 +31,9 @@ pub struct RunRecord {
     pub host: Host,
     pub targets: Vec<TargetFacts>,
     pub workloads: Vec<WorkloadFacts>,
+    /// One for each trial on a shaped network.
+    #[serde(default)]
+    pub links: Vec<TrialLink>,
     pub checks: Checks,
 }
 
@@ -52,6 +55,42 @@ pub struct TargetFacts {
     pub version: String,
     pub keys: String,
     pub settings: BTreeMap<String, String>,
+    /// Whether its processor was simulated in software.
+    #[serde(default)]
+    pub emulated: bool,
+    /// What the engine said of the layer beneath it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub host: Option<serde_json::Value>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct TrialLink {
+    pub workload: String,
+    pub network: String,
+    #[serde(flatten)]
+    pub link: LinkFacts,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct LinkFacts {
+    /// `netem` or `tun`.
+    pub method: String,
+    pub asked: LinkFigures,
+    pub got: LinkFigures,
+    pub tcp_megabits_per_second: f64,
+    pub tcp_congestion_control: String,
+    /// A sentence for each way in which the machine did not deliver the profile.
+    pub shortfalls: Vec<String>,
+}
+
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub struct LinkFigures {
+    /// Absent if there is no limit.
+    pub megabits_per_second: Option<f64>,
+    pub round_trip_ms: f64,
+    pub jitter_ms: f64,
+    /// In each direction.
+    pub loss_percent: f64,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -76,6 +115,7 @@ impl RunRecord {
             host: Host::inspect(),
             targets: Vec::new(),
             workloads: Vec::new(),
+            links: Vec::new(),
             checks: Checks::default(),
         })
     }

@@ -9,7 +9,7 @@ use anyhow::{Context, Result, bail};
 use super::record::now;
 use super::{
     Failure, Metric, RECORD_FILE, RunRecord, SAMPLES_FILE, Sample, Series, Status, TargetFacts,
-    Verdict, WorkloadFacts,
+    TrialLink, Verdict, WorkloadFacts,
 };
 use crate::exit::BadInput;
 
@@ -52,6 +52,14 @@ impl Recorder {
         if !self.record.targets.contains(&facts) {
             self.record.targets.push(facts);
         }
+    }
+
+    pub fn describe_image(&mut self, name: &str, digest: &str) {
+        self.record.images.insert(name.to_owned(), digest.to_owned());
+    }
+
+    pub fn describe_link(&mut self, link: TrialLink) {
+        self.record.links.push(link);
     }
 
     pub fn sample(

@@ -2,6 +2,7 @@
 
 mod encoding;
 mod locate;
+mod network;
 mod node;
 mod repeated;
 mod target;
@@ -15,13 +16,13 @@ use std::{fs, thread};
 use anyhow::Result;
 use serde::ser::{Serialize, SerializeMap, Serializer};
 
+pub use self::network::Network;
 pub use self::node::{Fields, Mistake, Node};
 pub use self::target::Target;
 pub use self::units::{Size, Span};
 use crate::exit::BadInput;
 use crate::workload::{self, Workload};
 
-const NETWORKS: &[&str] = &["local"];
 const DEFAULT_SEED: u64 = 1;
 const DEFAULT_REPETITIONS: u32 = 10;
 const DEFAULT_TIMEOUT: Span = Span(Duration::from_secs(300));
@@ -37,7 +38,7 @@ pub struct Scenario {
     pub threads: u32,
     pub timeout: Span,
     pub targets: Vec<Target>,
-    pub networks: Vec<&'static str>,
+    pub networks: Vec<Network>,
     pub workloads: Vec<WorkloadEntry>,
 }
 
@@ -95,7 +96,9 @@ impl Scenario {
                 .optional("threads", |node| node.integer(1..=MAX_THREADS))?
                 .unwrap_or_else(all_cores),
             timeout: fields.optional("timeout", Node::parsed)?.unwrap_or(DEFAULT_TIMEOUT),
-            networks: fields.optional("networks", read_networks)?.unwrap_or_else(|| vec!["local"]),
+            networks: fields
+                .optional("networks", network::read_all)?
+                .unwrap_or_else(|| vec![Network::local()]),
             workloads: fields.required("workloads", |list| read_workloads(list, &targets))?,
             targets,
         })
@@ -118,10 +121,6 @@ fn describe_syntax_error(text: &str, error: &serde_yaml::Error) -> String {
 
 fn all_cores() -> u32 {
     thread::available_parallelism().map_or(1, NonZero::get) as u32
-}
-
-fn read_networks(list: &Node) -> Result<Vec<&'static str>, Mistake> {
-    list.distinct_items(|item| item.choice("network", NETWORKS, |name| name).copied())
 }
 
 fn read_workloads(list: &Node, targets: &[Target]) -> Result<Vec<WorkloadEntry>, Mistake> {
@@ -150,6 +149,13 @@ fn unused_name(base: &str, is_taken: impl Fn(&str) -> bool) -> String {
         name = format!("{base}-{number}");
     }
     name
+}
+
+impl WorkloadEntry {
+    /// Whether this cell of the matrix is run.
+    pub fn runs_on(&self, _target: &Target, _network: &Network) -> bool {
+        true
+    }
 }
 
 impl Serialize for WorkloadEntry {

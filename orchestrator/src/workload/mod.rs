@@ -5,6 +5,7 @@
 mod answer;
 mod cache;
 mod ch;
+mod host;
 mod oltp;
 mod query_suite;
 mod schema;
@@ -18,11 +19,12 @@ use anyhow::{Result, anyhow};
 
 pub use self::oltp::MAX_CLIENTS;
 use crate::client;
+use crate::network::Site;
 use crate::provision::{Deployment, Engine, Profile};
 use crate::results::{Recorder, Series};
 use crate::scenario::{Mistake, Node, Scenario};
 
-pub const KINDS: &[Kind] = &[tpch::KIND, tpcc::KIND, tatp::KIND, ch::KIND];
+pub const KINDS: &[Kind] = &[tpch::KIND, tpcc::KIND, tatp::KIND, ch::KIND, host::KIND];
 
 pub struct Kind {
     /// The workload's word in a scenario.
@@ -55,6 +57,7 @@ pub struct Trial<'a> {
     pub name: &'a str,
     pub scenario: &'a Scenario,
     pub data: &'a Path,
+    pub site: &'a Site,
     pub contenders: Vec<Contender>,
     pub recorder: &'a mut Recorder,
 }

@@ -12,8 +12,10 @@ use super::schema::{self, Table};
 use super::{Contender, Trial};
 use crate::client::{Answer, Error, Row};
 use crate::console::{self, Stage};
-use crate::provision::{self, Deployment, Profile, REFERENCE_ENGINE};
+use crate::network::Site;
+use crate::provision::{self, Deployment, LAYERS, Profile, REFERENCE_ENGINE, Resources};
 use crate::results::{Failure, FailureKind, Metric, Verdict};
+use crate::scenario::{Network, Target};
 
 pub struct Query {
     pub case: String,
@@ -283,7 +285,7 @@ fn show_table(stage: &Stage, table: &str) {
 }
 
 fn start_reference(trial: &Trial, tables: &[Table]) -> Result<Reference> {
-    let target = provision::plain_target(REFERENCE_ENGINE);
+    let target = Target::new(REFERENCE_ENGINE, LAYERS[0]);
     if let Err(error) = provision::check_available(&target) {
         console::warn(format_args!("timed answers will be unchecked: {error:#}"));
         return Ok(Reference::Missing);
@@ -292,8 +294,15 @@ fn start_reference(trial: &Trial, tables: &[Table]) -> Result<Reference> {
         format!("{}: loading {} to check answers", trial.name, target.name),
         tables.len(),
     );
-    let mut deployment =
-        provision::deploy(&target, trial.scenario.threads, Profile::Analytics, trial.data)?;
+    let mut deployment = provision::deploy(&Resources {
+        target: &target,
+        profile: Profile::Analytics,
+        threads: trial.scenario.threads,
+        files: Some(trial.data),
+        home: None,
+        password: "",
+        site: &Site::new(&Network::local()),
+    })?;
     schema::load(&mut deployment, tables, trial.data, |table| show_table(&stage, table))?;
     stage.finish();
     Ok(Reference::Aside(Box::new(deployment)))

@@ -28,7 +28,7 @@ fn start(python: &Path, resources: &Resources) -> Result<Deployment> {
         ("autoinstall_known_extensions", "false".to_owned()),
         ("autoload_known_extensions", "false".to_owned()),
     ]);
-    if let Some(memory) = resources.memory {
+    if let Some(memory) = resources.target.memory {
         settings.insert("memory_limit".to_owned(), format!("{}MiB", memory.mebibytes()));
     }
 
@@ -44,14 +44,7 @@ fn start(python: &Path, resources: &Resources) -> Result<Deployment> {
     let version = connection
         .query_value("SELECT 'DuckDB ' || ltrim(version(), 'v')")
         .map_err(|error| anyhow!("{error}: {}", process.last_words().unwrap_or_default()))?;
-    Ok(Deployment {
-        connection,
-        address: None,
-        server: Box::new(process),
-        keys: Keys::Omitted,
-        version,
-        settings,
-    })
+    Ok(Deployment::new(connection, Box::new(process), None, Keys::Omitted, version, settings))
 }
 
 #[derive(Serialize)]

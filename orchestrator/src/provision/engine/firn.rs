@@ -1,5 +1,6 @@
-//! Firn itself, with default settings.
+//! Firn itself: its settings on any layer, and how it starts as a process of this machine.
 
+use std::collections::BTreeMap;
 use std::env;
 use std::net::{Ipv4Addr, TcpListener};
 use std::path::{Path, PathBuf};
@@ -8,50 +9,81 @@ use std::process::Command;
 use anyhow::{Context, Result, ensure};
 use nix::sys::signal::Signal;
 
+use crate::client::Address;
 use crate::client::postgres::Loading;
 use crate::provision::process::{Process, Scratch};
-use crate::provision::{Deployment, Engine, Keys, Profile, Resources, settings, tools};
+use crate::provision::{Deployment, Engine, Keys, Resources, Server, await_connection};
 
 pub const ENGINE: Engine =
     Engine { name: "firn", has_procedures: true, is_server: true, locate, start };
 
-fn locate() -> Result<PathBuf> {
+pub fn locate() -> Result<PathBuf> {
     let firnd = env::current_exe()?.with_file_name("firnd");
     ensure!(firnd.is_file(), "there is no {} (ci/bench builds it)", firnd.display());
     Ok(firnd)
 }
 
-fn start(firnd: &Path, resources: &Resources) -> Result<Deployment> {
-    let version = tools::output_of(Command::new(firnd).arg("--version"))?;
-    let mut settings = settings([("threads", resources.threads.to_string())]);
-    if let Some(memory) = resources.memory {
-        settings.insert("memory-limit".to_owned(), format!("{}MiB", memory.mebibytes()));
+/// The flags of `firnd`, less their dashes, where the layer enforces the target's limits. The
+/// engine finds those out by itself.
+pub fn confined_flags(resources: &Resources) -> BTreeMap<String, String> {
+    let mut flags = BTreeMap::new();
+    if resources.target.cpus.is_none() {
+        flags.insert("threads".to_owned(), resources.threads.to_string());
     }
+    if resources.target.host_tuning == Some(false) {
+        flags.insert("host-tuning".to_owned(), "off".to_owned());
+    }
+    flags
+}
 
-    let address = TcpListener::bind((Ipv4Addr::LOCALHOST, 0))
+/// The same where nothing but the engine can keep to the limits.
+pub fn unconfined_flags(resources: &Resources) -> BTreeMap<String, String> {
+    let mut flags = confined_flags(resources);
+    flags.insert("threads".to_owned(), resources.threads.to_string());
+    if let Some(memory) = resources.target.memory {
+        flags.insert("memory-limit".to_owned(), format!("{}MiB", memory.mebibytes()));
+    }
+    flags
+}
+
+/// Waits for a `firnd` that has been started, and asks what it is and where it finds itself.
+pub fn attach(
+    mut server: Box<dyn Server>,
+    address: Address,
+    loading: Loading,
+    settings: BTreeMap<String, String>,
+) -> Result<Deployment> {
+    let mut connection = await_connection(&mut *server, &address, loading)?;
+    let banner = connection.query_value("SELECT version()")?;
+    let host = connection.query_value("SELECT firn_host()").ok();
+    let mut deployment =
+        Deployment::new(connection, server, Some(address), Keys::Enforced, banner, settings);
+    deployment.host = host.and_then(|json| serde_json::from_str(&json).ok());
+    Ok(deployment)
+}
+
+fn start(firnd: &Path, resources: &Resources) -> Result<Deployment> {
+    let mut settings = unconfined_flags(resources);
+    let socket = TcpListener::bind((Ipv4Addr::LOCALHOST, 0))
         .and_then(|listener| listener.local_addr())
         .context("cannot find a free port")?;
     let mut command = Command::new(firnd);
-    command.arg("--listen").arg(address.to_string()).arg("--allow-files").arg(resources.data);
+    command.arg("--listen").arg(socket.to_string());
+    if let Some(files) = resources.files {
+        command.arg("--allow-files").arg(files);
+    }
     for (name, value) in &settings {
         command.arg(format!("--{name}")).arg(value);
     }
     let scratch = Scratch::new()?;
-    if resources.profile == Profile::Transactions {
-        command.arg("--data").arg(scratch.path().join("data"));
+    let password_file = scratch.path().join("password");
+    std::fs::write(&password_file, resources.password)?;
+    command.arg("--password-file").arg(password_file);
+    if resources.is_durable() {
+        command.arg("--data").arg(resources.home.unwrap_or(scratch.path()).join("data"));
         settings.insert("data".to_owned(), "a temporary folder".to_owned());
     }
-    let mut process = Process::spawn(command, &scratch, Signal::SIGTERM)?;
-
-    let mut config = postgres::Config::new();
-    config.host(&address.ip().to_string()).port(address.port()).user("firn").dbname("firn");
-    let connection = process.connect(&config, Loading::ServerReadsFile)?;
-    Ok(Deployment {
-        connection,
-        address: Some(config),
-        server: Box::new(process),
-        keys: Keys::Enforced,
-        version,
-        settings,
-    })
+    let process = Process::spawn(command, &scratch, Signal::SIGTERM)?;
+    let address = Address::tcp(socket, resources.password, None);
+    attach(Box::new(process), address, Loading::ServerReadsFile, settings)
 }

@@ -8,7 +8,7 @@ use nix::sys::signal::Signal;
 
 use crate::client::postgres::Loading;
 use crate::provision::process::{Process, Scratch};
-use crate::provision::{Deployment, Engine, Keys, Resources, settings, tools};
+use crate::provision::{Deployment, Engine, Keys, Resources, await_connection, settings, tools};
 
 pub const ENGINE: Engine =
     Engine { name: "hyper", has_procedures: false, is_server: true, locate, start };
@@ -32,7 +32,7 @@ fn start(hyperd: &Path, resources: &Resources) -> Result<Deployment> {
         ("default_database_version", "4".to_owned()),
         ("enable_cdp_usage_data", "0".to_owned()),
     ]);
-    if let Some(memory) = resources.memory {
+    if let Some(memory) = resources.target.memory {
         settings.insert("memory_limit".to_owned(), format!("{}m", memory.mebibytes()));
     }
 
@@ -61,19 +61,20 @@ fn start(hyperd: &Path, resources: &Resources) -> Result<Deployment> {
 
     let mut config = postgres::Config::new();
     config.host_path(folder).port(PORT).user("firn");
-    process
-        .connect(&config, Loading::ServerReadsFile)?
+    await_connection(&mut process, &config.clone().into(), Loading::ServerReadsFile)?
         .execute(r#"CREATE DATABASE "firn.hyper""#)?;
-    let mut connection = process.connect(config.dbname("firn.hyper"), Loading::ServerReadsFile)?;
+    config.dbname("firn.hyper");
+    let address = config.into();
+    let mut connection = await_connection(&mut process, &address, Loading::ServerReadsFile)?;
 
     let banner = connection.query_value("SELECT version()")?;
     let version = format!("Hyper {}", banner.rsplit(' ').next().unwrap_or_default());
-    Ok(Deployment {
+    Ok(Deployment::new(
         connection,
-        address: Some(config),
-        server: Box::new(process),
-        keys: Keys::Assumed,
+        Box::new(process),
+        Some(address),
+        Keys::Assumed,
         version,
         settings,
-    })
+    ))
 }

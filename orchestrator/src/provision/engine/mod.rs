@@ -1,9 +1,9 @@
 //! The engines, and how each is tuned.
 
 mod duckdb;
-mod firn;
+pub mod firn;
 mod hyper;
-mod postgres;
+pub mod postgres;
 
 use super::Engine;
 

@@ -13,7 +13,7 @@ use nix::unistd::{Uid, User};
 
 use crate::client::postgres::Loading;
 use crate::provision::process::{Process, Scratch};
-use crate::provision::{Deployment, Engine, Keys, Profile, Resources, settings};
+use crate::provision::{Deployment, Engine, Keys, Profile, Resources, await_connection, settings};
 use crate::results::total_memory_bytes;
 use crate::workload::MAX_CLIENTS;
 
@@ -51,7 +51,7 @@ const FOR_TRANSACTIONS: &[(&str, &str)] = &[
 ];
 
 /// Finds the folder of PostgreSQL's server programs.
-fn locate() -> Result<PathBuf> {
+pub fn locate() -> Result<PathBuf> {
     let path = env::var_os("PATH").unwrap_or_default();
     let mut folders = [PathBuf::from(DEBIAN_PROGRAMS)].into_iter().chain(env::split_paths(&path));
     folders
@@ -91,16 +91,17 @@ fn start(programs: &Path, resources: &Resources) -> Result<Deployment> {
     let mut config = postgres::Config::new();
     config.host_path(scratch.path()).user("firn").dbname("postgres");
     // The server's user may not be allowed to read our files.
-    let mut connection = process.connect(&config, Loading::ClientSendsFile)?;
+    let address = config.into();
+    let mut connection = await_connection(&mut process, &address, Loading::ClientSendsFile)?;
     let version = format!("PostgreSQL {}", connection.query_value("SHOW server_version")?);
-    Ok(Deployment {
+    Ok(Deployment::new(
         connection,
-        address: Some(config),
-        server: Box::new(process),
-        keys: Keys::Indexed,
+        Box::new(process),
+        Some(address),
+        Keys::Indexed,
         version,
         settings,
-    })
+    ))
 }
 
 /// PostgreSQL refuses to run as root.
@@ -113,8 +114,8 @@ fn unprivileged_user() -> Result<Option<User>> {
     user.context("PostgreSQL cannot run as root, and there is no user postgres or nobody").map(Some)
 }
 
-fn tuning(resources: &Resources) -> Result<BTreeMap<String, String>> {
-    let memory_bytes = resources.memory.map(|size| size.bytes).or_else(total_memory_bytes);
+pub fn tuning(resources: &Resources) -> Result<BTreeMap<String, String>> {
+    let memory_bytes = resources.target.memory.map(|size| size.bytes).or_else(total_memory_bytes);
     let mebibytes = memory_bytes.context("cannot tell how much memory this machine has")? >> 20;
     let share = |divisor: u64, most: u64| format!("{}MB", (mebibytes / divisor).clamp(1, most));
     // The leader of a parallel query works too.

@@ -14,12 +14,12 @@ use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
-use postgres::Config;
 use postgres::error::SqlState;
 
 use super::call::{Call, Procedure, Terminal};
 use super::options::Options;
 use super::tally::{Counts, Tally};
+use crate::client::Address;
 use crate::client::Error;
 use crate::client::pipeline::{Fault, Pipeline, Reply};
 use crate::interrupt;
@@ -60,7 +60,7 @@ pub struct Client {
 
 impl Client {
     pub fn connect(
-        address: &Config,
+        address: &Address,
         options: &Options,
         procedures: &'static [Procedure],
         terminal: Box<dyn Terminal>,

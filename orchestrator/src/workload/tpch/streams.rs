@@ -4,14 +4,13 @@ use std::sync::Barrier;
 use std::thread;
 use std::time::{Duration, Instant};
 
-use postgres::Config;
-
+use crate::client::Address;
 use crate::client::Error;
 use crate::client::postgres::{Loading, connect};
 use crate::scenario::Span;
 
 /// Gives the time from the first statement of any stream to the last answer.
-pub fn run(address: &Config, streams: &[Vec<String>], timeout: Span) -> Result<Duration, Error> {
+pub fn run(address: &Address, streams: &[Vec<String>], timeout: Span) -> Result<Duration, Error> {
     let all_connected = Barrier::new(streams.len());
     let run_stream = |statements: &[String]| -> Result<_, Error> {
         let connection = connect(address, Loading::ClientSendsFile);

@@ -1,0 +1,1 @@
+//! Which layer this is, what it costs, and how to adapt to it.

@@ -1,0 +1,1 @@
+//! The bootable system of the `vm` and `metal` images.
