@@ -1,10 +1,14 @@
 //! Where a server is, and from where it can be reached.
 
 use std::io;
-use std::net::SocketAddr;
+use std::net::{SocketAddr, TcpStream};
+use std::os::unix::net::UnixStream;
 
 use postgres::Config;
+use postgres::config::Host;
+use socket2::Socket;
 
+use super::postgres::DEFAULT_PORT;
 use crate::network::Namespace;
 
 #[derive(Clone)]
@@ -30,10 +34,39 @@ impl Address {
             None => Ok(open(&self.config)),
         }
     }
+
+    /// A socket to the server, on which nothing has been said.
+    pub fn open(&self) -> io::Result<Socket> {
+        self.reach(open_any)?
+    }
 }
 
 impl From<Config> for Address {
     fn from(config: Config) -> Self {
         Self { config, namespace: None }
+    }
+}
+
+/// Tries the hosts in order, as libpq does.
+fn open_any(config: &Config) -> io::Result<Socket> {
+    let ports = config.get_ports();
+    let mut outcome = Err(io::Error::other("no host is given"));
+    for (index, host) in config.get_hosts().iter().enumerate() {
+        let port = *ports.get(index).or(ports.first()).unwrap_or(&DEFAULT_PORT);
+        outcome = outcome.or_else(|_| open(host, port));
+    }
+    outcome
+}
+
+fn open(host: &Host, port: u16) -> io::Result<Socket> {
+    match host {
+        Host::Tcp(name) => {
+            let stream = TcpStream::connect((name.as_str(), port))?;
+            stream.set_nodelay(true)?;
+            Ok(stream.into())
+        }
+        Host::Unix(folder) => {
+            Ok(UnixStream::connect(folder.join(format!(".s.PGSQL.{port}")))?.into())
+        }
     }
 }

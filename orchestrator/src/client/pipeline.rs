@@ -4,17 +4,13 @@
 //! number of them with one write and one read. It never blocks in a write, since the server may
 //! itself be waiting to write.
 
-use std::fs::File;
 use std::io::{self, ErrorKind, Read, Write};
-use std::net::TcpStream;
-use std::os::fd::{AsRawFd, OwnedFd};
-use std::os::unix::net::UnixStream;
+use std::os::fd::AsRawFd;
 use std::ptr;
 use std::time::{Duration, Instant};
 
 use bytes::{Buf, BytesMut};
 use postgres::Config;
-use postgres::config::Host;
 use postgres::error::SqlState;
 use postgres::fallible_iterator::FallibleIterator;
 use postgres_protocol::Oid;
@@ -22,8 +18,9 @@ use postgres_protocol::authentication::md5_hash;
 use postgres_protocol::authentication::sasl::{ChannelBinding, SCRAM_SHA_256, ScramSha256};
 use postgres_protocol::message::backend::{ErrorResponseBody, Message};
 use postgres_protocol::message::frontend;
+use socket2::Socket;
 
-use super::postgres::{CONNECT_TIMEOUT, DEFAULT_PORT};
+use super::postgres::CONNECT_TIMEOUT;
 use super::{Address, Error};
 use crate::interrupt;
 use crate::scenario::Span;
@@ -33,7 +30,7 @@ const READ_BYTES: usize = 64 << 10;
 const TRUE_FIRST: &[u8] = &[0, 0, 0, 1, 1];
 
 pub struct Pipeline {
-    socket: File,
+    socket: Socket,
     output: BytesMut,
     input: BytesMut,
     read_buffer: Box<[u8]>,
@@ -56,8 +53,10 @@ pub struct Fault {
 
 impl Pipeline {
     pub fn connect(address: &Address) -> Result<Self, Error> {
+        let socket = address.open()?;
+        socket.set_nonblocking(true)?;
         let mut pipeline = Self {
-            socket: address.reach(open_any)??.into(),
+            socket,
             output: BytesMut::new(),
             input: BytesMut::new(),
             read_buffer: vec![0; READ_BYTES].into(),
@@ -222,33 +221,6 @@ impl std::fmt::Display for Fault {
 impl From<io::Error> for Error {
     fn from(error: io::Error) -> Self {
         Self::Lost(error.to_string())
-    }
-}
-
-/// Tries the hosts in order, as libpq does.
-fn open_any(config: &Config) -> io::Result<OwnedFd> {
-    let ports = config.get_ports();
-    let mut outcome = Err(io::Error::other("no host is given"));
-    for (index, host) in config.get_hosts().iter().enumerate() {
-        let port = *ports.get(index).or(ports.first()).unwrap_or(&DEFAULT_PORT);
-        outcome = outcome.or_else(|_| open(host, port));
-    }
-    outcome
-}
-
-fn open(host: &Host, port: u16) -> io::Result<OwnedFd> {
-    match host {
-        Host::Tcp(name) => {
-            let stream = TcpStream::connect((name.as_str(), port))?;
-            stream.set_nodelay(true)?;
-            stream.set_nonblocking(true)?;
-            Ok(stream.into())
-        }
-        Host::Unix(folder) => {
-            let stream = UnixStream::connect(folder.join(format!(".s.PGSQL.{port}")))?;
-            stream.set_nonblocking(true)?;
-            Ok(stream.into())
-        }
     }
 }
 

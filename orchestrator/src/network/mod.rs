@@ -3,6 +3,8 @@
 mod link;
 mod namespace;
 mod relay;
+#[cfg(test)]
+mod tests;
 
 use std::cell::OnceCell;
 

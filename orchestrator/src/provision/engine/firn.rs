@@ -54,12 +54,19 @@ pub fn attach(
     settings: BTreeMap<String, String>,
 ) -> Result<Deployment> {
     let mut connection = await_connection(&mut *server, &address, loading)?;
-    let banner = connection.query_value("SELECT version()")?;
+    let version = version_in(&connection.query_value("SELECT version()")?)?;
     let host = connection.query_value("SELECT firn_host()").ok();
     let mut deployment =
-        Deployment::new(connection, server, Some(address), Keys::Enforced, banner, settings);
+        Deployment::new(connection, server, Some(address), Keys::Enforced, version, settings);
     deployment.host = host.and_then(|json| serde_json::from_str(&json).ok());
     Ok(deployment)
+}
+
+/// Of a banner such as `PostgreSQL 15.0 (Firn 0.1.0) on x86_64`.
+fn version_in(banner: &str) -> Result<String> {
+    let number = banner.split_once("(Firn ").and_then(|(_, rest)| rest.split_once(')'));
+    let (number, _) = number.with_context(|| format!("the server is not Firn, but {banner}"))?;
+    Ok(format!("firnd {number}"))
 }
 
 fn start(firnd: &Path, resources: &Resources) -> Result<Deployment> {
