@@ -1,6 +1,7 @@
 //! Drives the real `firn` binary, with real engines.
 
 mod appliances;
+mod boot;
 mod containers;
 mod doctor;
 mod engines;
