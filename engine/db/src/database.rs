@@ -1,11 +1,11 @@
 //! What all connections share.
 
-use std::num::NonZeroUsize;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, Ordering};
 
 use firn_exec::Executor;
+use firn_host::Tuning;
 use firn_log::DataFolder;
 use firn_storage::{MemoryBudget, Store};
 use firn_types::{Error, Result, SqlState};
@@ -21,9 +21,8 @@ const DATABASE: &str = "firn";
 
 #[derive(Clone, Debug, Default)]
 pub struct Config {
-    /// How many threads work on one query. By default, as many as the process may use.
-    pub threads: Option<NonZeroUsize>,
-    pub memory_limit_bytes: Option<usize>,
+    /// The threads, the memory limit, and how to adapt to the host.
+    pub tuning: Tuning,
     /// The only folder whose files SQL may read and write.
     pub allowed_files: Option<PathBuf>,
     /// Where the data is kept. Without it, nothing outlives the process.
@@ -60,9 +59,8 @@ impl Database {
     /// Recovers the database in the data folder, or makes an empty one.
     pub fn new(config: &Config) -> Result<Arc<Self>> {
         let files = FileAccess::new(config.allowed_files.as_deref())?;
-        let threads = config.threads.or_else(|| std::thread::available_parallelism().ok());
-        let budget = MemoryBudget::new(config.memory_limit_bytes);
-        let executor = Executor::new(threads.map_or(1, NonZeroUsize::get), budget.clone());
+        let budget = MemoryBudget::new(config.tuning.memory_limit_bytes);
+        let executor = Executor::new(config.tuning.threads, budget.clone());
         let open = |path| DataFolder::open(path, &budget, executor.workers(), stop_process);
         let data = config.data_folder.as_deref().map(open).transpose()?;
         let store = data.as_ref().map_or_else(|| Store::new(budget.clone()), DataFolder::store);

@@ -54,8 +54,8 @@ fn serve(options: Options) -> Result<()> {
     let password = options.password()?;
     let memory_limit = options.memory_limit.or_else(memory::default_limit);
     let database = Database::new(&Config {
-        threads: options.threads,
-        memory_limit_bytes: memory_limit.map(Size::bytes),
+        tuning: firn_host::Tuning::default()
+            .with_limits(options.threads, memory_limit.map(Size::bytes)),
         allowed_files: options.allow_files,
         data_folder: options.data.clone(),
     })?;
