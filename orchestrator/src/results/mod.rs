@@ -2,6 +2,7 @@
 
 mod checks;
 mod host;
+mod probe;
 mod record;
 mod recorder;
 mod sample;
@@ -14,6 +15,7 @@ use serde::Deserialize;
 
 pub use self::checks::{CaseChecks, ConditionChecks, Failure, FailureKind, Verdict};
 pub use self::host::{kibibyte_field, total_memory_bytes};
+pub use self::probe::{PROBES, Probe};
 pub use self::record::{
     LinkFacts, LinkFigures, RunRecord, Status, TargetFacts, TrialLink, WorkloadFacts,
 };
@@ -25,6 +27,18 @@ use crate::exit::BadInput;
 const FORMAT_VERSION: u32 = 1;
 const RECORD_FILE: &str = "run.json";
 const SAMPLES_FILE: &str = "samples.jsonl";
+
+/// The layer that the others are compared with.
+pub const NATIVE: &str = "native";
+
+/// What messages call a target. Its name alone tells it only from the others on its layer.
+pub fn label(name: &str, layer: &str, is_emulated: bool) -> String {
+    match (layer, is_emulated) {
+        (NATIVE, false) => name.to_owned(),
+        (_, false) => format!("{name} ({layer})"),
+        (_, true) => format!("{name} ({layer}, emulated)"),
+    }
+}
 
 pub struct Run {
     pub record: RunRecord,

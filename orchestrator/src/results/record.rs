@@ -47,7 +47,7 @@ pub enum Status {
     Failed,
 }
 
-#[derive(PartialEq, Serialize, Deserialize)]
+#[derive(Serialize, Deserialize)]
 pub struct TargetFacts {
     pub target: String,
     pub layer: String,
@@ -98,6 +98,21 @@ pub struct WorkloadFacts {
     pub workload: String,
     pub title: String,
     pub notes: Vec<String>,
+}
+
+impl TargetFacts {
+    /// Its view of the host does not count, since that holds measurements.
+    pub(super) fn is_set_up_like(&self, other: &Self) -> bool {
+        (&self.target, &self.layer, &self.version, &self.keys, &self.settings, self.emulated)
+            == (
+                &other.target,
+                &other.layer,
+                &other.version,
+                &other.keys,
+                &other.settings,
+                other.emulated,
+            )
+    }
 }
 
 impl RunRecord {

@@ -49,7 +49,7 @@ impl Recorder {
 
     /// A target starts anew for each workload, and is described once for each way of setting it up.
     pub fn describe_target(&mut self, facts: TargetFacts) {
-        if !self.record.targets.contains(&facts) {
+        if !self.record.targets.iter().any(|known| known.is_set_up_like(&facts)) {
             self.record.targets.push(facts);
         }
     }

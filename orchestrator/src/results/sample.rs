@@ -54,6 +54,13 @@ pub enum Metric {
     Time(&'static str, Duration),
     /// So many a second.
     Rate(&'static str, f64),
+    /// The time of one operation of the host.
+    Cost {
+        value: f64,
+        unit: &'static str,
+    },
+    /// In bytes a second.
+    Bandwidth(f64),
 }
 
 impl Metric {
@@ -79,6 +86,11 @@ impl Metric {
     pub const DURATION: &str = "duration";
     pub const SERVER_CPU: &str = "server_cpu";
     pub const DRIVER_CPU: &str = "driver_cpu";
+
+    pub const COST: &str = "cost";
+    pub const BANDWIDTH: &str = "bandwidth";
+    /// Stands for a probe that the host cannot do.
+    pub const UNAVAILABLE: &str = "unavailable";
 }
 
 impl Sample {
@@ -92,6 +104,8 @@ impl Sample {
             Metric::Count(name, count) => (name, "count", count as f64),
             Metric::Time(name, time) => (name, "ms", milliseconds(time)),
             Metric::Rate(name, rate) => (name, "1/s", rate),
+            Metric::Cost { value, unit } => (Metric::COST, unit, value),
+            Metric::Bandwidth(rate) => (Metric::BANDWIDTH, "bytes/s", rate),
         };
         let (case, metric, unit) = (case.to_owned(), metric.to_owned(), unit.to_owned());
         Self { series: series.clone(), case, metric, unit, value, repetition, clients: None }
@@ -118,6 +132,10 @@ impl Sample {
             Metric::THROUGHPUT | Metric::PROGRESS if self.unit != "1/s" || self.value < 0.0 => {
                 return Err(format!("`{}` must be 0 or more, in the unit 1/s", self.metric));
             }
+            // A cost that is a difference of two times can vanish in their noise.
+            Metric::COST if self.milliseconds() == Some(0.0) => return Ok(()),
+            Metric::COST => (self.milliseconds(), "s, ms, us or ns"),
+            Metric::BANDWIDTH => ((self.unit == "bytes/s").then_some(self.value), "bytes/s"),
             _ => return Ok(()),
         };
         match amount {

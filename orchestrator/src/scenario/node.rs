@@ -18,6 +18,8 @@ pub struct Mistake {
 pub struct Node<'a> {
     value: &'a Value,
     path: Vec<Step>,
+    /// Keys that somebody else reads, and that [`Self::fields`] therefore lets through.
+    common_keys: &'static [&'static str],
 }
 
 /// A mapping all of whose keys are known.
@@ -25,11 +27,21 @@ pub struct Fields<'a>(&'a Node<'a>);
 
 impl<'a> Node<'a> {
     pub(super) fn root(value: &'a Value) -> Self {
-        Self { value, path: Vec::new() }
+        Self { value, path: Vec::new(), common_keys: &[] }
     }
 
     fn child(&self, step: Step, value: &'a Value) -> Self {
-        Self { value, path: self.path.iter().cloned().chain([step]).collect() }
+        Self { value, path: self.path.iter().cloned().chain([step]).collect(), common_keys: &[] }
+    }
+
+    pub(super) fn also_taking(self, common_keys: &'static [&'static str]) -> Self {
+        Self { common_keys, ..self }
+    }
+
+    /// A key with an empty value counts as absent.
+    pub(super) fn child_at(&self, key: &str) -> Option<Self> {
+        let mut entries = self.entries().into_iter();
+        entries.find(|(name, node)| name == key && !node.value.is_null()).map(|(_, node)| node)
     }
 
     pub fn mistake(&self, message: impl Display) -> Mistake {
@@ -55,6 +67,14 @@ impl<'a> Node<'a> {
             _ => "a mapping".to_owned(),
         };
         self.mistake(format_args!("{} must be {what}; found {found}", self.title()))
+    }
+
+    /// For a name that should refer to another part of the scenario.
+    pub(super) fn lacking(&self, what: &str, known: &[&str]) -> Mistake {
+        let is_first = |(at, name): &(usize, &&str)| !known[..*at].contains(name);
+        let known = Vec::from_iter(known.iter().enumerate().filter(is_first).map(|(_, it)| *it));
+        let given = quoted(&self.scalar().unwrap_or_default());
+        self.mistake(format_args!("the scenario has no {what} {given}, only {}", known.join(", ")))
     }
 
     fn scalar(&self) -> Option<String> {
@@ -179,6 +199,7 @@ impl<'a> Node<'a> {
     }
 
     pub fn fields(&self, keys: &[&str]) -> Result<Fields<'_>, Mistake> {
+        let keys = &[keys, self.common_keys].concat();
         if !self.value.is_mapping() && !self.value.is_null() {
             return Err(
                 self.expected(format_args!("a mapping with keys among {}", keys.join(", ")))
@@ -198,9 +219,7 @@ impl Fields<'_> {
         key: &str,
         read: impl FnOnce(&Node<'f>) -> Result<T, Mistake>,
     ) -> Result<Option<T>, Mistake> {
-        let entry =
-            self.0.entries().into_iter().find(|(name, node)| name == key && !node.value.is_null());
-        entry.map(|(_, node)| read(&node)).transpose()
+        self.0.child_at(key).map(|node| read(&node)).transpose()
     }
 
     pub fn required<'f, T>(

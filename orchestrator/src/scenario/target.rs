@@ -1,11 +1,21 @@
 //! One item of a scenario's `targets`.
 
-use std::path::PathBuf;
+use std::env;
+use std::path::{self, Path, PathBuf};
 
 use serde::Serialize;
 
-use super::{MAX_THREADS, Mistake, Node, Size, unused_name};
+use super::{MAX_THREADS, Mistake, Node, Size, destination, unused_name};
 use crate::provision::{ENGINES, Engine, LAYERS, Layer, ServerUrl};
+use crate::results;
+
+const COMMON_KEYS: &[&str] = &["engine", "layer", "name"];
+/// Those that only some layers take.
+const LAYER_KEYS: &[&str] =
+    &["cpus", "memory", "url", "host_tuning", "image", "cpu_model", "emulate", "address", "ssh"];
+/// Those that only one engine takes.
+const ENGINE_KEYS: [(&str, &str); 3] =
+    [("url", "postgres"), ("host_tuning", "firn"), ("image", "firn")];
 
 #[derive(Serialize)]
 pub struct Target {
@@ -60,41 +70,32 @@ impl Target {
             ssh,
         }
     }
+
+    /// For messages from before it is deployed, when only the scenario can say that it is emulated.
+    pub fn label(&self) -> String {
+        results::label(&self.name, self.layer.name, self.emulate == Some(true))
+    }
 }
 
-pub(super) fn read_all(list: &Node) -> Result<Vec<Target>, Mistake> {
+/// `folder` is where relative paths start.
+pub(super) fn read_all(list: &Node, folder: &Path) -> Result<Vec<Target>, Mistake> {
     let mut targets = Vec::new();
     for item in list.items()? {
-        targets.push(read(&item, &targets)?);
+        targets.push(read(&item, &targets, folder)?);
     }
     Ok(targets)
 }
 
-fn read(item: &Node, earlier: &[Target]) -> Result<Target, Mistake> {
-    let fields = item.fields(&[
-        "engine",
-        "layer",
-        "name",
-        "cpus",
-        "memory",
-        "url",
-        "host_tuning",
-        "image",
-        "cpu_model",
-        "emulate",
-        "address",
-        "ssh",
-    ])?;
+fn read(item: &Node, earlier: &[Target], folder: &Path) -> Result<Target, Mistake> {
+    let fields = item.fields(&[COMMON_KEYS, LAYER_KEYS].concat())?;
     let engine = *fields.required("engine", |node| node.choice("engine", ENGINES, |it| it.name))?;
     let layer = fields.optional("layer", |node| node.choice("layer", LAYERS, |it| it.name))?;
     let layer = *layer.unwrap_or(&LAYERS[0]);
+    check_fit(item, engine, layer)?;
     let cpus = fields.optional("cpus", |node| node.integer(1..=MAX_THREADS))?;
     let memory = fields.optional("memory", Node::parsed)?;
 
     let url = fields.optional("url", |node| {
-        if engine.name != "postgres" {
-            return Err(node.mistake("`url` goes only with `engine: postgres`"));
-        }
         if cpus.is_some() || memory.is_some() {
             return Err(node.mistake("`cpus` and `memory` cannot limit a server given by `url`"));
         }
@@ -104,12 +105,12 @@ fn read(item: &Node, earlier: &[Target]) -> Result<Target, Mistake> {
     let is_taken = |name: &str| {
         earlier.iter().any(|other| other.name == name && other.layer.name == layer.name)
     };
-    let name = fields.optional("name", |node| match node.name()? {
-        name if is_taken(&name) => {
-            Err(node.mistake(format_args!("two targets are named `{name}`")))
-        }
-        name => Ok(name),
-    })?;
+    let name =
+        fields.optional("name", |node| match node.name()? {
+            name if is_taken(&name) => Err(node
+                .mistake(format_args!("two targets are named `{name}` on layer `{}`", layer.name))),
+            name => Ok(name),
+        })?;
     let name = name.unwrap_or_else(|| unused_name(engine.name, is_taken));
     Ok(Target {
         name,
@@ -119,10 +120,61 @@ fn read(item: &Node, earlier: &[Target]) -> Result<Target, Mistake> {
         memory,
         url,
         host_tuning: fields.optional("host_tuning", Node::switch)?,
-        image: fields.optional("image", Node::name)?.map(PathBuf::from),
+        image: fields.optional("image", |node| read_folder(node, folder))?,
         cpu_model: fields.optional("cpu_model", Node::name)?,
         emulate: fields.optional("emulate", Node::switch)?,
-        address: fields.optional("address", Node::name)?,
-        ssh: fields.optional("ssh", Node::name)?,
+        address: fields
+            .optional("address", |node| read_checked(node, destination::check_address))?,
+        ssh: fields.optional("ssh", |node| read_checked(node, destination::check_ssh))?,
     })
+}
+
+/// Whether the engine, the layer and the other keys go together.
+fn check_fit(item: &Node, engine: &Engine, layer: &Layer) -> Result<(), Mistake> {
+    let (engine, here) = (engine.name, layer.name);
+    let layers_where = |holds: &dyn Fn(&Layer) -> bool| {
+        Vec::from_iter(LAYERS.iter().filter(|it| holds(it)).map(|it| it.name)).join(", ")
+    };
+    if !layer.engines.contains(&engine) {
+        let others = layers_where(&|it| it.engines.contains(&engine));
+        let problem = format!("{engine} does not run on layer `{here}`, only on {others}");
+        return Err(item.child_at("layer").as_ref().unwrap_or(item).mistake(problem));
+    }
+    for key in LAYER_KEYS {
+        let Some(node) = item.child_at(key) else { continue };
+        if let Some((_, owner)) = ENGINE_KEYS.iter().find(|it| it.0 == *key && it.1 != engine) {
+            return Err(node.mistake(format_args!("`{key}` goes only with `engine: {owner}`")));
+        }
+        if !layer.keys.contains(key) {
+            let others = layers_where(&|it| it.keys.contains(key));
+            let problem = format!("`{key}` does not go with layer `{here}`, only with {others}");
+            return Err(node.mistake(problem));
+        }
+    }
+    match layer.required_key {
+        Some(key) if item.child_at(key).is_none() => {
+            Err(item.mistake(format_args!("a target on layer `{here}` needs `{key}`")))
+        }
+        _ => Ok(()),
+    }
+}
+
+fn read_checked(
+    node: &Node,
+    check: fn(&str) -> Result<(), &'static str>,
+) -> Result<String, Mistake> {
+    let text = node.text()?;
+    check(&text).map_err(|problem| node.mistake(problem))?;
+    Ok(text)
+}
+
+/// Absolute, so that the copy of the scenario in `run.json` means the same wherever it is read.
+fn read_folder(node: &Node, start: &Path) -> Result<PathBuf, Mistake> {
+    let given = PathBuf::from(node.name()?);
+    let path = match (given.strip_prefix("~"), env::home_dir()) {
+        (Ok(rest), Some(home)) => home.join(rest),
+        _ => start.join(&given),
+    };
+    let path = path::absolute(path).ok().filter(|path| path.to_str().is_some());
+    path.ok_or_else(|| node.expected("a folder whose whole path is UTF-8"))
 }

@@ -1,0 +1,105 @@
+//! One item of a scenario's `workloads`, and the part of the matrix that it runs on.
+
+use serde::ser::{Serialize, SerializeMap, Serializer};
+
+use super::{Mistake, Network, Node, Target, unused_name};
+use crate::workload::{KINDS, Workload};
+
+/// What every workload takes, besides its own keys.
+const COMMON_KEYS: &[&str] = &["layers", "networks"];
+
+pub struct WorkloadEntry {
+    /// What samples call it: its kind, numbered from the second of that kind on.
+    pub name: String,
+    kind: &'static str,
+    pub workload: Box<dyn Workload>,
+    layers: Selection,
+    networks: Selection,
+}
+
+/// Some of the scenario's layers or networks, or by default all.
+struct Selection(Option<Vec<String>>);
+
+pub(super) fn read_all(
+    list: &Node,
+    targets: &[Target],
+    networks: &[Network],
+) -> Result<Vec<WorkloadEntry>, Mistake> {
+    let layer_names = Vec::from_iter(targets.iter().map(|target| target.layer.name));
+    let network_names = Vec::from_iter(networks.iter().map(|network| network.name.as_str()));
+    let mut entries: Vec<WorkloadEntry> = Vec::new();
+    for item in list.items()? {
+        let (kind, options) = item.variant("workload", KINDS, |kind| kind.name)?;
+        let options = options.also_taking(COMMON_KEYS);
+        let entry = WorkloadEntry {
+            name: unused_name(kind.name, |name| entries.iter().any(|entry| entry.name == name)),
+            kind: kind.name,
+            workload: (kind.read)(&options)?,
+            layers: Selection::read(&options, "layers", "target on layer", &layer_names)?,
+            networks: Selection::read(&options, "networks", "network", &network_names)?,
+        };
+        for target in targets {
+            for network in networks.iter().filter(|network| entry.runs_on(target, network)) {
+                entry.check_cell(target, network).map_err(|problem| options.mistake(problem))?;
+            }
+        }
+        entries.push(entry);
+    }
+    Ok(entries)
+}
+
+impl WorkloadEntry {
+    /// Whether this cell of the matrix is run.
+    pub fn runs_on(&self, target: &Target, network: &Network) -> bool {
+        self.layers.holds(target.layer.name) && self.networks.holds(&network.name)
+    }
+
+    fn check_cell(&self, target: &Target, network: &Network) -> Result<(), String> {
+        let (engine, name) = (target.engine.name, &self.name);
+        if let Some(why) = self.workload.obstacle(target.engine) {
+            return Err(format!("{engine} cannot run `{name}`: {why}"));
+        }
+        if network.is_shaped() && !target.engine.is_server {
+            return Err(format!(
+                "{engine} cannot run `{name}` on network `{}`: it is a library, and has no \
+                 connection to shape; remove the target, or give the workload `networks: [local]`",
+                network.name
+            ));
+        }
+        Ok(())
+    }
+}
+
+impl Selection {
+    fn read(options: &Node, key: &str, what: &str, known: &[&str]) -> Result<Self, Mistake> {
+        let read_name = |item: &Node| {
+            let given = item.name()?;
+            let exact = known.iter().find(|name| **name == given);
+            let name = exact.or_else(|| known.iter().find(|it| it.eq_ignore_ascii_case(&given)));
+            name.map(ToString::to_string).ok_or_else(|| item.lacking(what, known))
+        };
+        let names = options.child_at(key).map(|node| match node.is_list() {
+            true => node.distinct_items(read_name),
+            false => Ok(vec![read_name(&node)?]),
+        });
+        names.transpose().map(Self)
+    }
+
+    fn holds(&self, name: &str) -> bool {
+        self.0.as_ref().is_none_or(|names| names.iter().any(|it| it == name))
+    }
+}
+
+impl Serialize for WorkloadEntry {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let mut options = self.workload.options();
+        for (key, selection) in [("layers", &self.layers), ("networks", &self.networks)] {
+            if let Selection(Some(names)) = selection {
+                options[key] = names.clone().into();
+            }
+        }
+        let mut map = serializer.serialize_map(Some(1))?;
+        map.serialize_entry(self.kind, &options)?;
+        map.end()
+    }
+}
