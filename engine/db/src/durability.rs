@@ -17,6 +17,11 @@ impl Database {
         self.data.as_ref().map_or(Ok(()), |data| data.wait_durable(timestamp))
     }
 
+    /// Fails, with the reason, while the log takes no commits.
+    pub fn accepts_writes(&self) -> Result<()> {
+        self.data.as_ref().map_or(Ok(()), |data| data.accepts_writes())
+    }
+
     /// Makes every commit so far durable, and refuses later ones.
     pub fn close(&self) -> Result<()> {
         self.data.as_ref().map_or(Ok(()), |data| data.close())

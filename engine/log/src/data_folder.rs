@@ -56,6 +56,11 @@ impl DataFolder {
         self.logged.checkpoint(cancel)
     }
 
+    /// Fails, with the reason, while the log takes no commits.
+    pub fn accepts_writes(&self) -> Result<()> {
+        self.logged.log.accepts_records()
+    }
+
     /// Makes every commit so far durable, and refuses later ones.
     pub fn close(&self) -> Result<()> {
         self.logged.close()

@@ -79,10 +79,12 @@ struct Writer {
 }
 
 impl State {
+    fn accepts_records(&self) -> Result<()> {
+        self.failure.as_ref().or(self.refusal.as_ref()).cloned().map_or(Ok(()), Err)
+    }
+
     fn append(&mut self, record: Record, body: &[u8]) -> Result<()> {
-        if let Some(error) = self.failure.as_ref().or(self.refusal.as_ref()) {
-            return Err(error.clone());
-        }
+        self.accepts_records()?;
         record.append_to(&mut self.open_batch, body);
         Ok(())
     }
@@ -132,6 +134,10 @@ impl Log {
             checkpoint_bytes: Mutex::new(recovered.checkpoint_bytes),
             on_failure,
         })
+    }
+
+    pub fn accepts_records(&self) -> Result<()> {
+        self.state.lock().accepts_records()
     }
 
     pub fn is_durable(&self, timestamp: u64) -> bool {

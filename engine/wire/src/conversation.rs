@@ -12,6 +12,7 @@
 //! message has arrived. So a pipeline of many transactions costs one write, and one wait for the disk.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 
 use firn_db::{Connection, Prepared};
 use firn_types::{Error, Oid, Result, SqlState, Type};
@@ -30,17 +31,35 @@ pub(crate) struct Conversation<'a> {
     connection: Connection,
     /// By name. They last until their transaction ends.
     portals: FxHashMap<String, Portal>,
+    server_is_stopping: &'a AtomicBool,
 }
 
 impl<'a> Conversation<'a> {
-    pub fn new(peer: &'a mut Peer, connection: Connection) -> Self {
+    pub fn new(
+        peer: &'a mut Peer,
+        connection: Connection,
+        server_is_stopping: &'a AtomicBool,
+    ) -> Self {
         peer.cancel = connection.cancel_handle().clone();
         peer.output.gate = Some(Arc::clone(connection.reply_gate()));
-        Self { peer, connection, portals: FxHashMap::default() }
+        Self { peer, connection, portals: FxHashMap::default(), server_is_stopping }
     }
 
     /// Returns when the client says goodbye. An error is one that ends the connection.
     pub fn run(mut self) -> Result<()> {
+        // A stopping server interrupts whatever is under way, and is then the true cause.
+        self.answer_all().or_else(|error| self.check_server().and(Err(error)))
+    }
+
+    fn check_server(&self) -> Result<()> {
+        if self.server_is_stopping.load(SeqCst) {
+            let message = "terminating connection due to administrator command";
+            return Err(Error::new(SqlState::ADMIN_SHUTDOWN, message));
+        }
+        Ok(())
+    }
+
+    fn answer_all(&mut self) -> Result<()> {
         self.report_ready();
         let (mut skip_to_sync, mut replies_are_due) = (false, true);
         let mut body = Vec::new();
@@ -50,6 +69,7 @@ impl<'a> Conversation<'a> {
                 replies_are_due = false;
             }
             let kind = self.peer.input.next_message()?;
+            self.check_server()?;
             match kind {
                 kind::TERMINATE => return self.peer.output.flush(),
                 // The client is still sending a COPY that has failed.
@@ -67,6 +87,7 @@ impl<'a> Conversation<'a> {
                 return Err(failure.clone());
             }
             if let Err(error) = result {
+                self.check_server()?;
                 self.connection.abort();
                 self.peer.output.error(&error);
                 skip_to_sync = !ends_exchange;

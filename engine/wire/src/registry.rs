@@ -1,7 +1,7 @@
 //! The connections that are logged in, so that their statements can be stopped from outside.
 
 use std::collections::HashMap;
-use std::net::TcpStream;
+use std::net::{Shutdown, TcpStream};
 use std::os::fd::AsRawFd;
 use std::sync::Arc;
 
@@ -48,6 +48,17 @@ impl Registry {
         if let Some(entry) = self.0.lock().get(&key) {
             entry.cancel.cancel();
         }
+    }
+
+    /// Cancels every statement and ends every wait for a message. Gives the number of connections.
+    pub fn interrupt_all(&self) -> usize {
+        let entries = self.0.lock();
+        for entry in entries.values() {
+            entry.cancel.cancel();
+            // It fails only if the client has gone.
+            _ = entry.stream.shutdown(Shutdown::Read);
+        }
+        entries.len()
     }
 
     /// A thread that is busy with a statement does not notice that its client has hung up, and

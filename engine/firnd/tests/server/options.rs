@@ -94,3 +94,33 @@ fn the_memory_limit_fails_a_statement_and_not_the_server() {
     assert_eq!(state(client.execute(&fill(1_000_000_000), &[])), "53200");
     assert_eq!(client.execute(&fill(1000), &[]).unwrap(), 1000);
 }
+
+#[test]
+fn variables_that_a_platform_injects_do_no_harm() {
+    let folder = tempfile::tempdir().unwrap();
+    fs::write(folder.path().join("password"), "secret").unwrap();
+    let server = Firnd::start_with(
+        command()
+            .envs(["FIRN_PORT", "FIRN_METRICS_PORT"].map(|name| (name, "tcp://127.0.0.1:1")))
+            .env("FIRN_PASSWORD", "")
+            .env("FIRN_PASSWORD_FILE", folder.path().join("password")),
+    );
+    assert_eq!(state(server.config().password("").connect(NoTls)), "28P01");
+    server.config().password("secret").connect(NoTls).unwrap();
+}
+
+#[test]
+fn the_host_report_follows_the_options() {
+    let tuning = |firnd: &mut Command| {
+        let output = firnd.args(["host", "--json", "--threads", "3"]).output().unwrap();
+        serde_json::from_slice::<serde_json::Value>(&output.stdout).unwrap()["tuning"].take()
+    };
+    assert_eq!(tuning(&mut command())["enabled"], true);
+    assert_eq!(tuning(&mut command())["threads"], 3);
+    assert_eq!(tuning(command().env("FIRN_HOST_TUNING", "off"))["enabled"], false);
+    let folder = tempfile::tempdir().unwrap();
+    let config = folder.path().join("firn.yaml");
+    fs::write(&config, "host-tuning: off\n").unwrap();
+    assert!(Firnd::start_with(command().env("FIRN_CONFIG", config)).log.contains("tuning: off"));
+    assert!(refusal(command().args(["--host-tuning", "maybe"])).contains("--host-tuning"));
+}

@@ -2,6 +2,8 @@
 
 use std::io::{BufRead, BufReader};
 use std::process::{Child, Command, ExitStatus, Stdio};
+use std::sync::Mutex;
+use std::sync::mpsc::{self, Receiver};
 
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
@@ -10,8 +12,9 @@ use postgres::{Client, Config, NoTls};
 pub struct Firnd {
     child: Child,
     pub port: u16,
-    /// What it said before it listened.
+    /// What it has said, as far as that was awaited.
     pub log: String,
+    lines: Mutex<Receiver<String>>,
 }
 
 /// `firnd` with none of the caller's `FIRN_*` variables.
@@ -31,19 +34,42 @@ impl Firnd {
     }
 
     pub fn start_with(command: &mut Command) -> Self {
-        command.args(["--listen", "127.0.0.1:0"]).stderr(Stdio::piped());
-        let mut server = Self { child: command.spawn().unwrap(), port: 0, log: String::new() };
-        let mut lines = BufReader::new(server.child.stderr.take().unwrap()).lines();
-        while server.port == 0 {
-            let line =
-                lines.next().unwrap_or_else(|| panic!("firnd ended: {}", server.log)).unwrap();
-            match line.split_once("listening on 127.0.0.1:") {
-                Some((_, port)) => server.port = port.parse().unwrap(),
-                None => server.log += &line,
+        let mut server = Self::spawn(command);
+        server.port = server.await_port("listening on");
+        server
+    }
+
+    /// Does not wait for it.
+    pub fn spawn(command: &mut Command) -> Self {
+        if !command.get_args().any(|argument| argument == "--listen") {
+            command.args(["--listen", "127.0.0.1:0"]);
+        }
+        let mut child = command.stderr(Stdio::piped()).spawn().unwrap();
+        let stderr = BufReader::new(child.stderr.take().unwrap());
+        let (sender, lines) = mpsc::channel();
+        std::thread::spawn(move || {
+            for line in stderr.lines().map_while(Result::ok) {
+                eprintln!("{line}");
+                _ = sender.send(line);
+            }
+        });
+        Self { child, port: 0, log: String::new(), lines: Mutex::new(lines) }
+    }
+
+    /// Reads the log up to a line with these words.
+    pub fn await_line(&mut self, words: &str) -> String {
+        loop {
+            let line = self.lines.get_mut().unwrap().recv();
+            let line = line.unwrap_or_else(|_| panic!("firnd ended: {}", self.log));
+            self.log += &line;
+            if line.contains(words) {
+                return line;
             }
         }
-        std::thread::spawn(|| lines.map_while(Result::ok).for_each(|line| eprintln!("{line}")));
-        server
+    }
+
+    pub fn await_port(&mut self, words: &str) -> u16 {
+        self.await_line(words).rsplit(':').next().unwrap().parse().unwrap()
     }
 
     pub fn config(&self) -> Config {
@@ -62,8 +88,12 @@ impl Firnd {
         Pid::from_raw(self.child.id().cast_signed())
     }
 
-    pub fn stop(self, signal: Signal) -> ExitStatus {
+    pub fn signal(&self, signal: Signal) {
         kill(self.pid(), signal).unwrap();
+    }
+
+    pub fn stop(self, signal: Signal) -> ExitStatus {
+        self.signal(signal);
         self.wait()
     }
 
