@@ -14,8 +14,8 @@ data: /var/lib/firn
 # With a password, 0.0.0.0:5432 serves other machines too.
 listen: 127.0.0.1:5432
 
-# Liveness and readiness, which `firnd health --config /etc/firn/firnd.yaml` asks for.
-metrics: 127.0.0.1:9187
+# Answers GET /livez and GET /readyz.
+#metrics: 127.0.0.1:9187
 
 # Both follow from the machine and from the unit's limits, unless set here.
 #threads: 8

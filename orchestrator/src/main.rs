@@ -5,6 +5,7 @@
 //! [`report`] reads only those files.
 
 mod appliance;
+mod cache;
 mod client;
 mod console;
 mod exit;

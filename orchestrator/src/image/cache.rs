@@ -5,16 +5,16 @@
 //! Whoever uses one holds a shared lock on its folder, which keeps it from being removed.
 
 use std::collections::BTreeMap;
-use std::fs::{self, File, Metadata, TryLockError};
+use std::fs::{self, File, Metadata};
+use std::io;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
-use std::{env, io, thread};
 
 use anyhow::{Context, Result};
 
 use super::digest;
-use crate::interrupt;
+use crate::cache::{cache_folder, lock, remove};
 
 const KEPT_ENTRIES: usize = 3;
 const PARTIAL: &str = "partial";
@@ -71,30 +71,6 @@ fn fetch_from(family: &Path, key: &str, fill: impl FnOnce(&Path) -> Result<()>) 
     Ok(Lease { folder, _shared_lock: handle })
 }
 
-/// Where `firn` keeps whatever it can make again.
-pub fn cache_folder() -> Result<PathBuf> {
-    let absolute =
-        |variable| env::var_os(variable).map(PathBuf::from).filter(|path| path.is_absolute());
-    let cache = absolute("XDG_CACHE_HOME").or_else(|| Some(env::home_dir()?.join(".cache")));
-    Ok(cache.context("there is no home folder for a cache; set XDG_CACHE_HOME")?.join("firn"))
-}
-
-fn lock(path: &Path) -> Result<File> {
-    let file = File::create(path)?;
-    loop {
-        match file.try_lock() {
-            Ok(()) => return Ok(file),
-            Err(TryLockError::WouldBlock) => thread::sleep(interrupt::POLL_INTERVAL),
-            Err(TryLockError::Error(error)) => return Err(error.into()),
-        }
-        interrupt::check()?;
-    }
-}
-
-fn remove(folder: &Path) -> io::Result<()> {
-    if folder.exists() { fs::remove_dir_all(folder) } else { Ok(()) }
-}
-
 fn seal(folder: &Path) -> Result<()> {
     let mut inventory = Inventory::new();
     let mut pending = vec![folder.to_owned()];
@@ -149,6 +125,7 @@ fn evict(family: &Path) -> io::Result<()> {
 #[cfg(test)]
 mod tests {
     use std::sync::atomic::{AtomicU32, Ordering};
+    use std::thread;
 
     use super::*;
 
@@ -172,7 +149,7 @@ mod tests {
         let builds = AtomicU32::new(0);
         let fill = |_: &Path| {
             builds.fetch_add(1, Ordering::Relaxed);
-            thread::sleep(interrupt::POLL_INTERVAL);
+            thread::sleep(crate::interrupt::POLL_INTERVAL);
             Ok(())
         };
         thread::scope(|scope| {

@@ -104,7 +104,7 @@ mod tests {
     use crate::image::USER_ID;
 
     #[test]
-    fn the_container_and_the_other_appliances_share_one_user() {
+    fn the_container_has_the_user_of_the_bootable_images() {
         let definition: Definition = serde_yaml::from_str(FIRN).unwrap();
         assert_eq!(definition.config["User"], format!("{USER_ID}:{USER_ID}"));
         assert_eq!(definition.folders["/var/lib/firn"].owner, USER_ID);

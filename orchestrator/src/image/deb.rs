@@ -1,13 +1,14 @@
 //! The Debian package, from its definition under `images/deb`.
 
 use std::fs::{self, File};
-use std::io::Write;
+use std::io::{self, Write};
 use std::os::unix::fs::symlink;
 use std::path::Path;
 
 use anyhow::{Context, Result};
 use flate2::Compression;
 use flate2::write::GzEncoder;
+use md5::{Digest, Md5};
 
 use super::firnd::Firnd;
 use super::program::{self, ARCHITECTURE};
@@ -15,6 +16,7 @@ use super::tree::{Node, Tree};
 use super::{EPOCH, Versions, tool};
 
 pub const PACKAGE: &str = "firn.deb";
+const CONFFILE: &str = "etc/firn/firnd.yaml";
 
 macro_rules! definition {
     ($name:literal) => {
@@ -35,7 +37,8 @@ pub fn build(firnd: &Firnd, out: &Path) -> Result<Versions> {
 
     let mut scripts = Tree::new();
     scripts.file("control", 0o644, control);
-    scripts.file("conffiles", 0o644, "/etc/firn/firnd.yaml\n");
+    scripts.file("conffiles", 0o644, format!("/{CONFFILE}\n"));
+    scripts.file("md5sums", 0o644, md5sums(&data)?);
     scripts.file("postinst", 0o755, definition!("postinst"));
     scripts.file("prerm", 0o755, definition!("prerm"));
     scripts.file("postrm", 0o755, definition!("postrm"));
@@ -43,8 +46,8 @@ pub fn build(firnd: &Firnd, out: &Path) -> Result<Versions> {
     let mut package = ar::Builder::new(File::create(out.join(PACKAGE))?);
     for (name, bytes) in [
         ("debian-binary", b"2.0\n".to_vec()),
-        ("control.tar.zst", compressed(&scripts)?),
-        ("data.tar.zst", compressed(&data)?),
+        ("control.tar.gz", compressed(&scripts)?),
+        ("data.tar.gz", compressed(&data)?),
     ] {
         let mut header = ar::Header::new(name.into(), bytes.len() as u64);
         header.set_mtime(EPOCH);
@@ -58,8 +61,10 @@ fn data(firnd: &Firnd, version: &str) -> Result<Tree> {
     let changelog = definition!("changelog").replace("@VERSION@", version);
     let mut tree = Tree::new();
     tree.file("/usr/bin/firnd", 0o755, program::stripped(&firnd.path)?);
-    tree.file("/etc/firn/firnd.yaml", 0o644, definition!("firnd.yaml"));
+    tree.file(CONFFILE, 0o644, definition!("firnd.yaml"));
     tree.file("/lib/systemd/system/firn.service", 0o644, definition!("firn.service"));
+    tree.file("/usr/lib/sysusers.d/firn.conf", 0o644, definition!("sysusers.conf"));
+    tree.file("/usr/share/lintian/overrides/firn", 0o644, definition!("lintian-overrides"));
     tree.file("/usr/share/doc/firn/copyright", 0o644, definition!("copyright"));
     tree.file("/usr/share/doc/firn/changelog.gz", 0o644, gzip(&changelog)?);
     tree.file("/usr/share/man/man1/firnd.1.gz", 0o644, gzip(definition!("firnd.1"))?);
@@ -80,6 +85,19 @@ fn library_dependencies(program: &Path) -> Result<Vec<String>> {
     Ok(list.into_iter().flat_map(|list| list.split(", ")).map(str::to_owned).collect())
 }
 
+/// What `dpkg --verify` compares the installed files with.
+fn md5sums(tree: &Tree) -> Result<String> {
+    let mut lines = String::new();
+    for (path, entry) in tree.iter().filter(|&(path, _)| path != CONFFILE) {
+        if let Node::File(contents) = &entry.node {
+            let mut hasher = Md5::new();
+            io::copy(&mut contents.open()?, &mut hasher)?;
+            lines += &format!("{:x}  {path}\n", hasher.finalize());
+        }
+    }
+    Ok(lines)
+}
+
 fn installed_kibibytes(tree: &Tree) -> u64 {
     let kibibytes = |node: &Node| match node {
         Node::File(contents) => contents.size().div_ceil(1024),
@@ -89,8 +107,8 @@ fn installed_kibibytes(tree: &Tree) -> u64 {
 }
 
 fn compressed(tree: &Tree) -> Result<Vec<u8>> {
-    let mut encoder = zstd::Encoder::new(Vec::new(), zstd::DEFAULT_COMPRESSION_LEVEL)?;
-    encoder.include_checksum(true)?;
+    // Higher levels take several times as long, to save a few percent.
+    let mut encoder = GzEncoder::new(Vec::new(), Compression::new(2));
     tree.write_tar(&mut encoder)?;
     Ok(encoder.finish()?)
 }

@@ -26,18 +26,18 @@ use std::{fmt, fs};
 
 use anyhow::{Context, Result};
 
-pub use self::cache::cache_folder;
 pub use self::command::Command;
 use self::firnd::Firnd;
 pub use self::manifest::{Manifest, Versions};
 pub use self::oci::Container;
+pub use crate::cache::cache_folder;
 use crate::console::Stage;
 use crate::exit::BadInput;
 use crate::provision::engine;
 
 /// The time of everything in an image, in Unix seconds: the start of 2025.
 pub const EPOCH: u64 = 1_735_689_600;
-/// The user and group that run `firnd`. They own users' data, so this can never change.
+/// The user and group that run `firnd` in an image. They own users' data, so this never changes.
 pub const USER_ID: u32 = 5432;
 
 const PEER: &str = "postgres";
@@ -95,6 +95,16 @@ pub fn obtain(kind: Kind, given: Option<&Path>) -> Result<Image> {
     match given {
         Some(folder) => Image::open(kind, folder),
         None => build(kind, &Firnd::inspect(&engine::firn::locate()?)?),
+    }
+}
+
+/// Fails, saying what to install, if this machine lacks a tool to build images of this kind.
+pub fn check_available(kind: Kind) -> Result<()> {
+    tool::require("strip", "binutils")?;
+    match kind {
+        Kind::Container => tool::require("ldd", "libc-bin"),
+        Kind::Vm | Kind::Metal => Ok(()),
+        Kind::Deb => tool::require("dpkg-shlibdeps", "dpkg-dev"),
     }
 }
 

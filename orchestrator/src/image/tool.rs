@@ -1,6 +1,8 @@
 //! Runs the programs that building needs, untouched by the user's locale and variables.
 
 use std::env;
+use std::ffi::{OsStr, OsString};
+use std::fmt::Display;
 use std::io::ErrorKind;
 use std::process::{Command, Output, Stdio};
 
@@ -9,11 +11,9 @@ use anyhow::{Context, Result, bail, ensure};
 use crate::interrupt;
 
 /// A command with a clean environment. It also finds what Debian keeps off a plain user's path.
-pub fn command(program: impl AsRef<std::ffi::OsStr>) -> Command {
-    let mut path = env::var_os("PATH").unwrap_or_else(|| "/usr/bin:/bin".into());
-    path.push(":/usr/sbin:/sbin");
+pub fn command(program: impl AsRef<OsStr>) -> Command {
     let mut command = Command::new(program);
-    command.env_clear().env("PATH", path).env("LC_ALL", "C").env("TZ", "UTC");
+    command.env_clear().env("PATH", search_path()).env("LC_ALL", "C").env("TZ", "UTC");
     command.env("SOURCE_DATE_EPOCH", super::EPOCH.to_string()).stdin(Stdio::null());
     command
 }
@@ -37,7 +37,24 @@ pub fn attempt(command: &mut Command, package: &str) -> Result<Output> {
     interrupt::check()?;
     let program = command.get_program().display();
     if output.as_ref().is_err_and(|error| error.kind() == ErrorKind::NotFound) {
-        bail!("there is no {program}: install it with `apt-get install {package}`");
+        bail!(missing(program, package));
     }
     output.with_context(|| format!("cannot run {program}"))
+}
+
+/// Fails, saying what to install, unless `program` can be found.
+pub fn require(program: &str, package: &str) -> Result<()> {
+    let is_found = env::split_paths(&search_path()).any(|folder| folder.join(program).is_file());
+    ensure!(is_found, missing(program, package));
+    Ok(())
+}
+
+fn missing(program: impl Display, package: &str) -> String {
+    format!("there is no {program}: install it with `apt-get install {package}`")
+}
+
+fn search_path() -> OsString {
+    let mut path = env::var_os("PATH").unwrap_or_else(|| "/usr/bin:/bin".into());
+    path.push(":/usr/sbin:/sbin");
+    path
 }

@@ -5,31 +5,22 @@
 //! of each file, which catches a file that was since removed or cut short.
 
 use std::collections::BTreeMap;
-use std::fs::{self, File, TryLockError};
+use std::fs::{self, File};
+use std::io;
 use std::path::{Path, PathBuf};
-use std::{env, io, thread};
 
 use anyhow::{Context, Result};
 
-use crate::interrupt;
+use crate::cache::{cache_folder, lock, remove};
 
 const MANIFEST: &str = "manifest.json";
 
 /// The folder of a data set, filled by `generate` if need be. `name` must change whenever the
 /// contents would, so it carries a version.
 pub fn folder(name: &str, generate: impl FnOnce(&Path) -> Result<()>) -> Result<PathBuf> {
-    let root = root()?;
+    let root = cache_folder()?.join("data");
     folder_under(&root, name, generate)
         .with_context(|| format!("cannot generate data in {}", root.display()))
-}
-
-fn root() -> Result<PathBuf> {
-    let absolute =
-        |variable| env::var_os(variable).map(PathBuf::from).filter(|path| path.is_absolute());
-    let cache = absolute("XDG_CACHE_HOME").or_else(|| Some(env::home_dir()?.join(".cache")));
-    Ok(cache
-        .context("there is no home folder for generated data; set XDG_CACHE_HOME")?
-        .join("firn/data"))
 }
 
 fn folder_under(
@@ -57,22 +48,6 @@ fn folder_under(
     }
     fs::rename(&partial, &folder)?;
     Ok(folder)
-}
-
-fn lock(path: &Path) -> Result<File> {
-    let file = File::create(path)?;
-    loop {
-        match file.try_lock() {
-            Ok(()) => return Ok(file),
-            Err(TryLockError::WouldBlock) => thread::sleep(interrupt::POLL_INTERVAL),
-            Err(TryLockError::Error(error)) => return Err(error.into()),
-        }
-        interrupt::check()?;
-    }
-}
-
-fn remove(folder: &Path) -> io::Result<()> {
-    if folder.exists() { fs::remove_dir_all(folder) } else { Ok(()) }
 }
 
 fn is_whole(folder: &Path) -> bool {
