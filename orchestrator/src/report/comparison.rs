@@ -1,7 +1,11 @@
 //! The figures of one workload on one network, for every target.
 
+use super::file_stem;
+use super::identity::Identity;
+use super::probes::Reading;
+use super::ratio::{Costs, Ratio};
 use super::transactions::Transactions;
-use crate::results::{CaseChecks, Failure, Metric, Run, Sample, Series};
+use crate::results::{CaseChecks, Failure, Metric, NATIVE, Run, Sample, Series};
 use crate::stats::{self, Estimate};
 
 const BYTES_PER_MEBIBYTE: f64 = (1 << 20) as f64;
@@ -10,11 +14,16 @@ const REFRESH_FUNCTIONS: usize = 2;
 pub struct Comparison<'a> {
     pub workload: &'a str,
     pub network: &'a str,
+    /// With the network.
     pub title: String,
+    /// Just enough to tell the workload from the run's others.
+    pub short_title: String,
+    /// The ways in which the link was not as asked.
+    pub shortfalls: Vec<&'a str>,
     pub notes: &'a [String],
     pub cases: Vec<&'a str>,
     pub entrants: Vec<Entrant<'a>>,
-    /// The entrant that ratios are about: Firn if it took part, or else the first.
+    /// The entrant that ratios are about: Firn if it took part, and a native one if there is one.
     subject: usize,
     /// The cases that the geometric means are over.
     pub common_cases: Vec<usize>,
@@ -24,11 +33,14 @@ pub struct Comparison<'a> {
 
 /// Query times are in milliseconds.
 pub struct Entrant<'a> {
-    pub label: String,
-    engine: &'a str,
+    pub target: &'a Identity<'a>,
+    /// Those of workload `host`.
+    pub readings: Vec<Reading<'a>>,
     pub transactions: Transactions<'a>,
     /// One for each of the comparison's cases.
     pub cells: Vec<Cell<'a>>,
+    /// The time of all the common cases, in each repetition that has them all.
+    pub passes: Costs,
     pub warm_mean: Option<Estimate>,
     pub cold_mean: Option<f64>,
     /// Over the queries and refresh functions of the power run.
@@ -41,45 +53,46 @@ pub struct Entrant<'a> {
 /// A query that has failed on a target has no times there, not even those of right answers.
 pub struct Cell<'a> {
     warm_samples: Vec<f64>,
+    by_repetition: Costs,
     pub warm: Option<Estimate>,
     pub cold: Option<f64>,
     pub checks: Option<&'a CaseChecks>,
 }
 
 impl<'a> Comparison<'a> {
-    pub fn all(run: &'a Run) -> Vec<Self> {
-        let checked = run.record.checks.cases.iter().map(|checks| &checks.series);
-        let audited = run.record.checks.conditions.iter().map(|checks| &checks.series);
-        let checked = checked.chain(audited);
-        let series = distinct(run.samples.iter().map(|sample| &sample.series).chain(checked));
-        let groups = distinct(series.iter().map(|series| (&series.workload, &series.network)));
-        let compare = |(workload, network): (&'a String, &'a String)| {
-            let belongs =
-                |series: &&Series| series.workload == *workload && series.network == *network;
-            Self::new(
-                run,
-                workload,
-                network,
-                &Vec::from_iter(series.iter().copied().filter(belongs)),
-            )
+    pub fn all(run: &'a Run, targets: &'a [Identity]) -> Vec<Self> {
+        let series = distinct(run.series());
+        let trials = distinct(series.iter().map(|series| (&*series.workload, &*series.network)));
+        let compare = |(workload, network)| {
+            let member = |target: &'a Identity| {
+                let mut own = series.iter().filter(|it| target.is(&it.target, &it.layer));
+                Some((*own.find(|it| it.workload == workload && it.network == network)?, target))
+            };
+            Self::new(run, workload, network, &Vec::from_iter(targets.iter().filter_map(member)))
         };
-        groups.into_iter().map(compare).collect()
+        trials.into_iter().map(compare).collect()
     }
 
-    fn new(run: &'a Run, workload: &'a str, network: &'a str, members: &[&'a Series]) -> Self {
+    fn new(
+        run: &'a Run,
+        workload: &'a str,
+        network: &'a str,
+        members: &[(&'a Series, &'a Identity)],
+    ) -> Self {
         let checked = run.record.checks.cases.iter().map(|checks| (&checks.series, &checks.case));
         let timed = run
             .samples
             .iter()
             .filter(|sample| [Metric::COLD, Metric::WARM].contains(&&*sample.metric));
         let mentions = checked.chain(timed.map(|sample| (&sample.series, &sample.case)));
-        let cases = distinct(
-            mentions.filter(|(series, _)| members.contains(series)).map(|(_, case)| case.as_str()),
-        );
+        let is_query_here =
+            |series: &Series| !is_probing(workload) && members.iter().any(|(it, _)| *it == series);
+        let cases = distinct(mentions.filter(|(it, _)| is_query_here(it)).map(|(_, case)| &**case));
 
-        let name_layers = members.iter().any(|series| series.layer != members[0].layer);
-        let mut entrants: Vec<Entrant> =
-            members.iter().map(|series| Entrant::new(run, series, &cases, name_layers)).collect();
+        let mut entrants: Vec<Entrant> = members
+            .iter()
+            .map(|(series, target)| Entrant::new(run, series, target, &cases))
+            .collect();
         let common_cases = cases_timed_by_all(&entrants, cases.len(), |cell| {
             cell.warm.is_some() || cell.cold.is_some()
         });
@@ -88,31 +101,86 @@ impl<'a> Comparison<'a> {
         }
 
         let facts = run.record.workloads.iter().find(|facts| facts.workload == workload);
-        let mut title = facts.map_or(workload, |facts| &facts.title).to_owned();
-        if network != "local" {
-            title += &format!(", network {network}");
-        }
+        let links =
+            run.record.links.iter().filter(|it| it.workload == workload && it.network == network);
+        let shortfalls = links.flat_map(|it| &it.link.shortfalls).map(String::as_str).collect();
         let notes = facts.map_or(&[][..], |facts| &facts.notes);
-        let subject = entrants.iter().position(Entrant::is_firn).unwrap_or(0);
+        let subject = (0..entrants.len())
+            .min_by_key(|&at| (!entrants[at].is_firn(), entrants[at].target.layer != NATIVE))
+            .unwrap_or(0);
         let reference = entrants
             .iter()
-            .find(|it| it.engine != "duckdb" && it.answers(|checks| checks.served_as_reference) > 0)
-            .map_or("DuckDB", |entrant| &entrant.label)
+            .find(|it| {
+                it.target.engine != "duckdb" && it.answers(|checks| checks.served_as_reference) > 0
+            })
+            .map_or("DuckDB", |entrant| &entrant.target.label)
             .to_owned();
-        Self { workload, network, title, notes, cases, entrants, subject, common_cases, reference }
+        let mut comparison = Self {
+            workload,
+            network,
+            title: facts.map_or(workload, |facts| &facts.title).to_owned(),
+            short_title: short_title(run, workload),
+            shortfalls,
+            notes,
+            cases,
+            entrants,
+            subject,
+            common_cases,
+            reference,
+        };
+        comparison.title += &comparison.network_suffix();
+        comparison
+    }
+
+    /// Ends a title. It carries a warning to wherever the figures go.
+    pub fn network_suffix(&self) -> String {
+        match (self.network, self.shortfalls.is_empty()) {
+            ("local", _) => String::new(),
+            (network, true) => format!(", network {network}"),
+            (network, false) => format!(", network {network} (link fell short)"),
+        }
+    }
+
+    pub fn file_stem(&self) -> String {
+        format!("{}-{}", file_stem(self.workload), file_stem(self.network))
+    }
+
+    pub fn is_probing(&self) -> bool {
+        is_probing(self.workload)
+    }
+
+    pub fn natives(&self, engine: &str) -> impl Iterator<Item = &Entrant<'a>> {
+        self.entrants.iter().filter(move |it| it.target.is_native() && it.target.engine == engine)
+    }
+
+    /// What an entrant on another layer is held to: the most similar native one of its engine.
+    pub fn native_of(&self, entrant: &Entrant<'a>) -> Option<&Entrant<'a>> {
+        let target = entrant.target;
+        self.natives(target.engine).filter(|_| target.layer != NATIVE).min_by_key(|native| {
+            let differences = target.differences(native.target);
+            (
+                native.target.cpus != target.cpus,
+                differences.len(),
+                native.target.name != target.name,
+            )
+        })
+    }
+
+    /// Each entrant that has a native one, with that.
+    pub fn with_natives(&self) -> impl Iterator<Item = (&Entrant<'a>, &Entrant<'a>)> {
+        self.entrants.iter().filter_map(|entrant| Some((entrant, self.native_of(entrant)?)))
     }
 
     pub fn subject(&self) -> &Entrant<'a> {
         &self.entrants[self.subject]
     }
 
-    /// Every entrant but the subject.
+    /// Every entrant but the subject, and but those that are compared with their native instead.
     pub fn others(&self) -> impl Iterator<Item = &Entrant<'a>> {
+        let subject = self.subject().target.position;
         self.entrants
             .iter()
-            .enumerate()
-            .filter(|(index, _)| *index != self.subject)
-            .map(|(_, entrant)| entrant)
+            .filter(move |it| it.target.position != subject && self.native_of(it).is_none())
     }
 
     /// Another Firn is no peer, unless there is nothing else.
@@ -153,11 +221,12 @@ impl<'a> Comparison<'a> {
         self.entrants.iter().any(|entrant| !entrant.transactions.is_empty())
     }
 
-    /// Each failure with its target, and its query or condition.
+    /// Each failure with its target, and its query, condition or probe.
     pub fn failures(&self) -> impl Iterator<Item = (&str, &str, &Failure)> {
         let conditions = self.entrants.iter().flat_map(|entrant| {
-            let failures = entrant.transactions.failures();
-            failures.map(|(condition, failure)| (entrant.label.as_str(), condition, failure))
+            let probes = entrant.readings.iter().filter_map(|it| Some((it.probe, it.failure?)));
+            let failures = entrant.transactions.failures().chain(probes);
+            failures.map(|(condition, failure)| (entrant.target.label.as_str(), condition, failure))
         });
         self.query_failures().chain(conditions)
     }
@@ -165,13 +234,15 @@ impl<'a> Comparison<'a> {
     pub fn query_failures(&self) -> impl Iterator<Item = (&str, &str, &Failure)> {
         self.entrants.iter().flat_map(|entrant| {
             let cells = self.cases.iter().zip(&entrant.cells);
-            cells.filter_map(|(case, cell)| Some((entrant.label.as_str(), *case, cell.failure()?)))
+            cells.filter_map(|(case, cell)| {
+                Some((entrant.target.label.as_str(), *case, cell.failure()?))
+            })
         })
     }
 }
 
 impl<'a> Entrant<'a> {
-    fn new(run: &'a Run, series: &'a Series, cases: &[&str], name_layer: bool) -> Self {
+    fn new(run: &'a Run, series: &Series, target: &'a Identity, cases: &[&str]) -> Self {
         let mut samples: Vec<&Sample> =
             run.samples.iter().filter(|sample| sample.series == *series).collect();
         samples.sort_by_key(|sample| sample.repetition);
@@ -180,14 +251,9 @@ impl<'a> Entrant<'a> {
         let clients = transactions.best().map(|load| load.clients);
         samples.retain(|sample| sample.clients.is_none() || sample.clients == clients);
         let find = |metric| samples.iter().find(|sample| sample.metric == metric);
-        let facts = run
-            .record
-            .targets
-            .iter()
-            .find(|it| it.target == series.target && it.layer == series.layer);
-        let checks = |case| {
-            run.record.checks.cases.iter().find(|it| it.series == *series && it.case == case)
-        };
+        let checked =
+            Vec::from_iter(run.record.checks.cases.iter().filter(|it| it.series == *series));
+        let checks = |case| checked.iter().copied().find(|it| it.case == case);
         let seconds = |metric| Some(find(metric)?.milliseconds()? / 1e3);
         let cells: Vec<Cell> =
             cases.iter().map(|&case| Cell::new(&samples, case, checks(case))).collect();
@@ -196,14 +262,15 @@ impl<'a> Entrant<'a> {
         let power = Vec::from_iter(power.filter_map(|sample| sample.milliseconds()));
         let is_power_whole = is_sound && power.len() == cases.len() + REFRESH_FUNCTIONS;
         Self {
-            label: if name_layer {
-                format!("{} ({})", series.target, series.layer)
+            target,
+            readings: if is_probing(&series.workload) {
+                Reading::all(&samples, &checked)
             } else {
-                series.target.clone()
+                Vec::new()
             },
-            engine: facts.map_or(&series.target, |facts| &facts.engine),
             transactions,
             cells,
+            passes: Costs::new(),
             warm_mean: None,
             cold_mean: None,
             power_mean: stats::geometric_mean(&power).filter(|_| is_power_whole),
@@ -215,13 +282,19 @@ impl<'a> Entrant<'a> {
     }
 
     fn is_firn(&self) -> bool {
-        self.engine == "firn"
+        self.target.engine == "firn"
     }
 
     /// A mean is over all of `cases` or is not given, so that any two can be compared.
     fn take_means(&mut self, cases: &[usize]) {
         let cells = || cases.iter().map(|&case| &self.cells[case]);
         let cold: Option<Vec<f64>> = cells().map(|cell| cell.cold).collect();
+        let pass = |repetition: &u32| {
+            let time: Option<f64> = cells().map(|cell| cell.by_repetition.get(repetition)).sum();
+            Some((*repetition, time?))
+        };
+        let repetitions = cells().take(1).flat_map(|cell| cell.by_repetition.keys());
+        self.passes = repetitions.filter_map(pass).collect();
         self.warm_mean = stats::geometric_mean_of_medians(&Vec::from_iter(
             cells().map(|cell| &cell.warm_samples[..]),
         ));
@@ -237,19 +310,25 @@ impl<'a> Entrant<'a> {
 impl<'a> Cell<'a> {
     fn new(samples: &[&Sample], case: &str, checks: Option<&'a CaseChecks>) -> Self {
         let has_failed = checks.is_some_and(|checks| checks.failure.is_some());
-        let times = |metric: &str| -> Vec<f64> {
+        let times = |metric: &str| -> Vec<(u32, f64)> {
             let wanted = samples
                 .iter()
                 .filter(|sample| !has_failed && sample.case == case && sample.metric == metric);
-            wanted.filter_map(|sample| sample.milliseconds()).collect()
+            wanted.filter_map(|sample| Some((sample.repetition, sample.milliseconds()?))).collect()
         };
-        let warm_samples = times(Metric::WARM);
+        let warm = times(Metric::WARM);
+        let warm_samples = Vec::from_iter(warm.iter().map(|&(_, time)| time));
         Self {
             warm: stats::median(&warm_samples),
             warm_samples,
-            cold: times(Metric::COLD).first().copied(),
+            by_repetition: Costs::from_iter(warm),
+            cold: times(Metric::COLD).first().map(|&(_, time)| time),
             checks,
         }
+    }
+
+    pub fn over(&self, base: &Self) -> Option<Ratio> {
+        Ratio::paired(&self.by_repetition, &base.by_repetition)
     }
 
     pub fn failure(&self) -> Option<&'a Failure> {
@@ -258,6 +337,23 @@ impl<'a> Cell<'a> {
 
     pub fn is_unchecked(&self) -> bool {
         self.checks.is_none_or(|checks| checks.unchecked > 0)
+    }
+}
+
+/// Whether the workload is `host`, `host-2` or a later one, whose cases are probes and not queries.
+fn is_probing(workload: &str) -> bool {
+    workload.split('-').next() == Some("host")
+}
+
+/// The title up to its options, and the workload's name if another's starts alike.
+fn short_title(run: &Run, workload: &str) -> String {
+    let workloads = run.record.workloads.iter();
+    let starts =
+        workloads.map(|it| (&*it.workload, it.title.split(", ").next().unwrap_or_default()));
+    match starts.clone().find(|(name, _)| *name == workload) {
+        None => workload.to_owned(),
+        Some((_, start)) if starts.filter(|it| it.1 == start).count() == 1 => start.to_owned(),
+        Some((_, start)) => format!("{start} ({workload})"),
     }
 }
 

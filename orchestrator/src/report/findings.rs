@@ -2,7 +2,8 @@
 
 use super::comparison::{Comparison, Entrant};
 use super::format::{counted, figure, ratio};
-use super::transactions;
+use super::identity::Identity;
+use super::{probes, transactions};
 use crate::results::{RunRecord, Status};
 
 /// Why the run's figures are incomplete, if they are.
@@ -16,10 +17,39 @@ pub fn caveat(record: &RunRecord) -> Option<String> {
     Some(format!("This run {what}. The figures come from the samples taken so far."))
 }
 
+/// What a reader must know about the layers before taking any figure for their cost.
+pub fn ground(record: &RunRecord, targets: &[Identity]) -> Vec<String> {
+    let beneath = match (&record.host.container, &record.host.hypervisor) {
+        (Some(container), Some(hypervisor)) => Some(format!("in {container}, under {hypervisor}")),
+        (Some(container), None) => Some(format!("in {container}")),
+        (None, Some(hypervisor)) => Some(format!("under {hypervisor}")),
+        (None, None) => None,
+    };
+    let native = targets.iter().any(Identity::is_native).then(|| match beneath {
+        Some(place) => format!("Layer native is not bare metal here: it runs {place}."),
+        None => "No hypervisor or container was seen beneath layer native.".to_owned(),
+    });
+    let emulated =
+        Vec::from_iter(targets.iter().filter(|it| it.is_emulated).map(|it| it.label.clone()));
+    let emulation = (!emulated.is_empty()).then(|| {
+        format!(
+            "The processor of {} is simulated in software. That is the cost of emulation, and not of a hypervisor.",
+            listed(&emulated)
+        )
+    });
+    native.into_iter().chain(emulation).collect()
+}
+
+pub fn shortfalls(comparison: &Comparison) -> impl Iterator<Item = String> {
+    let trial = format!("The link of {} on {}", comparison.workload, comparison.network);
+    comparison.shortfalls.iter().map(move |shortfall| format!("{trial} fell short: {shortfall}"))
+}
+
 pub fn all(comparison: &Comparison) -> Vec<String> {
-    let findings =
+    let queries =
         [speed(comparison), extremes(comparison), coverage(comparison), answers(comparison)];
-    transactions::findings(comparison).into_iter().chain(findings.into_iter().flatten()).collect()
+    let others = transactions::findings(comparison).into_iter().chain(probes::findings(comparison));
+    others.chain(queries.into_iter().flatten()).collect()
 }
 
 fn speed(comparison: &Comparison) -> Option<String> {
@@ -34,12 +64,12 @@ fn speed(comparison: &Comparison) -> Option<String> {
         Some(format!(
             "{} the time of {}{overlap}",
             ratio(comparison.mean_ratio(other)?),
-            other.label
+            other.target.label
         ))
     };
     let lead = format!(
         "{} takes {} ms a query (geometric mean)",
-        subject.label,
+        subject.target.label,
         figure(subject.warm_mean?.value)
     );
     let ratios: Vec<String> = comparison.others().filter_map(against).collect();
@@ -57,11 +87,11 @@ fn extremes(comparison: &Comparison) -> Option<String> {
     ratios.sort_by(|(_, (_, a)), (_, (_, b))| a.total_cmp(b));
     let [best, .., worst] = ratios.as_slice() else { return None };
     let describe = |&(case, (peer, value)): &(&&str, (&Entrant, f64))| {
-        format!("{case} ({} the time of {})", ratio(value), peer.label)
+        format!("{case} ({} the time of {})", ratio(value), peer.target.label)
     };
     Some(format!(
         "{} has the lowest median on {} of {} queries. Against each query's fastest peer it does best on {} and worst on {}.",
-        comparison.subject().label,
+        comparison.subject().target.label,
         ratios.iter().filter(|(_, (_, value))| *value < 1.0).count(),
         ratios.len(),
         describe(best),

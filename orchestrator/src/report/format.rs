@@ -14,7 +14,20 @@ pub fn interval(estimate: Estimate) -> Option<String> {
 }
 
 pub fn ratio(value: f64) -> String {
-    if value < 0.0995 { format!("{value:.3}×") } else { format!("{value:.2}×") }
+    factor(value) + "×"
+}
+
+/// A ratio without its sign.
+pub fn factor(value: f64) -> String {
+    if (0.0995..1.0).contains(&value) { format!("{value:.2}") } else { figure(value) }
+}
+
+/// In the unit that suits it.
+pub fn time(milliseconds: f64) -> String {
+    let units = [("s", 1e3), ("ms", 1.0), ("µs", 1e-3)];
+    let fitting = units.into_iter().find(|(_, size)| milliseconds / size >= 0.9995);
+    let (unit, size) = fitting.unwrap_or(("ns", 1e-6));
+    format!("{} {unit}", figure(milliseconds / size))
 }
 
 pub fn counted(count: u64, one: &str, many: &str) -> String {

@@ -4,7 +4,12 @@ mod comparison;
 mod findings;
 mod format;
 mod html;
+mod identity;
+mod links;
 mod plot;
+mod probes;
+mod ratio;
+mod studies;
 mod table;
 mod terminal;
 mod transactions;
@@ -14,27 +19,36 @@ use std::path::Path;
 use anyhow::Result;
 
 use self::comparison::Comparison;
+use self::identity::Identity;
 use self::plot::Plots;
+use self::studies::Studies;
 use crate::console;
-use crate::results::{Run, write_atomically};
+use crate::results::{Run, RunRecord, write_atomically};
 
 const MAX_STEM_CHARACTERS: usize = 48;
 
-pub fn publish(run: &Run, folder: &Path) -> Result<()> {
-    let comparisons = Comparison::all(run);
-    console::print(&terminal::summary(&run.record, &comparisons));
+/// All that the terminal and the page have to show.
+struct Report<'a> {
+    record: &'a RunRecord,
+    targets: &'a [Identity<'a>],
+    studies: Studies,
+    comparisons: &'a [Comparison<'a>],
+}
 
-    let mut sections = Vec::new();
-    for comparison in &comparisons {
-        let plots = Plots::draw(comparison)?;
-        let stem = format!("{}-{}", file_stem(comparison.workload), file_stem(comparison.network));
-        for plot in plots.all() {
-            write_atomically(&folder.join(format!("{stem}-{}.svg", plot.name)), &plot.svg)?;
-        }
-        sections.push((comparison, plots));
+pub fn publish(run: &Run, folder: &Path) -> Result<()> {
+    let targets = &Identity::all(run);
+    let comparisons = &Comparison::all(run, targets);
+    let studies = Studies::of(comparisons, run.record.host.cores)?;
+    let report = Report { record: &run.record, targets, studies, comparisons };
+    console::print(&terminal::summary(&report));
+
+    let plots = comparisons.iter().map(Plots::draw).collect::<Result<Vec<_>>>()?;
+    let of_studies = report.studies.all().flat_map(|study| &study.plots);
+    for plot in of_studies.chain(plots.iter().flat_map(Plots::all)) {
+        write_atomically(&folder.join(format!("{}.svg", plot.file_stem)), &plot.svg)?;
     }
     let page = folder.join("report.html");
-    write_atomically(&page, &html::page(&run.record, &sections))?;
+    write_atomically(&page, &html::page(&report, &plots))?;
     console::print(&format!("\nReport: {}\n", page.display()));
     Ok(())
 }

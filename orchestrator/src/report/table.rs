@@ -2,6 +2,7 @@
 
 use super::comparison::{Cell, Comparison, Entrant};
 use super::format::{figure, interval, ratio};
+use super::ratio::Ratio;
 use crate::stats::Estimate;
 
 /// The first column names the row; the others hold figures.
@@ -23,11 +24,31 @@ pub struct Entry {
 pub enum Tone {
     #[default]
     Plain,
+    /// Words, which are set to the left.
+    Name,
     Best,
     Failed,
 }
 
+impl Table {
+    pub fn new<'a>(
+        header: impl IntoIterator<Item = &'a str>,
+        rows: impl IntoIterator<Item = Vec<Entry>>,
+    ) -> Self {
+        let header = header.into_iter().map(str::to_owned).collect();
+        Self { header, rows: rows.into_iter().collect(), footer: None }
+    }
+
+    pub fn holds_names(&self, column: usize) -> bool {
+        column == 0 || self.rows.iter().any(|row| row[column].tone == Tone::Name)
+    }
+}
+
 impl Entry {
+    pub fn name(text: impl ToString) -> Self {
+        Self { tone: Tone::Name, ..Self::text(text) }
+    }
+
     pub fn text(text: impl ToString) -> Self {
         Self { text: text.to_string(), ..Self::default() }
     }
@@ -56,7 +77,7 @@ impl Entry {
 /// Medians with their intervals, then the subject's ratio to each other target.
 pub fn warm(comparison: &Comparison) -> Table {
     let mut table = times(comparison, |cell| cell.warm, |entrant| entrant.warm_mean);
-    let subject = &comparison.subject().label;
+    let subject = &comparison.subject().target.label;
     let mut add_ratios = |name: &str, by_case: &dyn Fn(usize) -> Option<f64>, mean: Option<f64>| {
         table.header.push(format!("{subject} ÷ {name}"));
         for (case, row) in table.rows.iter_mut().enumerate() {
@@ -66,7 +87,7 @@ pub fn warm(comparison: &Comparison) -> Table {
     };
     for other in comparison.others() {
         add_ratios(
-            &other.label,
+            &other.target.label,
             &|case| comparison.ratio(other, case),
             comparison.mean_ratio(other),
         );
@@ -79,6 +100,22 @@ pub fn warm(comparison: &Comparison) -> Table {
         );
     }
     table
+}
+
+/// Each query's time over native's, for the targets that have one to be held to.
+pub fn over_native(comparison: &Comparison) -> Option<Table> {
+    let pairs = Vec::from_iter(comparison.with_natives());
+    let row = |name: &str, ratio: &dyn Fn(&Entrant, &Entrant) -> Option<Ratio>| {
+        let entries = pairs.iter().map(|(entrant, native)| Ratio::entry(ratio(entrant, native)));
+        Vec::from_iter([Entry::text(name)].into_iter().chain(entries))
+    };
+    let cases = comparison.cases.iter().enumerate();
+    let rows =
+        cases.map(|(case, name)| row(name, &|it, native| it.cells[case].over(&native.cells[case])));
+    let labels = pairs.iter().map(|(entrant, _)| entrant.target.label.as_str());
+    let footer = Some(row("all", &|it, native| Ratio::paired(&it.passes, &native.passes)));
+    (!pairs.is_empty())
+        .then(|| Table { footer, ..Table::new(["query"].into_iter().chain(labels), rows) })
 }
 
 pub fn cold(comparison: &Comparison) -> Table {
@@ -118,7 +155,7 @@ fn times(
     Table {
         header: ["query".to_owned()]
             .into_iter()
-            .chain(entrants.iter().map(|entrant| entrant.label.clone()))
+            .chain(entrants.iter().map(|entrant| entrant.target.label.clone()))
             .collect(),
         rows: comparison.cases.iter().enumerate().map(case_row).collect(),
         footer: Some(row("geomean", &|entrant| (Entry::estimate(mean(entrant)), mean(entrant)))),
@@ -142,21 +179,17 @@ pub fn overview(comparison: &Comparison) -> Table {
     let columns = OVERVIEW.iter().filter(|(_, value)| entrants.iter().find_map(value).is_some());
     let row = |entrant: &Entrant| {
         let figures = columns.clone().map(|(_, value)| Entry::optional(value(entrant), figure));
-        [Entry::text(&entrant.label)].into_iter().chain(figures).collect()
+        [Entry::text(&entrant.target.label)].into_iter().chain(figures).collect()
     };
     let titles = columns.clone().map(|(title, _)| *title);
-    Table {
-        header: ["target"].into_iter().chain(titles).map(str::to_owned).collect(),
-        rows: entrants.iter().map(row).collect(),
-        footer: None,
-    }
+    Table::new(["target"].into_iter().chain(titles), entrants.iter().map(row))
 }
 
 pub fn answers(comparison: &Comparison) -> Table {
     let row = |entrant: &Entrant| {
         let failed = entrant.answers(|checks| checks.failure.is_some().into());
         vec![
-            Entry::text(&entrant.label),
+            Entry::text(&entrant.target.label),
             Entry::text(entrant.answers(|checks| checks.matched_official)),
             Entry::text(entrant.answers(|checks| checks.matched_reference)),
             Entry::text(entrant.answers(|checks| checks.served_as_reference)),
@@ -175,9 +208,5 @@ pub fn answers(comparison: &Comparison) -> Table {
         "unchecked",
         "failed",
     ];
-    Table {
-        header: header.map(str::to_owned).into(),
-        rows: comparison.entrants.iter().map(row).collect(),
-        footer: None,
-    }
+    Table::new(header, comparison.entrants.iter().map(row))
 }

@@ -1,34 +1,75 @@
 //! The summary in the terminal.
 
 use super::comparison::Comparison;
+use super::format::{counted, printable};
 use super::table::{self, Entry, Table};
-use super::{findings, format, transactions};
-use crate::results::RunRecord;
+use super::{Report, findings, links, probes, transactions};
 
-pub fn summary(record: &RunRecord, comparisons: &[Comparison]) -> String {
+pub fn summary(report: &Report) -> String {
+    // Across layers the trials are many, and the table of their costs has each one's main figures.
+    let is_brief = report.studies.overhead.is_some();
+    let record = report.record;
     let mut text = String::new();
-    for comparison in comparisons {
-        if comparison.has_transactions() {
-            text += &format!("\n{}\n\n", comparison.title);
-            text += &render(&transactions::throughput_table(comparison));
-        }
-        if !comparison.cases.is_empty() {
-            let (title, interval) = (&comparison.title, comparison.interval_name());
-            text += &format!("\n{title}: median warm time in ms [{interval}]\n\n");
-            text += &render(&table::warm(comparison));
-        }
-        text += &format!("\n{}\n", render(&table::overview(comparison)));
-        for finding in findings::all(comparison) {
-            text += &format!("{finding}\n");
-        }
-        for (target, case, failure) in comparison.failures() {
-            text += &format!("  {case} on {target}: {failure}\n");
+    if !record.links.is_empty() {
+        text += &titled(links::TITLE, &links::table(record));
+    }
+    for comparison in report.comparisons.iter().filter(|it| !is_brief || it.is_probing()) {
+        text += &trial(comparison);
+    }
+    for study in report.studies.all() {
+        text += &format!("{}\n{}", titled(study.title, &study.table), lines(&study.findings));
+    }
+
+    let mut closing = findings::ground(record, report.targets);
+    closing.extend(report.comparisons.iter().flat_map(findings::shortfalls));
+    if is_brief {
+        let checks = &record.checks;
+        let (passed, failed) = (counted(checks.passed, "check", "checks"), checks.failed);
+        let unchecked = counted(checks.unchecked, "answer is", "answers are");
+        closing.push(format!("{passed} passed, {failed} failed, and {unchecked} unchecked."));
+        for comparison in report.comparisons.iter().filter(|it| !it.is_probing()) {
+            let failures = failures(comparison);
+            closing.extend(failures.first().map(|_| format!("{}:", comparison.title)));
+            closing.extend(failures);
         }
     }
-    if let Some(caveat) = findings::caveat(record) {
-        text += &format!("\n{caveat}\n");
+    closing.extend(findings::caveat(record));
+    if !closing.is_empty() {
+        text += &format!("\n{}", lines(&closing));
     }
-    format::printable(&text)
+    printable(&text)
+}
+
+fn trial(comparison: &Comparison) -> String {
+    let (title, mut text) = (&comparison.title, String::new());
+    if comparison.has_transactions() {
+        text += &titled(title, &transactions::throughput_table(comparison));
+    }
+    if !comparison.cases.is_empty() {
+        let title = format!("{title}: median warm time in ms [{}]", comparison.interval_name());
+        text += &titled(&title, &table::warm(comparison));
+    }
+    text += &match (comparison.is_probing(), comparison.with_natives().next()) {
+        (false, _) => format!("\n{}", render(&table::overview(comparison))),
+        (true, None) => titled(&format!("{title}: medians"), &probes::table(comparison)),
+        (true, Some(_)) => {
+            titled(&format!("{title}: medians [cost over native]"), &probes::table(comparison))
+        }
+    };
+    format!("{text}\n{}{}", lines(&findings::all(comparison)), lines(&failures(comparison)))
+}
+
+fn failures(comparison: &Comparison) -> Vec<String> {
+    let failures = comparison.failures();
+    failures.map(|(target, case, failure)| format!("  {case} on {target}: {failure}")).collect()
+}
+
+fn lines(lines: &[String]) -> String {
+    lines.iter().flat_map(|line| [line, "\n"]).collect()
+}
+
+fn titled(title: &str, table: &Table) -> String {
+    format!("\n{title}\n\n{}", render(table))
 }
 
 fn render(table: &Table) -> String {
@@ -38,11 +79,15 @@ fn render(table: &Table) -> String {
         let cells = align_asides(rows.iter().map(|row| &row[column]));
         let width = cells.iter().chain([title]).map(|cell| cell.chars().count()).max().unwrap_or(0);
         for (line, cell) in lines.iter_mut().zip([title].into_iter().chain(&cells)) {
-            *line +=
-                &if column == 0 { format!("{cell:<width$}") } else { format!("  {cell:>width$}") };
+            let gap = if column == 0 { "" } else { "  " };
+            *line += &match table.holds_names(column) {
+                true => format!("{gap}{cell:<width$}"),
+                false => format!("{gap}{cell:>width$}"),
+            };
         }
     }
-    let rule = "─".repeat(lines[0].chars().count());
+    let rule =
+        "─".repeat(lines.iter().map(|line| line.trim_end().chars().count()).max().unwrap_or(0));
     if table.footer.is_some() {
         lines.insert(lines.len() - 1, rule.clone());
     }

@@ -52,6 +52,13 @@ impl Run {
             samples: read_file(&folder.join(SAMPLES_FILE), parse_samples)?,
         })
     }
+
+    /// That of each sample and of each check.
+    pub fn series(&self) -> impl Iterator<Item = &Series> {
+        let checked = self.record.checks.cases.iter().map(|checks| &checks.series);
+        let audited = self.record.checks.conditions.iter().map(|checks| &checks.series);
+        self.samples.iter().map(|sample| &sample.series).chain(checked).chain(audited)
+    }
 }
 
 fn read_file<T>(path: &Path, parse: fn(&str) -> Result<T, String>) -> Result<T, BadInput> {

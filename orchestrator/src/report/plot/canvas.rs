@@ -16,8 +16,8 @@ pub const MUTED: RGBColor = RGBColor(0x5b, 0x68, 0x75);
 pub const STRIPE: RGBColor = RGBColor(0xf3, 0xf6, 0xf9);
 pub const GRID: RGBColor = RGBColor(0xd8, 0xdf, 0xe6);
 
-/// From Okabe and Ito's palette, which colour-blind readers can tell apart.
-const PALETTE: [RGBColor; 7] = [
+/// From the palettes of Okabe and Ito and of Paul Tol, which colour-blind readers can tell apart.
+const PALETTE: [RGBColor; 10] = [
     RGBColor(0x00, 0x72, 0xb2),
     RGBColor(0xe6, 0x9f, 0x00),
     RGBColor(0x00, 0x9e, 0x73),
@@ -25,6 +25,9 @@ const PALETTE: [RGBColor; 7] = [
     RGBColor(0xd5, 0x5e, 0x00),
     RGBColor(0x56, 0xb4, 0xe9),
     RGBColor(0x55, 0x55, 0x55),
+    RGBColor(0x88, 0x22, 0x55),
+    RGBColor(0x99, 0x99, 0x33),
+    RGBColor(0x33, 0x22, 0x88),
 ];
 
 const FONT: &str = "system-ui, sans-serif";
@@ -39,15 +42,29 @@ pub struct Pen(pub RGBColor, pub u32);
 
 pub struct Canvas<'a>(DrawingArea<SVGBackend<'a>, Shift>);
 
-pub fn colour(entrant: usize) -> RGBColor {
-    PALETTE[entrant % PALETTE.len()]
+pub fn colour(position: usize) -> RGBColor {
+    PALETTE[position % PALETTE.len()]
 }
 
+/// Shortens a name in its middle. What follows in brackets is shortened apart, so that a layer and
+/// the word `emulated` always stay.
 pub fn clipped(label: &str) -> String {
-    if label.chars().count() <= MAX_LABEL_CHARACTERS {
-        return label.to_owned();
+    let clip = |text: &str| {
+        let characters = Vec::from_iter(text.chars());
+        if characters.len() <= MAX_LABEL_CHARACTERS {
+            return text.to_owned();
+        }
+        let half = MAX_LABEL_CHARACTERS / 2;
+        characters[..half - 1]
+            .iter()
+            .chain(&['…'])
+            .chain(&characters[characters.len() - half..])
+            .collect()
+    };
+    match label.rsplit_once(" (") {
+        Some((name, layer)) => format!("{} ({}", clip(name), clip(layer)),
+        None => clip(label),
     }
-    label.chars().take(MAX_LABEL_CHARACTERS - 1).chain(['…']).collect()
 }
 
 /// An estimate, since the viewer chooses the font.
@@ -104,14 +121,17 @@ impl Canvas<'_> {
         Ok(())
     }
 
-    /// Entrants differ in shape as well as in colour.
-    pub fn marker(&self, entrant: usize, (x, y): Point) -> Result<()> {
-        let style = colour(entrant).filled();
-        let corners: &[Point] = match entrant % 4 {
+    /// Targets differ in shape as well as in colour.
+    pub fn marker(&self, position: usize, (x, y): Point) -> Result<()> {
+        let style = colour(position).filled();
+        let corners: &[Point] = match position % 7 {
             0 => return Ok(self.0.draw(&Circle::new((x, y), 4, style))?),
             1 => &[(-4, -4), (4, -4), (4, 4), (-4, 4)],
             2 => &[(0, -5), (5, 0), (0, 5), (-5, 0)],
-            _ => &[(0, -5), (5, 4), (-5, 4)],
+            3 => &[(0, -5), (5, 4), (-5, 4)],
+            4 => &[(0, 5), (5, -4), (-5, -4)],
+            5 => &[(-5, -5), (5, 5), (5, -5), (-5, 5)],
+            _ => &[(5, 0), (-4, 5), (-4, -5)],
         };
         let corners: Vec<Point> = corners.iter().map(|(dx, dy)| (x + dx, y + dy)).collect();
         Ok(self.0.draw(&Polygon::new(corners, style))?)
@@ -183,6 +203,12 @@ mod tests {
 
     fn axis(values: &[f64]) -> LogAxis {
         LogAxis::around(values.iter().copied(), 100..400).unwrap()
+    }
+
+    #[test]
+    fn a_long_label_keeps_its_ends_and_its_layer() {
+        let label = clipped("a-name-that-goes-on-and-on-2 (remote, emulated)");
+        assert_eq!(label, "a-name-tha…on-and-on-2 (remote, emulated)");
     }
 
     #[test]

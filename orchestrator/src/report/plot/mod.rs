@@ -1,15 +1,21 @@
 //! The charts.
 
 mod canvas;
+mod legend;
 mod lines;
+mod ratio_bars;
 
 use anyhow::Result;
 
 use self::canvas::{
     Anchor, Canvas, INK, LogAxis, MUTED, Pen, STRIPE, clipped, colour, render, text_width,
 };
+use self::legend::Legend;
+pub use self::lines::{Curve, speed_up};
+pub use self::ratio_bars::{RatioBars, RatioGroup};
 use super::comparison::{Comparison, Entrant};
 use super::format::{figure, ratio};
+use super::probes;
 use crate::stats::Estimate;
 
 const WIDE: i32 = 900;
@@ -20,17 +26,17 @@ const AXIS_HEIGHT: i32 = 48;
 const MARGIN: i32 = 14;
 
 pub struct Plot {
-    /// Ends the file's name.
-    pub name: &'static str,
+    pub file_stem: String,
     pub svg: String,
 }
 
-/// A plot that would be empty is left out.
+/// Those of one trial. A plot that would be empty is left out.
+#[derive(Default)]
 pub struct Plots {
     pub overview: Vec<Plot>,
     pub transactions: Vec<Plot>,
-    pub queries: Option<Plot>,
-    pub ratios: Option<Plot>,
+    pub queries: Vec<Plot>,
+    pub probes: Option<Plot>,
 }
 
 type Figure = fn(&Entrant) -> Option<Estimate>;
@@ -54,26 +60,40 @@ const OVERVIEW: [(&str, &str, &str, Figure); 8] = [
     ("memory", "Peak memory", "MiB", |entrant| entrant.peak_mebibytes.map(Estimate::single)),
 ];
 
+impl Plot {
+    pub fn named(file_stem: impl Into<String>, svg: Option<String>) -> Option<Self> {
+        Some(Self { file_stem: file_stem.into(), svg: svg? })
+    }
+}
+
 impl Plots {
     pub fn draw(comparison: &Comparison) -> Result<Self> {
+        let named = |(name, svg)| Plot::named(format!("{}-{name}", comparison.file_stem()), svg);
+        if comparison.is_probing() {
+            let probes = named(("overhead", probes_over_native(comparison)?));
+            return Ok(Self { probes, ..Self::default() });
+        }
         let mut overview = Vec::new();
         for (name, title, unit, value) in OVERVIEW {
-            overview.extend(bars(comparison, title, unit, value)?.map(|svg| Plot { name, svg }));
+            overview.extend(named((name, bars(comparison, title, unit, value)?)));
         }
-        let transactions = [
-            lines::timeline(comparison)?.map(|svg| Plot { name: "timeline", svg }),
-            lines::latency(comparison)?.map(|svg| Plot { name: "latency", svg }),
+        let transactions =
+            [("timeline", lines::timeline(comparison)?), ("latency", lines::latency(comparison)?)];
+        let queries = [
+            ("overhead", queries_over_native(comparison)?),
+            ("queries", queries(comparison)?),
+            ("ratios", ratios(comparison)?),
         ];
         Ok(Self {
             overview,
-            transactions: transactions.into_iter().flatten().collect(),
-            queries: queries(comparison)?.map(|svg| Plot { name: "queries", svg }),
-            ratios: ratios(comparison)?.map(|svg| Plot { name: "ratios", svg }),
+            transactions: transactions.into_iter().filter_map(named).collect(),
+            queries: queries.into_iter().filter_map(named).collect(),
+            probes: None,
         })
     }
 
     pub fn all(&self) -> impl Iterator<Item = &Plot> {
-        self.overview.iter().chain(&self.transactions).chain(&self.queries).chain(&self.ratios)
+        self.overview.iter().chain(&self.transactions).chain(&self.queries).chain(&self.probes)
     }
 }
 
@@ -84,6 +104,7 @@ fn label_column<'a>(labels: impl Iterator<Item = &'a str>) -> i32 {
 /// One bar for each target, from zero.
 fn bars(comparison: &Comparison, title: &str, unit: &str, value: Figure) -> Result<Option<String>> {
     const ROW_HEIGHT: i32 = 28;
+    const SHORTEST_SCALE: i32 = 160;
     const VALUE_COLUMN: i32 = 84;
     let entrants = &comparison.entrants;
     let Some(longest) =
@@ -91,20 +112,25 @@ fn bars(comparison: &Comparison, title: &str, unit: &str, value: Figure) -> Resu
     else {
         return Ok(None);
     };
-    let left = label_column(entrants.iter().map(|entrant| entrant.label.as_str()));
+    let left = label_column(entrants.iter().map(|entrant| entrant.target.label.as_str()));
+    let width = NARROW.max(left + SHORTEST_SCALE + VALUE_COLUMN);
     let x = |value: f64| {
-        left + (value / longest * f64::from(NARROW - left - VALUE_COLUMN)).ceil() as i32
+        left + (value / longest * f64::from(width - left - VALUE_COLUMN)).ceil() as i32
     };
     let height = TITLE_HEIGHT + ROW_HEIGHT * entrants.len() as i32 + MARGIN;
-    render(NARROW, height, title, |canvas| {
+    render(width, height, title, |canvas| {
         for (index, entrant) in entrants.iter().enumerate() {
             let y = TITLE_HEIGHT + ROW_HEIGHT * index as i32 + ROW_HEIGHT / 2;
-            canvas.text(&clipped(&entrant.label), (left - 8, y), Anchor::Right, INK)?;
+            canvas.text(&clipped(&entrant.target.label), (left - 8, y), Anchor::Right, INK)?;
             let Some(estimate) = value(entrant) else {
                 canvas.text("not measured", (left, y), Anchor::Left, MUTED)?;
                 continue;
             };
-            canvas.rectangle((left, y - 9), (x(estimate.value), y + 9), colour(index))?;
+            canvas.rectangle(
+                (left, y - 9),
+                (x(estimate.value), y + 9),
+                colour(entrant.target.position),
+            )?;
             canvas.whisker(x(estimate.low), x(estimate.high), y, INK)?;
             let end = x(estimate.high.max(estimate.value));
             canvas.text(
@@ -119,75 +145,82 @@ fn bars(comparison: &Comparison, title: &str, unit: &str, value: Figure) -> Resu
     .map(Some)
 }
 
+fn probes_over_native(comparison: &Comparison) -> Result<Option<String>> {
+    let group = |probe| {
+        let entrants = comparison.entrants.iter();
+        let bars = entrants
+            .filter_map(|it| Some((it.target, probes::over_native(comparison, it, probe)?)));
+        RatioGroup { title: probes::title(probe).to_owned(), bars: bars.collect() }
+    };
+    RatioBars {
+        title: "Host costs against native",
+        caption: "time for the same work ÷ native's, logarithmic; right of 1× is slower",
+        groups: probes::names(comparison).into_iter().map(group).collect(),
+    }
+    .draw()
+}
+
 /// Every target's median and interval for every query.
 fn queries(comparison: &Comparison) -> Result<Option<String>> {
-    const LANE_HEIGHT: i32 = 6;
-    let entrants = &comparison.entrants;
-    let estimates = entrants.iter().flat_map(|entrant| &entrant.cells).filter_map(|cell| cell.warm);
-    let left = label_column(comparison.cases.iter().copied());
-    let Some(axis) =
-        LogAxis::around(estimates.flat_map(|it| [it.low, it.high]), left..WIDE - 2 * MARGIN)
-    else {
-        return Ok(None);
-    };
-    let legend = legend_positions(entrants, left);
-    let top = legend.last().map_or(TITLE_HEIGHT, |&(_, y)| y + LINE_HEIGHT);
-    let lanes = entrants.len() as i32;
-    let rows = Rows {
-        cases: &comparison.cases,
-        left,
-        top,
-        height: (LANE_HEIGHT * lanes + 10).max(LINE_HEIGHT),
-    };
-
+    let lanes =
+        comparison.entrants.iter().map(|it| (it, it.cells.iter().map(|cell| cell.warm).collect()));
     let title = format!("Warm time of each query: median and {}", comparison.interval_name());
-    render(WIDE, rows.bottom() + AXIS_HEIGHT, &title, |canvas| {
+    let caption = "milliseconds, logarithmic; further left is faster";
+    dots(comparison, &Vec::from_iter(lanes), &title, "", caption)
+}
+
+fn queries_over_native(comparison: &Comparison) -> Result<Option<String>> {
+    let lanes = comparison.with_natives().map(|(entrant, native)| {
+        let cells = entrant.cells.iter().zip(&native.cells);
+        (entrant, cells.map(|(cell, base)| Some(cell.over(base)?.estimate)).collect())
+    });
+    let title = format!("Cost of each layer, by query: median and {}", comparison.interval_name());
+    let caption = "time ÷ native's in the same repetition, logarithmic; right of 1× is slower";
+    dots(comparison, &Vec::from_iter(lanes), &title, "×", caption)
+}
+
+/// An entrant, with an estimate for each case.
+type Lane<'a> = (&'a Entrant<'a>, Vec<Option<Estimate>>);
+
+/// A row for each query. With the `sign` of a ratio, the axis has a line at 1.
+fn dots(
+    comparison: &Comparison,
+    lanes: &[Lane],
+    title: &str,
+    sign: &str,
+    caption: &str,
+) -> Result<Option<String>> {
+    const LANE_HEIGHT: i32 = 6;
+    let even = (!sign.is_empty()).then_some(1.0);
+    let estimates = lanes.iter().flat_map(|(_, estimates)| estimates).flatten();
+    let values = estimates.flat_map(|it| [it.low, it.high].into_iter().chain(even));
+    let left = label_column(comparison.cases.iter().copied());
+    let Some(axis) = LogAxis::around(values, left..WIDE - 2 * MARGIN) else { return Ok(None) };
+    let legend = Legend::of(lanes.iter().map(|(entrant, _)| *entrant), left);
+    let (top, count) = (legend.bottom(), lanes.len() as i32);
+    let height = (LANE_HEIGHT * count + 10).max(LINE_HEIGHT);
+    let rows = Rows { cases: &comparison.cases, left, top, height };
+
+    render(WIDE, rows.bottom() + AXIS_HEIGHT, title, |canvas| {
         rows.draw(canvas)?;
-        axis.draw(
-            canvas,
-            top..rows.bottom(),
-            "",
-            "milliseconds, logarithmic; further left is faster",
-        )?;
-        draw_legend(canvas, entrants, &legend)?;
-        for (index, entrant) in entrants.iter().enumerate() {
-            let lane = LANE_HEIGHT * (2 * index as i32 + 1 - lanes) / 2;
-            for (case, cell) in entrant.cells.iter().enumerate() {
-                let Some(warm) = cell.warm else { continue };
+        axis.draw(canvas, top..rows.bottom(), sign, caption)?;
+        if let Some(x) = even.map(|value| axis.x(value)) {
+            canvas.line((x, top), (x, rows.bottom()), Pen(INK, 1))?;
+        }
+        legend.draw(canvas)?;
+        for (index, (entrant, estimates)) in lanes.iter().enumerate() {
+            let (lane, position) =
+                (LANE_HEIGHT * (2 * index as i32 + 1 - count) / 2, entrant.target.position);
+            for (case, estimate) in estimates.iter().enumerate() {
+                let Some(Estimate { value, low, high }) = *estimate else { continue };
                 let y = rows.middle(case) + lane;
-                canvas.line(
-                    (axis.x(warm.low), y),
-                    (axis.x(warm.high), y),
-                    Pen(colour(index), 2),
-                )?;
-                canvas.marker(index, (axis.x(warm.value), y))?;
+                canvas.line((axis.x(low), y), (axis.x(high), y), Pen(colour(position), 2))?;
+                canvas.marker(position, (axis.x(value), y))?;
             }
         }
         Ok(())
     })
     .map(Some)
-}
-
-/// Sets the legend's entries like words in a paragraph.
-fn legend_positions(entrants: &[Entrant], left: i32) -> Vec<(i32, i32)> {
-    let (mut x, mut y) = (left, TITLE_HEIGHT + LINE_HEIGHT / 2);
-    let place = |entrant: &Entrant| {
-        let width = text_width(&clipped(&entrant.label)) + 36;
-        if x + width > WIDE {
-            (x, y) = (left, y + LINE_HEIGHT);
-        }
-        x += width;
-        (x - width, y)
-    };
-    entrants.iter().map(place).collect()
-}
-
-fn draw_legend(canvas: &Canvas, entrants: &[Entrant], positions: &[(i32, i32)]) -> Result<()> {
-    for (index, (entrant, &(x, y))) in entrants.iter().zip(positions).enumerate() {
-        canvas.marker(index, (x + 5, y))?;
-        canvas.text(&clipped(&entrant.label), (x + 16, y), Anchor::Left, INK)?;
-    }
-    Ok(())
 }
 
 /// The subject's time over the fastest peer's, as bars to either side of 1.
@@ -201,9 +234,7 @@ fn ratios(comparison: &Comparison) -> Result<Option<String>> {
     let values = fastest.iter().flatten().map(|&(_, value)| value).chain([0.5, 2.0]);
     let Some(axis) = LogAxis::around(values, left..WIDE - 2 * MARGIN) else { return Ok(None) };
     let rows = Rows { cases: &comparison.cases, left, top: TITLE_HEIGHT + 4, height: LINE_HEIGHT };
-    let subject = clipped(&comparison.subject().label);
-    let colour_of =
-        |entrant: &Entrant| colour(comparison.entrants.element_offset(entrant).unwrap_or(0));
+    let subject = clipped(&comparison.subject().target.label);
 
     let title = format!("Time of {subject} over that of each query's fastest peer");
     render(WIDE, rows.bottom() + AXIS_HEIGHT, &title, |canvas| {
@@ -219,9 +250,13 @@ fn ratios(comparison: &Comparison) -> Result<Option<String>> {
                 true => (comparison.subject(), even + 8, Anchor::Left),
                 false => (peer, even - 8, Anchor::Right),
             };
-            canvas.rectangle((even, y - 7), (axis.x(value), y + 7), colour_of(winner))?;
+            canvas.rectangle(
+                (even, y - 7),
+                (axis.x(value), y + 7),
+                colour(winner.target.position),
+            )?;
             canvas.text(
-                &format!("{} {}", ratio(value), clipped(&peer.label)),
+                &format!("{} {}", ratio(value), clipped(&peer.target.label)),
                 (label_x, y),
                 anchor,
                 INK,

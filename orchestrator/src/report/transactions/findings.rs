@@ -3,6 +3,7 @@
 use crate::report::comparison::{Comparison, Entrant};
 use crate::report::findings::listed;
 use crate::report::format::{counted, figure, ratio};
+use crate::report::ratio::exceeds_noise;
 
 pub fn findings(comparison: &Comparison) -> Vec<String> {
     let findings = [speed(comparison), efficiency(comparison), checks(comparison)];
@@ -13,16 +14,26 @@ fn with_clients(clients: u32) -> String {
     format!("with {}", counted(clients.into(), "client", "clients"))
 }
 
+fn doubt(ratio: f64) -> &'static str {
+    if exceeds_noise(ratio) { "" } else { " (too close for one run to tell)" }
+}
+
 fn sentence(lead: String, ratios: &[String]) -> String {
     if ratios.is_empty() { format!("{lead}.") } else { format!("{lead}: {}.", listed(ratios)) }
 }
 
 fn speed(comparison: &Comparison) -> Option<String> {
-    let (name, ours) = (&comparison.subject().label, comparison.subject().transactions.best()?);
+    let (name, ours) =
+        (&comparison.subject().target.label, comparison.subject().transactions.best()?);
     let against = |other: &Entrant| {
         let theirs = other.transactions.best().filter(|load| load.throughput > 0.0)?;
-        let ratio = ratio(ours.throughput / theirs.throughput);
-        Some(format!("{ratio} the throughput of {} {}", other.label, with_clients(theirs.clients)))
+        let (value, clients) = (ours.throughput / theirs.throughput, with_clients(theirs.clients));
+        Some(format!(
+            "{} the throughput of {} {clients}{}",
+            ratio(value),
+            other.target.label,
+            doubt(value)
+        ))
     };
     let (throughput, clients) = (figure(ours.throughput), with_clients(ours.clients));
     let lead = format!("{name} runs {throughput} transactions a second {clients}");
@@ -32,7 +43,10 @@ fn speed(comparison: &Comparison) -> Option<String> {
 fn efficiency(comparison: &Comparison) -> Option<String> {
     let of = |entrant: &Entrant| entrant.transactions.best()?.per_server_second();
     let ours = of(comparison.subject())?;
-    let against = |other| Some(format!("{} as many as {}", ratio(ours / of(other)?), other.label));
+    let against = |other: &Entrant| {
+        let value = ours / of(other)?;
+        Some(format!("{} as many as {}{}", ratio(value), other.target.label, doubt(value)))
+    };
     let lead = format!("That is {} for each second of the server's processor time", figure(ours));
     Some(sentence(lead, &Vec::from_iter(comparison.others().filter_map(against))))
 }
@@ -51,7 +65,7 @@ fn checks(comparison: &Comparison) -> Option<String> {
 
 fn limit(entrant: &Entrant) -> Option<String> {
     let best = entrant.transactions.best().filter(|load| load.is_driver_bound())?;
-    let (name, clients) = (&entrant.label, with_clients(best.clients));
+    let (name, clients) = (&entrant.target.label, with_clients(best.clients));
     Some(format!(
         "The driver was the limit on {name} {clients}, so the server may be able to do more."
     ))

@@ -97,7 +97,7 @@ impl<'a> Load<'a> {
 
     /// Whether the driver's threads were nearly always busy, or took more of the processors than
     /// the server did.
-    fn is_driver_bound(&self) -> bool {
+    pub fn is_driver_bound(&self) -> bool {
         let available = self.seconds(Metric::DURATION).map(|time| time * self.driver_threads);
         let bounds = [available.map(|time| time * BUSY_SHARE), self.seconds(Metric::SERVER_CPU)];
         let used = self.seconds(Metric::DRIVER_CPU).unwrap_or(0.0);

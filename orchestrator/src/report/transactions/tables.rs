@@ -19,7 +19,7 @@ fn latencies(load: &Load, case: &str) -> [Entry; 2] {
 }
 
 fn table(header: &[&[&str]], rows: Vec<Vec<Entry>>) -> Table {
-    Table { header: header.concat().into_iter().map(str::to_owned).collect(), rows, footer: None }
+    Table::new(header.concat(), rows)
 }
 
 /// A row for each run.
@@ -31,7 +31,8 @@ pub fn throughput_table(comparison: &Comparison) -> Table {
             aside: if load.is_driver_bound() { "driver-bound" } else { "" }.to_owned(),
             tone: if is_best { Tone::Best } else { Tone::Plain },
         };
-        let mut row = vec![Entry::text(&entrant.label), Entry::text(load.clients), throughput];
+        let mut row =
+            vec![Entry::text(&entrant.target.label), Entry::text(load.clients), throughput];
         row.push(Entry::optional(load.per_server_second(), figure));
         row.extend(latencies(load, ALL_TRANSACTIONS));
         row.extend(outcomes(load, ALL_TRANSACTIONS));
@@ -61,7 +62,7 @@ pub fn mix_table(comparison: &Comparison) -> Table {
     let mut rows = Vec::new();
     for case in cases {
         for (entrant, load) in &runs {
-            let row = rows.push_mut(vec![Entry::text(case), Entry::text(&entrant.label)]);
+            let row = rows.push_mut(vec![Entry::text(case), Entry::name(&entrant.target.label)]);
             row.extend(latencies(load, case).into_iter().chain(outcomes(load, case)));
             row.extend(has_rates.then(|| Entry::optional(success_rate(load, case), figure)));
         }
@@ -87,5 +88,5 @@ pub fn conditions_table(comparison: &Comparison) -> Table {
         [Entry::text(name)].into_iter().chain(entrants.iter().map(entry)).collect()
     };
     let rows = distinct(all.map(|checks| checks.condition.as_str())).into_iter().map(row).collect();
-    table(&[&["check"], &Vec::from_iter(entrants.iter().map(|it| it.label.as_str()))], rows)
+    table(&[&["check"], &Vec::from_iter(entrants.iter().map(|it| it.target.label.as_str()))], rows)
 }

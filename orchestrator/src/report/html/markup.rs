@@ -1,0 +1,106 @@
+//! Writes HTML in which text stays text.
+
+use std::fmt::Display;
+
+use crate::report::plot::Plot;
+use crate::report::table::{Entry, Table, Tone};
+
+/// Markup comes only from literals and from plots. All else goes through `text`, which escapes it.
+pub struct Html(String);
+
+impl Html {
+    pub fn document(content: impl FnOnce(&mut Self)) -> String {
+        let mut html = Self("<!DOCTYPE html>\n".to_owned());
+        html.nest(r#"html lang="en""#, content);
+        html.0
+    }
+
+    pub fn markup(&mut self, markup: &'static str) {
+        self.0 += markup;
+    }
+
+    fn text(&mut self, text: impl Display) {
+        for character in text.to_string().chars() {
+            match character {
+                '&' => self.0 += "&amp;",
+                '<' => self.0 += "&lt;",
+                '>' => self.0 += "&gt;",
+                '"' => self.0 += "&quot;",
+                other => self.0.push(other),
+            }
+        }
+    }
+
+    /// `tag` may carry attributes.
+    pub fn nest(&mut self, tag: &'static str, content: impl FnOnce(&mut Self)) {
+        self.0 += &format!("<{tag}>");
+        content(self);
+        self.0 += &format!("</{}>\n", tag.split(' ').next().unwrap_or(tag));
+    }
+
+    pub fn element(&mut self, tag: &'static str, text: impl Display) {
+        self.nest(tag, |html| html.text(text));
+    }
+
+    pub fn list(&mut self, tag: &'static str, items: impl IntoIterator<Item = impl Display>) {
+        self.nest(tag, |html| items.into_iter().for_each(|item| html.element("li", item)));
+    }
+
+    pub fn definitions(&mut self, pairs: impl IntoIterator<Item = (impl Display, impl Display)>) {
+        self.nest("dl", |html| {
+            for (name, value) in pairs {
+                html.element("dt", name);
+                html.element("dd", value);
+            }
+        });
+    }
+
+    pub fn folded(&mut self, summary: impl Display, content: impl FnOnce(&mut Self)) {
+        self.nest("details", |html| {
+            html.element("summary", summary);
+            content(html);
+        });
+    }
+
+    /// plotters has escaped the text inside.
+    pub fn plot(&mut self, tag: &'static str, plot: &Plot) {
+        self.nest(tag, |html| html.0 += &plot.svg);
+    }
+
+    pub fn table(&mut self, table: &Table) {
+        self.nest(r#"div class="scroll""#, |html| {
+            html.nest("table", |html| {
+                html.nest("thead", |html| {
+                    html.nest("tr", |html| {
+                        for (column, title) in table.header.iter().enumerate() {
+                            let tag =
+                                if table.holds_names(column) { r#"th class="name""# } else { "th" };
+                            html.element(tag, title);
+                        }
+                    });
+                });
+                html.nest("tbody", |html| table.rows.iter().for_each(|row| html.row(row)));
+                html.nest("tfoot", |html| table.footer.iter().for_each(|row| html.row(row)));
+            });
+        });
+    }
+
+    fn row(&mut self, entries: &[Entry]) {
+        self.nest("tr", |html| {
+            for entry in entries {
+                let tag = match entry.tone {
+                    Tone::Plain => "td",
+                    Tone::Name => r#"td class="name""#,
+                    Tone::Best => r#"td class="best""#,
+                    Tone::Failed => r#"td class="failed""#,
+                };
+                html.nest(tag, |html| {
+                    html.text(&entry.text);
+                    if !entry.aside.is_empty() {
+                        html.element("small", &entry.aside);
+                    }
+                });
+            }
+        });
+    }
+}

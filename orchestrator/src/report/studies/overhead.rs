@@ -1,0 +1,75 @@
+//! What each layer costs, against the same engine as a process of the machine.
+
+use anyhow::Result;
+
+use super::{Contest, ContestTable, Study, Wording, by_subject};
+use crate::report::comparison::Entrant;
+use crate::report::plot::{Plot, RatioBars, RatioGroup};
+use crate::report::ratio::Ratio;
+use crate::report::table::Entry;
+
+/// The keys that every layer can have alike, so that a difference in them is no cost of the layer.
+const LIMITS: [&str; 3] = ["cpus", "memory", "host_tuning"];
+
+pub fn study(contests: &[Contest]) -> Result<Option<Study>> {
+    let costs = contests.iter().flat_map(|contest| {
+        costs(contest).map(move |(entrant, cost)| (&entrant.target.label, contest, cost))
+    });
+    let subjects = by_subject(costs);
+    if subjects.is_empty() {
+        return Ok(None);
+    }
+    let findings = subjects.iter().filter_map(|(subject, ratios)| {
+        Wording { subject, verb: "takes", meaning: "the time of native", between: "from native" }
+            .sentence(ratios)
+    });
+
+    let mut table = ContestTable::default();
+    for contest in contests {
+        contest.entrants().iter().for_each(|entrant| add_row(&mut table, contest, entrant));
+    }
+    Ok(Some(Study {
+        title: "What each layer costs",
+        explanation: "A cost is the time for the same work, over that of the same engine on layer \
+                      native in the same trial.",
+        findings: findings.collect(),
+        plots: Vec::from_iter(plot(contests)?),
+        table: table.finish(&["target", "result", "cost"]),
+    }))
+}
+
+fn costs<'a>(contest: &'a Contest) -> impl Iterator<Item = (&'a Entrant<'a>, Ratio)> {
+    contest.entrants().iter().filter_map(|entrant| {
+        Some((entrant, contest.cost(entrant, contest.comparison.native_of(entrant)?)?))
+    })
+}
+
+fn add_row(table: &mut ContestTable, contest: &Contest, entrant: &Entrant) {
+    let target = entrant.target;
+    let mut remarks = contest.remarks(&[entrant]);
+    let mut cost = Entry::default();
+    if let Some(native) = contest.comparison.native_of(entrant) {
+        cost = Ratio::entry(contest.cost(entrant, native));
+        if contest.comparison.natives(target.engine).count() > 1 {
+            remarks.push(format!("against {}", native.target.name));
+        }
+        let differences = target.differences(native.target);
+        let limits = differences.iter().filter(|key| LIMITS.contains(key));
+        remarks.extend(limits.map(|key| format!("other {key}")));
+        remarks.extend(target.is_elsewhere().then(|| "another machine".to_owned()));
+    }
+    table.add(contest, vec![Entry::name(&target.label), contest.result(entrant), cost], &remarks);
+}
+
+fn plot(contests: &[Contest]) -> Result<Option<Plot>> {
+    let group = |contest| RatioGroup {
+        bars: costs(contest).map(|(entrant, cost)| (entrant.target, cost)).collect(),
+        title: contest.heading(),
+    };
+    let bars = RatioBars {
+        title: "Cost of each layer against native",
+        caption: "time for the same work ÷ native's, logarithmic; right of 1× is slower",
+        groups: contests.iter().map(group).collect(),
+    };
+    Ok(Plot::named("overhead", bars.draw()?))
+}
