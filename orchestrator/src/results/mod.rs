@@ -17,7 +17,7 @@ pub use self::checks::{CaseChecks, ConditionChecks, Failure, FailureKind, Verdic
 pub use self::host::{kibibyte_field, total_memory_bytes};
 pub use self::probe::{PROBES, Probe};
 pub use self::record::{
-    LinkFacts, LinkFigures, RunRecord, Status, TargetFacts, TrialLink, WorkloadFacts,
+    LinkFacts, LinkFigures, RunRecord, Status, TargetFacts, TrialLink, WorkloadFacts, commit,
 };
 pub use self::recorder::{Recorder, write_atomically};
 pub use self::sample::{ALL_TRANSACTIONS, Metric, PERCENTILES, Sample, Series};

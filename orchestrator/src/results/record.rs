@@ -144,7 +144,8 @@ pub(super) fn now() -> String {
     format!("{:.0}", Timestamp::now())
 }
 
-fn commit() -> Option<String> {
+/// That of the checkout that `firn` belongs to, with `-dirty` if it has changes.
+pub fn commit() -> Option<String> {
     // A copy of the sources may lie inside some other repository.
     let checkout = provision::checkout().filter(|folder| folder.join(".git").exists())?;
     let describe = ["describe", "--always", "--dirty", "--abbrev=40", "--exclude=*"];

@@ -71,6 +71,12 @@ impl Target {
         }
     }
 
+    /// One target, from the keys that a scenario would give it. Paths start at the working folder.
+    pub fn from_keys(keys: &serde_json::Value) -> Result<Self, String> {
+        let keys = serde_yaml::to_value(keys).map_err(|error| error.to_string())?;
+        read(&Node::root(&keys), &[], Path::new("")).map_err(|mistake| mistake.message)
+    }
+
     /// For messages from before it is deployed, when only the scenario can say that it is emulated.
     pub fn label(&self) -> String {
         results::label(&self.name, self.layer.name, self.emulate == Some(true))

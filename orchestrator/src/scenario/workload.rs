@@ -6,18 +6,19 @@ use super::{Mistake, Network, Node, Target, unused_name};
 use crate::workload::{KINDS, Workload};
 
 /// What every workload takes, besides its own keys.
-const COMMON_KEYS: &[&str] = &["layers", "networks"];
+const COMMON_KEYS: &[&str] = &["engines", "layers", "networks"];
 
 pub struct WorkloadEntry {
     /// What samples call it: its kind, numbered from the second of that kind on.
     pub name: String,
     kind: &'static str,
     pub workload: Box<dyn Workload>,
+    engines: Selection,
     layers: Selection,
     networks: Selection,
 }
 
-/// Some of the scenario's layers or networks, or by default all.
+/// Some of the scenario's engines, layers or networks, or by default all.
 struct Selection(Option<Vec<String>>);
 
 pub(super) fn read_all(
@@ -25,6 +26,7 @@ pub(super) fn read_all(
     targets: &[Target],
     networks: &[Network],
 ) -> Result<Vec<WorkloadEntry>, Mistake> {
+    let engine_names = Vec::from_iter(targets.iter().map(|target| target.engine.name));
     let layer_names = Vec::from_iter(targets.iter().map(|target| target.layer.name));
     let network_names = Vec::from_iter(networks.iter().map(|network| network.name.as_str()));
     let mut entries: Vec<WorkloadEntry> = Vec::new();
@@ -35,9 +37,13 @@ pub(super) fn read_all(
             name: unused_name(kind.name, |name| entries.iter().any(|entry| entry.name == name)),
             kind: kind.name,
             workload: (kind.read)(&options)?,
+            engines: Selection::read(&options, "engines", "target with engine", &engine_names)?,
             layers: Selection::read(&options, "layers", "target on layer", &layer_names)?,
             networks: Selection::read(&options, "networks", "network", &network_names)?,
         };
+        if !targets.iter().any(|target| entry.takes(target)) {
+            return Err(options.mistake("no target has both one of `engines` and one of `layers`"));
+        }
         for target in targets {
             for network in networks.iter().filter(|network| entry.runs_on(target, network)) {
                 entry.check_cell(target, network).map_err(|problem| options.mistake(problem))?;
@@ -51,18 +57,24 @@ pub(super) fn read_all(
 impl WorkloadEntry {
     /// Whether this cell of the matrix is run.
     pub fn runs_on(&self, target: &Target, network: &Network) -> bool {
-        self.layers.holds(target.layer.name) && self.networks.holds(&network.name)
+        self.takes(target) && self.networks.holds(&network.name)
+    }
+
+    fn takes(&self, target: &Target) -> bool {
+        self.engines.holds(target.engine.name) && self.layers.holds(target.layer.name)
     }
 
     fn check_cell(&self, target: &Target, network: &Network) -> Result<(), String> {
         let (engine, name) = (target.engine.name, &self.name);
         if let Some(why) = self.workload.obstacle(target.engine) {
-            return Err(format!("{engine} cannot run `{name}`: {why}"));
+            return Err(format!(
+                "{engine} cannot run `{name}`: {why}; `engines: [...]` keeps a workload to the others"
+            ));
         }
         if network.is_shaped() && !target.engine.is_server {
             return Err(format!(
                 "{engine} cannot run `{name}` on network `{}`: it is a library, and has no \
-                 connection to shape; remove the target, or give the workload `networks: [local]`",
+                 connection to shape; give the workload `networks: [local]`, or `engines` without it",
                 network.name
             ));
         }
@@ -93,7 +105,9 @@ impl Selection {
 impl Serialize for WorkloadEntry {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let mut options = self.workload.options();
-        for (key, selection) in [("layers", &self.layers), ("networks", &self.networks)] {
+        for (key, selection) in
+            COMMON_KEYS.iter().zip([&self.engines, &self.layers, &self.networks])
+        {
             if let Selection(Some(names)) = selection {
                 options[key] = names.clone().into();
             }

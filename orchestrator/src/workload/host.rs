@@ -46,7 +46,7 @@ impl Workload for HostCosts {
     }
 
     fn obstacle(&self, engine: &Engine) -> Option<&'static str> {
-        (engine.name != "firn").then_some("only firn has the probes")
+        (engine.name != "firn").then_some("it has no probes")
     }
 
     fn prepare(&self) -> Result<PathBuf> {
