@@ -5,6 +5,8 @@ mod files;
 mod layers;
 mod memory;
 mod processor;
+#[cfg(test)]
+mod tests;
 
 use procfs::process::MountInfo;
 use serde::Serialize;
@@ -14,6 +16,7 @@ use files::{Files, field, size_field};
 pub use layers::{Layer, LayerKind};
 pub use memory::{HugePages, Node};
 use processor::Processor;
+pub(crate) use processor::allowed_cpus;
 
 #[derive(Clone, Debug, Default, Serialize)]
 pub struct Host {

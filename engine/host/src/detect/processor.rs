@@ -25,11 +25,7 @@ pub(super) enum Signature {
 
 impl Processor {
     pub fn detect() -> Self {
-        let cpus = match sched_getaffinity(Pid::from_raw(0)) {
-            Ok(set) => (0..CpuSet::count()).filter(|&cpu| set.is_set(cpu) == Ok(true)).collect(),
-            Err(_) => (0..std::thread::available_parallelism().map_or(1, usize::from)).collect(),
-        };
-        Self { cpus, ..Self::identify() }
+        Self { cpus: allowed_cpus(), ..Self::identify() }
     }
 
     #[cfg(target_arch = "x86_64")]
@@ -70,5 +66,13 @@ impl Processor {
     fn identify() -> Self {
         let simd = cfg!(target_feature = "neon").then_some("asimd");
         Self { simd: simd.into_iter().collect(), ..Self::default() }
+    }
+}
+
+/// The CPUs that the process may run on. The calling thread may be bound to fewer.
+pub(crate) fn allowed_cpus() -> Vec<usize> {
+    match sched_getaffinity(Pid::this()) {
+        Ok(set) => (0..CpuSet::count()).filter(|&cpu| set.is_set(cpu) == Ok(true)).collect(),
+        Err(_) => (0..std::thread::available_parallelism().map_or(1, usize::from)).collect(),
     }
 }
