@@ -12,6 +12,7 @@ use firn_types::{Error, Result, SqlState};
 
 use crate::durability::stop_process;
 use crate::files::FileAccess;
+use crate::probes::Probes;
 use crate::routines::SharedRoutines;
 use crate::timer::Timer;
 use crate::{Client, Connection};
@@ -52,6 +53,7 @@ pub struct Database {
     pub(crate) files: FileAccess,
     pub(crate) timer: Timer,
     pub(crate) routines: SharedRoutines,
+    pub(crate) probes: Arc<Probes>,
     connections_made: AtomicU32,
 }
 
@@ -59,12 +61,14 @@ impl Database {
     /// Recovers the database in the data folder, or makes an empty one.
     pub fn new(config: &Config) -> Result<Arc<Self>> {
         let files = FileAccess::new(config.allowed_files.as_deref())?;
-        let budget = MemoryBudget::new(config.tuning.memory_limit_bytes);
-        let executor = Executor::new(config.tuning.threads, budget.clone());
+        let budget = MemoryBudget::tuned(&config.tuning);
+        let executor = Executor::new(&config.tuning, budget.clone());
         let open = |path| DataFolder::open(path, &budget, executor.workers(), stop_process);
         let data = config.data_folder.as_deref().map(open).transpose()?;
         let store = data.as_ref().map_or_else(|| Store::new(budget.clone()), DataFolder::store);
         store.set_check_binder(crate::action_checks::bind);
+        store.allow_spinning(config.tuning.spin);
+        let probes = Probes::new(config.tuning.clone(), config.data_folder.clone(), budget.clone());
         Ok(Arc::new(Self {
             store,
             data,
@@ -73,6 +77,7 @@ impl Database {
             files,
             timer: Timer::start()?,
             routines: SharedRoutines::default(),
+            probes,
             connections_made: AtomicU32::new(0),
         }))
     }

@@ -10,6 +10,7 @@ mod durability;
 mod files;
 mod plan;
 mod prepared;
+mod probes;
 mod reply_gate;
 mod response;
 mod routines;

@@ -10,6 +10,7 @@
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
+use firn_host::Clock;
 use firn_ir::{CompileError, Effort, Interpreter, MachineCode, Parameters, Routine};
 use firn_types::{Error, Result};
 
@@ -35,6 +36,8 @@ pub struct AdaptiveRun<'a> {
     routine: &'a Routine,
     parameters: &'a Parameters,
     mode: ExecutionMode,
+    /// Read twice for each batch.
+    clock: Clock,
     cached: Option<Effort>,
     /// The batches that were interpreted, and their time. Then the same for quick code.
     paces: [Pace; 2],
@@ -53,6 +56,7 @@ impl<'a> AdaptiveRun<'a> {
         routine: &'a Routine,
         parameters: &'a Parameters,
         mode: ExecutionMode,
+        clock: Clock,
         rows: u64,
         fan_out: f64,
     ) -> Result<Self> {
@@ -61,6 +65,7 @@ impl<'a> AdaptiveRun<'a> {
             routine,
             parameters,
             mode,
+            clock,
             cached,
             paces: Default::default(),
             compile_nanos: 0.into(),
@@ -95,7 +100,7 @@ impl<'a> AdaptiveRun<'a> {
         let code = self.code();
         let effort = code.map(|(effort, _)| effort);
         let started = (self.mode == ExecutionMode::Adaptive && effort != Some(Effort::Full))
-            .then(Instant::now);
+            .then(|| self.clock.now());
         // SAFETY: the caller's promise. The cache shares code only between equal functions.
         let status = unsafe {
             match code {
@@ -108,7 +113,7 @@ impl<'a> AdaptiveRun<'a> {
             }
         };
         if let Some(started) = started.filter(|_| status == 0) {
-            self.reconsider(effort, started.elapsed(), done)?;
+            self.reconsider(effort, self.clock.since(started), done)?;
         }
         Ok(status)
     }

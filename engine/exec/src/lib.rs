@@ -29,6 +29,7 @@ mod profile;
 mod rows;
 mod runtime;
 mod scheduler;
+mod tasks;
 
 pub use procedure::{Completion, Procedure, runs_inline};
 pub use profile::{PipelineProfile, Profile};
@@ -38,6 +39,7 @@ pub use scheduler::panic_error;
 use std::sync::Arc;
 
 use firn_functions::Environment;
+use firn_host::{Clock, Tuning};
 use firn_ir::CodeCache;
 use firn_sql::plan::{Query, Routine};
 use firn_sql::program::Level;
@@ -55,6 +57,7 @@ pub struct Executor {
     scheduler: Scheduler,
     cache: CodeCache,
     budget: MemoryBudget,
+    clock: Clock,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -109,10 +112,10 @@ pub struct Outcome {
 }
 
 impl Executor {
-    /// One query runs on at most `threads` threads, the caller's among them.
-    pub fn new(threads: usize, budget: MemoryBudget) -> Self {
+    /// One query runs on at most `tuning.threads` threads, the caller's among them.
+    pub fn new(tuning: &Tuning, budget: MemoryBudget) -> Self {
         let cache = CodeCache::new(CODE_CACHE_INSTRUCTIONS);
-        Self { scheduler: Scheduler::new(threads), cache, budget }
+        Self { scheduler: Scheduler::new(tuning), cache, budget, clock: tuning.clock }
     }
 
     pub fn workers(&self) -> &dyn Workers {

@@ -9,15 +9,13 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::thread::{self, JoinHandle, Thread};
-use std::time::{Duration, Instant};
 
+use firn_host::{Numa, Spin, Tuning};
 use firn_storage::Workers;
 use firn_types::{Error, Result};
 use parking_lot::{Condvar, Mutex};
 
-/// A query's pipelines follow each other within microseconds, and waking a thread under a
-/// hypervisor takes longer than that. So a thread that runs out of work looks for more first.
-const SPIN_BEFORE_SLEEP: Duration = Duration::from_micros(150);
+use crate::tasks::Tasks;
 
 /// A worker may be the one that compiles a pipeline, and LLVM recurses along chains of values.
 const STACK_BYTES: usize = 64 << 20;
@@ -35,6 +33,10 @@ struct Pool {
     submitted: Condvar,
     /// How many jobs there have been, for threads that watch without the lock.
     submissions: AtomicUsize,
+    /// A query's pipelines follow each other within microseconds, and waking a thread may take
+    /// longer than that. So a thread that runs out of work looks for more first.
+    spin: Spin,
+    numa: Numa,
 }
 
 #[derive(Default)]
@@ -46,8 +48,7 @@ struct Queue {
 struct Job {
     /// Borrowed from the submitter, who waits until the job is out of the queue and has no helpers.
     task: &'static Task<'static>,
-    tasks: usize,
-    next: AtomicUsize,
+    tasks: Tasks,
     helpers: AtomicUsize,
     submitter: Thread,
     /// The error of the lowest task that failed.
@@ -55,15 +56,16 @@ struct Job {
 }
 
 impl Scheduler {
-    pub fn new(threads: usize) -> Self {
-        let pool = Arc::new(Pool::default());
+    pub fn new(tuning: &Tuning) -> Self {
+        let pool =
+            Arc::new(Pool { spin: tuning.spin, numa: tuning.numa.clone(), ..Pool::default() });
         let spawn = |worker| {
             let pool = pool.clone();
             let thread =
                 thread::Builder::new().name(format!("worker-{worker}")).stack_size(STACK_BYTES);
             thread.spawn(move || pool.serve(worker)).expect("the system refuses a worker thread")
         };
-        Self { threads: (1..threads).map(spawn).collect(), pool }
+        Self { threads: (1..tuning.threads).map(spawn).collect(), pool }
     }
 
     /// Runs `task(worker, index)` for each index below `tasks`. Once a task fails or breaks, no
@@ -77,12 +79,26 @@ impl Scheduler {
             }
             return Ok(());
         }
+        self.share(Tasks::in_order(tasks), task)
+    }
+
+    /// Whether it matters to [`Self::run_near`] where a task's data lies.
+    pub fn spans_nodes(&self) -> bool {
+        self.pool.numa.nodes() > 1 && !self.threads.is_empty()
+    }
+
+    /// Runs a task for each of `homes`, if it can be on that NUMA node. Once a task fails or breaks,
+    /// all with a lower index still run, but some with a higher one may have run already.
+    pub fn run_near(&self, homes: &[usize], task: &Task<'_>) -> Result<()> {
+        self.share(Tasks::local_first(homes, self.pool.numa.nodes()), task)
+    }
+
+    fn share(&self, tasks: Tasks, task: &Task<'_>) -> Result<()> {
         let job = Arc::new(Job {
             // SAFETY: only helpers call it, and this function does not return or unwind (`work`
             // catches panics) until the job can gain no helper and has none.
             task: unsafe { std::mem::transmute::<&Task<'_>, &'static Task<'static>>(task) },
             tasks,
-            next: AtomicUsize::new(0),
             helpers: AtomicUsize::new(0),
             submitter: thread::current(),
             failure: Mutex::new(None),
@@ -91,10 +107,10 @@ impl Scheduler {
         self.pool.submissions.fetch_add(1, Ordering::Relaxed);
         self.pool.submitted.notify_all();
 
-        job.work(0);
+        job.work(0, &self.pool.numa);
 
         self.pool.queue.lock().jobs.retain(|queued| !Arc::ptr_eq(queued, &job));
-        while !spin_until(|| job.helpers.load(Ordering::Acquire) == 0) {
+        while !self.pool.spin.until(|| job.helpers.load(Ordering::Acquire) == 0) {
             thread::park();
         }
         job.failure.lock().take().map_or(Ok(()), |(_, error)| Err(error))
@@ -123,8 +139,9 @@ impl Drop for Scheduler {
 
 impl Pool {
     fn serve(&self, worker: usize) {
+        self.numa.bind_thread(self.numa.node_of_worker(worker));
         while let Some(job) = self.join_job() {
-            job.work(worker);
+            job.work(worker, &self.numa);
             if job.helpers.fetch_sub(1, Ordering::Release) == 1 {
                 job.submitter.unpark();
             }
@@ -134,9 +151,9 @@ impl Pool {
     /// Waits for a job with tasks left and becomes its helper. `None` when the pool closes.
     fn join_job(&self) -> Option<Arc<Job>> {
         let mut queue = self.queue.lock();
-        let mut may_spin = true;
+        let mut may_spin = self.spin != Spin::NEVER;
         while !queue.closed {
-            let open = queue.jobs.iter().filter(|job| job.next.load(Ordering::Relaxed) < job.tasks);
+            let open = queue.jobs.iter().filter(|job| job.tasks.any_left());
             if let Some(job) = open.min_by_key(|job| job.helpers.load(Ordering::Relaxed)) {
                 job.helpers.fetch_add(1, Ordering::Relaxed);
                 return Some(job.clone());
@@ -144,7 +161,7 @@ impl Pool {
             if may_spin {
                 let seen = self.submissions.load(Ordering::Relaxed);
                 drop(queue);
-                may_spin = spin_until(|| self.submissions.load(Ordering::Relaxed) != seen);
+                may_spin = self.spin.until(|| self.submissions.load(Ordering::Relaxed) != seen);
                 queue = self.queue.lock();
             } else {
                 self.submitted.wait(&mut queue);
@@ -155,12 +172,9 @@ impl Pool {
 }
 
 impl Job {
-    fn work(&self, worker: usize) {
-        loop {
-            let index = self.next.fetch_add(1, Ordering::Relaxed);
-            if index >= self.tasks {
-                return;
-            }
+    fn work(&self, worker: usize, numa: &Numa) {
+        // The submitter is not bound to a node, and may move.
+        while let Some(index) = self.tasks.take(numa.current_node()) {
             match without_panic(|| (self.task)(worker, index)) {
                 Ok(ControlFlow::Continue(())) => continue,
                 Ok(ControlFlow::Break(())) => {}
@@ -171,21 +185,9 @@ impl Job {
                     }
                 }
             }
-            self.next.fetch_max(self.tasks, Ordering::Relaxed);
+            self.tasks.stop_after(index);
         }
     }
-}
-
-/// Whether `condition` came true before it was time to sleep.
-fn spin_until(condition: impl Fn() -> bool) -> bool {
-    let start = Instant::now();
-    while !condition() {
-        if start.elapsed() > SPIN_BEFORE_SLEEP {
-            return false;
-        }
-        std::hint::spin_loop();
-    }
-    true
 }
 
 /// Turns a panic into an error, so that a bug fails one statement and nothing else. Code that
@@ -208,11 +210,22 @@ pub fn panic_error(panic: &(dyn Any + Send)) -> Error {
 
 #[cfg(test)]
 mod tests {
+    use firn_host::{Host, Node};
+
     use super::*;
+
+    /// Pretends that the first two CPUs are a NUMA node each.
+    fn on_two_nodes(threads: usize) -> Scheduler {
+        let numa_nodes = (0..2).map(|id| Node { id, cpus: vec![id], memory_bytes: None }).collect();
+        Scheduler::new(&Tuning::decide(
+            &Host { cores: threads, numa_nodes, ..Host::default() },
+            true,
+        ))
+    }
 
     #[test]
     fn concurrent_jobs_run_each_task_once_and_never_share_a_worker() {
-        let scheduler = Scheduler::new(4);
+        let scheduler = on_two_nodes(4);
         let submit = || {
             let runs: Vec<_> = (0..500).map(|_| AtomicUsize::new(0)).collect();
             let busy: Vec<_> = (0..4).map(|_| Mutex::new(())).collect();
@@ -231,12 +244,15 @@ mod tests {
 
     #[test]
     fn the_lowest_failure_wins_and_a_panic_is_one() {
-        let scheduler = Scheduler::new(3);
+        let scheduler = on_two_nodes(3);
         let task = |_, index| match index {
             ..40 => Ok(()),
             40 => panic!("task {index}"),
             _ => Err(Error::internal("a later task")),
         };
         assert!(scheduler.run(usize::MAX / 2, &task).unwrap_err().message().contains("task 40"));
+        let homes: Vec<_> = (0..100).map(|index| usize::from(index <= 40)).collect();
+        let task = |worker, index| task(worker, index).map(ControlFlow::Continue);
+        assert!(scheduler.run_near(&homes, &task).unwrap_err().message().contains("task 40"));
     }
 }

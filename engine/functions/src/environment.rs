@@ -19,6 +19,7 @@ pub struct Environment {
     pub settings: Arc<BTreeMap<String, String>>,
     /// `None` sets no limit.
     pub string_budget: Option<Arc<dyn StringBudget>>,
+    pub host: Option<Arc<dyn HostAccess>>,
 }
 
 impl Environment {
@@ -27,6 +28,15 @@ impl Environment {
     pub fn for_planning() -> Self {
         Self { string_budget: Some(Arc::new(ShortStringsOnly)), ..Self::default() }
     }
+}
+
+/// The machine under the server.
+pub trait HostAccess: Debug + Send + Sync {
+    /// As JSON.
+    fn report(&self) -> String;
+
+    /// `None` if this host cannot run the probe.
+    fn cost(&self, probe: &str) -> Result<Option<f64>>;
 }
 
 /// Asked before a function builds a long string.

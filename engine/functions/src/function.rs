@@ -6,7 +6,8 @@ use serde::{Deserialize, Serialize};
 use crate::call::Call;
 use crate::definition::{Definition, Volatility};
 use crate::library::{
-    arrays, bits, comparison, extract, math, quoting, rounding, strings, system, time, time_format,
+    arrays, bits, comparison, extract, host, math, quoting, rounding, strings, system, time,
+    time_format,
 };
 use crate::{DateField, Environment, Signature};
 
@@ -180,6 +181,9 @@ functions! {
     BackendPid ["pg_backend_pid"] system::BACKEND_PID,
     TypeOf ["pg_typeof"] system::TYPE_OF,
     FormatType ["format_type"] system::FORMAT_TYPE,
+
+    HostReport ["firn_host"] host::REPORT,
+    HostCost ["firn_host_cost"] host::COST,
 }
 
 /// Finds the function for a call by its lower-case name, or for an operator by its symbol.

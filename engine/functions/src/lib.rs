@@ -21,6 +21,6 @@ pub use cast::cast;
 pub use coercion::{CastContext, can_cast, common_type};
 pub use date_field::DateField;
 pub use definition::Volatility;
-pub use environment::{Environment, StringBudget};
+pub use environment::{Environment, HostAccess, StringBudget};
 pub use function::{Function, resolve_function};
 pub use signature::Signature;

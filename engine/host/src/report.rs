@@ -84,7 +84,8 @@ fn can_place_memory(numa: &Numa) -> bool {
 impl Display for Report {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         let tuning = &self.tuning;
-        writeln!(f, "{}", self.host)?;
+        self.host.write_facts(f)?;
+        writeln!(f)?;
         line(f, "host tuning", Some(if tuning.enabled { "on" } else { "off" }))?;
         line(f, "threads", Some(tuning.threads))?;
         let limit = tuning.memory_limit_bytes.map(|bytes| size(bytes as u64));
@@ -104,9 +105,16 @@ impl Display for Report {
     }
 }
 
+/// The layers, on one line.
 impl Display for Host {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        line(f, "layers", self.stack(|_| true).as_deref().or(Some("bare metal")))?;
+        f.write_str(self.stack(|_| true).as_deref().unwrap_or("bare metal"))
+    }
+}
+
+impl Host {
+    fn write_facts(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        line(f, "layers", Some(self))?;
         line(f, "system", self.os.as_ref())?;
         line(f, "kernel", self.kernel.as_ref())?;
         line(f, "CPU", self.cpu.as_ref())?;

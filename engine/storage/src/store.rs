@@ -4,6 +4,7 @@ use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, OnceLock};
 
+use firn_host::Spin;
 use firn_types::{Oid, Result};
 use parking_lot::Mutex;
 use rpds::RedBlackTreeMapSync as Map;
@@ -78,6 +79,11 @@ impl Store {
     /// Lets the actions of foreign keys enforce check constraints. Only the first call counts.
     pub fn set_check_binder(&self, binder: CheckBinder) {
         self.check_binder.get_or_init(|| binder);
+    }
+
+    /// Lets a transaction spin before it sleeps for a lock. Only the first call counts.
+    pub fn allow_spinning(&self, spin: Spin) {
+        self.waits.allow_spinning(spin);
     }
 
     /// How many transactions are asleep until another lets go of a lock.

@@ -65,6 +65,8 @@ impl Connection {
     ) -> Result<Self> {
         let warn = |warning| client.notice(Severity::Warning, &warning);
         let string_budget = Arc::new(ChargedStrings(database.budget.clone()));
+        let cancel = Cancel::default();
+        let host = database.probes.for_connection(&cancel);
         Ok(Self {
             reply_gate: Arc::new(ReplyGate::new(Arc::clone(&database))),
             database,
@@ -80,9 +82,10 @@ impl Connection {
                 database: login.database.clone(),
                 process_id,
                 string_budget: Some(string_budget),
+                host: Some(host),
                 ..Environment::default()
             },
-            cancel: Cancel::default(),
+            cancel,
         })
     }
 

@@ -27,6 +27,10 @@ impl Source for ScanSource {
         self.scan.morsels()
     }
 
+    fn nodes(&self) -> Option<Vec<usize>> {
+        Some(self.scan.nodes())
+    }
+
     fn read(&self, worker: usize, morsel: usize, consume: BatchConsumer<'_>) -> Result<()> {
         let scratch = &mut self.scratch.lock(worker);
         self.scan.scan(morsel, scratch, &mut |vector| consume(std::ptr::from_ref(vector).cast()))

@@ -95,7 +95,8 @@ impl Executor {
         let _depth = Depth::enter()?;
         let mut worker = Worker::new(0, self, request);
         let mut frame = Frame::new(shape, &request.parameters[..procedure.arguments], &mut worker)?;
-        let run = AdaptiveRun::start(routine, parameters, request.mode, 1, needs.fan_out)?;
+        let run =
+            AdaptiveRun::start(routine, parameters, request.mode, self.clock, 1, needs.fan_out)?;
         // SAFETY: the function was generated for a frame of this shape, and the procedure keeps all
         // that its parameters point at.
         let status = unsafe { run.batch(&mut None, &mut worker, (&raw mut frame).cast(), 1.0) }?;

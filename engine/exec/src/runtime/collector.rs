@@ -89,6 +89,10 @@ impl Collector {
 }
 
 impl MorselObserver for Collector {
+    fn may_break(&self) -> bool {
+        matches!(self.retention, Retention::First(_))
+    }
+
     fn morsel_done(&self, worker: usize, sequence: Sequence) -> Result<ControlFlow<()>> {
         let writer = &mut *self.writers.lock(worker);
         writer.end_segment();

@@ -13,6 +13,11 @@ pub trait Source: Sync {
 
     fn morsels(&self) -> usize;
 
+    /// The NUMA node of each morsel, if that is known.
+    fn nodes(&self) -> Option<Vec<usize>> {
+        None
+    }
+
     /// Gives the address of each batch to `consume`. What is there is between the source and the
     /// code that was generated for it.
     fn read(&self, worker: usize, morsel: usize, consume: BatchConsumer<'_>) -> Result<()>;
@@ -40,6 +45,9 @@ impl Batch {
 pub type Sequence = (usize, usize);
 
 pub trait MorselObserver: Send + Sync {
+    /// Whether morsels must start in order, because only the first ones are needed.
+    fn may_break(&self) -> bool;
+
     /// Breaks once no later morsel is needed.
     fn morsel_done(&self, worker: usize, sequence: Sequence) -> Result<ControlFlow<()>>;
 }

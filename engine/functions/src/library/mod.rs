@@ -4,6 +4,7 @@ pub(crate) mod arrays;
 pub(crate) mod bits;
 pub(crate) mod comparison;
 pub(crate) mod extract;
+pub(crate) mod host;
 pub(crate) mod math;
 pub(crate) mod quoting;
 pub(crate) mod rounding;

@@ -28,7 +28,7 @@ impl Spin {
             if self == Self::NEVER || start.get_or_insert_with(Instant::now).elapsed() > self.0 {
                 return false;
             }
-            (0..8).for_each(|_| std::hint::spin_loop());
+            (0..16).for_each(|_| std::hint::spin_loop());
         }
         true
     }

@@ -93,6 +93,11 @@ impl Block {
         self.columns[column].summary()
     }
 
+    /// The NUMA node of the first column. One thread allocates them all, so it speaks for the rest.
+    pub fn node(&self) -> usize {
+        self.columns.first().map_or(0, |column| self.budget.node_of(column.data().values))
+    }
+
     /// Reads without the latch.
     ///
     /// # Safety

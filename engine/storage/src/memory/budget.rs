@@ -2,17 +2,21 @@
 
 use std::fmt;
 use std::ops::Range;
-use std::sync::Arc;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, mpsc};
 
+use firn_host::{Numa, Tuning};
 use firn_types::{Error, Result, SqlState};
 use parking_lot::Mutex;
 
-use super::pool::Pool;
+use super::pool::{Pool, Supply};
+use super::prefault;
 
 /// The pool may hold this much, or a quarter of what is in use if that is more.
 const MIN_POOL_BYTES: usize = 512 << 20;
+/// If memory is not to be kept: the most that glibc's `malloc` leaves at the top of its heap.
+const PLAIN_POOL_BYTES: usize = 64 << 20;
 
 /// A handle on the memory that tables and queries share. Past the limit, allocation fails with 53200.
 #[derive(Clone)]
@@ -22,6 +26,7 @@ struct Shared {
     limit_bytes: Option<usize>,
     used_bytes: AtomicUsize,
     pool: Mutex<Pool>,
+    keeps_memory: bool,
 }
 
 pub(super) struct Allocation {
@@ -31,11 +36,25 @@ pub(super) struct Allocation {
 
 impl MemoryBudget {
     pub fn new(limit_bytes: Option<usize>) -> Self {
-        Self(Arc::new(Shared {
-            limit_bytes,
-            used_bytes: AtomicUsize::new(0),
-            pool: Mutex::default(),
-        }))
+        let supply = Supply { huge_pages: true, numa: Numa::default() };
+        Self::around(Pool::new(supply, None), limit_bytes, true)
+    }
+
+    pub fn tuned(tuning: &Tuning) -> Self {
+        let supply = Supply { huge_pages: tuning.huge_pages, numa: tuning.numa.clone() };
+        let (orders, orders_taken) = mpsc::sync_channel(tuning.numa.nodes());
+        let pool = Pool::new(supply.clone(), tuning.prefault.then_some(orders));
+        let budget = Self::around(pool, tuning.memory_limit_bytes, tuning.keep_memory);
+        if tuning.prefault {
+            let shared = Arc::downgrade(&budget.0);
+            prefault::start(supply, orders_taken, move || shared.upgrade().map(Self));
+        }
+        budget
+    }
+
+    fn around(pool: Pool, limit_bytes: Option<usize>, keeps_memory: bool) -> Self {
+        let (used_bytes, pool) = (AtomicUsize::new(0), Mutex::new(pool));
+        Self(Arc::new(Shared { limit_bytes, used_bytes, pool, keeps_memory }))
     }
 
     pub fn limit_bytes(&self) -> Option<usize> {
@@ -91,10 +110,20 @@ impl MemoryBudget {
         pool.trim(self.pool_allowance_bytes());
     }
 
+    /// The NUMA node of a buffer's bytes.
+    pub(crate) fn node_of(&self, address: *const u8) -> usize {
+        self.0.pool.lock().node_of(address.addr())
+    }
+
+    /// Gives `work` the pool, and how many bytes it may hold.
+    pub(super) fn with_pool<T>(&self, work: impl FnOnce(&mut Pool, usize) -> T) -> T {
+        work(&mut self.0.pool.lock(), self.pool_allowance_bytes())
+    }
+
     fn pool_allowance_bytes(&self) -> usize {
         let used = self.used_bytes();
         let room = self.0.limit_bytes.map_or(usize::MAX, |limit| limit.saturating_sub(used));
-        MIN_POOL_BYTES.max(used / 4).min(room)
+        room.min(if self.0.keeps_memory { MIN_POOL_BYTES.max(used / 4) } else { PLAIN_POOL_BYTES })
     }
 
     #[cold]

@@ -6,6 +6,7 @@ use std::ptr::{self, NonNull};
 
 use nix::sys::mman::{self, MapFlags, MmapAdvise, ProtFlags};
 
+const PAGE_BYTES: usize = 4096;
 pub(super) const HUGE_PAGE_BYTES: usize = 2 << 20;
 
 /// The whole huge pages inside `range`.
@@ -14,15 +15,19 @@ pub(super) fn huge_pages_within(range: Range<usize>) -> Range<usize> {
 }
 
 /// Maps at least `bytes` of zeroed memory, aligned to huge pages, and exposes its provenance.
-pub(super) fn map(bytes: usize) -> Option<Range<usize>> {
+pub(super) fn map(bytes: usize, huge_pages: bool) -> Option<Range<usize>> {
     let bytes = bytes.checked_next_multiple_of(HUGE_PAGE_BYTES)?;
     let padded = NonZeroUsize::new(bytes.checked_add(HUGE_PAGE_BYTES)?)?;
     let access = ProtFlags::PROT_READ | ProtFlags::PROT_WRITE;
     // SAFETY: the kernel picks the address, so no existing mapping is replaced.
     let mapping =
         unsafe { mman::mmap_anonymous(None, padded, access, MapFlags::MAP_PRIVATE) }.ok()?;
-    // SAFETY: advice changes no contents. A kernel without huge pages refuses it, which is harmless.
-    let _ = unsafe { mman::madvise(mapping, padded.get(), MmapAdvise::MADV_HUGEPAGE) };
+    // The probe that forks must neither copy the tables' page tables nor write-protect their pages.
+    let advice = [Some(MmapAdvise::MADV_DONTFORK), huge_pages.then_some(MmapAdvise::MADV_HUGEPAGE)];
+    for advice in advice.into_iter().flatten() {
+        // SAFETY: it changes no contents. A kernel without huge pages refuses, which is harmless.
+        _ = unsafe { mman::madvise(mapping, padded.get(), advice) };
+    }
 
     // Linux maps downwards, so keeping the upper end makes successive mappings touch and merge.
     let start = mapping.as_ptr().expose_provenance();
@@ -34,6 +39,17 @@ pub(super) fn map(bytes: usize) -> Option<Range<usize>> {
         unmap(kept_end..end);
     }
     Some(kept_end - bytes..kept_end)
+}
+
+/// Takes the page faults of `range`.
+///
+/// # Safety
+/// `range` came from [`map`], and nothing uses it.
+pub(super) unsafe fn touch(range: Range<usize>) {
+    for address in range.step_by(PAGE_BYTES) {
+        // SAFETY: the caller's promise.
+        unsafe { ptr::with_exposed_provenance_mut::<u8>(address).write_volatile(0) };
+    }
 }
 
 /// Gives pages back, and tells whether the kernel took them.

@@ -3,11 +3,13 @@
 //! A transaction waits for one other at a time. So the waits form chains, and the one that would close
 //! a cycle fails at once.
 
+use std::sync::OnceLock;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::sync::atomic::{AtomicUsize, fence};
 use std::thread::{self, Thread};
 use std::time::{Duration, Instant};
 
+use firn_host::Spin;
 use firn_types::{Error, Result, SqlState};
 use parking_lot::Mutex;
 use rustc_hash::FxHashMap;
@@ -18,14 +20,16 @@ use crate::Cancel;
 /// How soon a waiter notices that it was cancelled.
 const CANCEL_POLL: Duration = Duration::from_millis(10);
 
-/// Most locks are held for less time than it takes to fall asleep and be woken.
-const SPIN_TIME: Duration = Duration::from_micros(20);
+/// Most locks are held for less time than it takes to fall asleep and be woken. One that is held
+/// for longer than this may wait for a client.
+const LONGEST_SPIN: Duration = Duration::from_micros(20);
 
 #[derive(Default)]
 pub(crate) struct Waits {
     /// By waiter. Locked before any latch.
     edges: Mutex<FxHashMap<Ticket, Edge>>,
     waiters: AtomicUsize,
+    spin: OnceLock<Spin>,
 }
 
 struct Edge {
@@ -34,6 +38,10 @@ struct Edge {
 }
 
 impl Waits {
+    pub fn allow_spinning(&self, spin: Spin) {
+        self.spin.get_or_init(|| Spin(spin.0.min(LONGEST_SPIN)));
+    }
+
     /// Returns once `holder` names nobody.
     pub fn wait(
         &self,
@@ -42,17 +50,14 @@ impl Waits {
         timeout: Option<Duration>,
         holder: &dyn Fn() -> Option<Ticket>,
     ) -> Result<()> {
-        let start = Instant::now();
-        while start.elapsed() < SPIN_TIME {
-            if holder().is_none() {
-                return Ok(());
-            }
-            (0..16).for_each(|_| std::hint::spin_loop());
+        if self.spin.get().is_some_and(|spin| spin.until(|| holder().is_none())) {
+            return Ok(());
         }
+        let deadline = timeout.map(|limit| Instant::now() + limit);
         // With the fence in `wake`: either the holder sees us counted, or we see its lock released.
         self.waiters.fetch_add(1, Relaxed);
         fence(SeqCst);
-        let outcome = self.sleep(waiter, cancel, timeout.map(|limit| start + limit), holder);
+        let outcome = self.sleep(waiter, cancel, deadline, holder);
         self.edges.lock().remove(&waiter);
         self.waiters.fetch_sub(1, Relaxed);
         outcome

@@ -111,6 +111,15 @@ impl TableScan {
         self.morsels.len()
     }
 
+    /// The NUMA node of each morsel.
+    pub fn nodes(&self) -> Vec<usize> {
+        let of_block = |morsels: &[Morsel]| {
+            let node = self.snapshot.blocks()[morsels[0].block].stored().node();
+            std::iter::repeat_n(node, morsels.len())
+        };
+        self.morsels.chunk_by(|left, right| left.block == right.block).flat_map(of_block).collect()
+    }
+
     /// The rows in all morsels, before restrictions.
     pub fn rows(&self) -> usize {
         self.morsels.iter().map(|morsel| morsel.rows.len()).sum()
