@@ -13,30 +13,48 @@ use crate::results::kibibyte_field;
 
 const SAMPLE_INTERVAL: Duration = Duration::from_millis(200);
 
+/// The highest reading of a gauge, which is read in the background until this is dropped.
+pub struct SampledPeak(Arc<Gauge>);
+
+struct Gauge {
+    read: Box<dyn Fn() -> u64 + Send + Sync>,
+    highest: AtomicU64,
+}
+
+impl SampledPeak {
+    pub fn start(read: impl Fn() -> u64 + Send + Sync + 'static) -> Self {
+        let gauge = Arc::new(Gauge { read: Box::new(read), highest: AtomicU64::new(0) });
+        let while_watched = Arc::downgrade(&gauge);
+        thread::spawn(move || {
+            loop {
+                thread::sleep(SAMPLE_INTERVAL);
+                let Some(gauge) = while_watched.upgrade() else { break };
+                Self(gauge).get();
+            }
+        });
+        Self(gauge)
+    }
+
+    pub fn get(&self) -> u64 {
+        let now = (self.0.read)();
+        self.0.highest.fetch_max(now, Ordering::Relaxed).max(now)
+    }
+}
+
 pub struct MemoryWatch {
     process_id: u32,
-    sampled_peak_bytes: Arc<AtomicU64>,
+    family: SampledPeak,
 }
 
 impl MemoryWatch {
     pub fn start(process_id: u32) -> Self {
-        let sampled_peak_bytes = Arc::new(AtomicU64::new(0));
-        let while_watched = Arc::downgrade(&sampled_peak_bytes);
-        thread::spawn(move || {
-            loop {
-                thread::sleep(SAMPLE_INTERVAL);
-                let Some(peak) = while_watched.upgrade() else { break };
-                peak.fetch_max(family_bytes(process_id), Ordering::Relaxed);
-            }
-        });
-        Self { process_id, sampled_peak_bytes }
+        Self { process_id, family: SampledPeak::start(move || family_bytes(process_id)) }
     }
 
     /// Gives `None` once the process has ended.
     pub fn peak_bytes(&self) -> Option<u64> {
         let own_peak = kibibyte_field(&status(self.process_id)?, "VmHWM")?;
-        let sampled_peak = self.sampled_peak_bytes.load(Ordering::Relaxed);
-        Some(own_peak.max(sampled_peak).max(family_bytes(self.process_id)))
+        Some(own_peak.max(self.family.get()))
     }
 }
 

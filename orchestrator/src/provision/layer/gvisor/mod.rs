@@ -1,25 +1,56 @@
-//! Layer `gvisor`.
+//! Layer `gvisor`: the container image in a sandbox of `runsc`, whose kernel runs in user space.
+//!
+//! `runsc` is run directly, so that nobody has to change Docker's configuration, or to have Docker.
 
-use anyhow::bail;
+mod bundle;
+mod cgroup;
+mod runtime;
+mod sandbox;
 
+use anyhow::Result;
+
+use self::bundle::Bundle;
+use self::runtime::Runtime;
+pub use self::sandbox::Leftover;
+use self::sandbox::Sandbox;
 use super::Layer;
+use super::container::payload::{self, Payload};
+use crate::network::Namespace;
+use crate::provision::engine::firn;
+use crate::provision::{Deployment, Resources, settings};
+use crate::scenario::Target;
 
 pub const LAYER: Layer = Layer {
     name: "gvisor",
     engines: &["firn", "postgres"],
     keys: &["cpus", "memory", "host_tuning", "image"],
     required_key: None,
-    check: |_| bail!("not built yet"),
-    deploy: |_| bail!("not built yet"),
+    check,
+    deploy,
 };
 
-/// Something that would outlive a crash of `firn`.
-#[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
-pub enum Leftover {}
+fn check(target: &Target) -> Result<String> {
+    let Runtime { version, platform, network } = Runtime::find()?;
+    payload::check(target)?;
+    Ok(format!("{version}, platform {platform}, network {network}"))
+}
 
-impl Leftover {
-    /// Succeeds if it is gone already, or was never made.
-    pub fn remove(&self) -> anyhow::Result<()> {
-        match *self {}
+fn deploy(resources: &Resources) -> Result<Deployment> {
+    let runtime = Runtime::find()?;
+    let mut payload = Payload::prepare(resources)?;
+    payload.settings.extend(settings([
+        ("runtime", runtime.version.clone()),
+        ("platform", runtime.platform.to_owned()),
+        ("network", runtime.network.to_owned()),
+    ]));
+    // A sandbox shows its quota as a number of processors, but never as fewer than two.
+    let Target { engine, cpus, host_tuning, .. } = resources.target;
+    if engine.name == firn::ENGINE.name && *cpus == Some(1) && *host_tuning != Some(false) {
+        payload.set("threads", "1".to_owned());
     }
+
+    let (link, namespace) = (resources.site.link()?, Namespace::new()?);
+    let port = link.plug(&namespace)?;
+    let sandbox = Sandbox::start(runtime, Bundle::of(&payload, namespace)?)?;
+    payload.attach(Box::new(sandbox), port.host.into(), Some(link.near()))
 }
