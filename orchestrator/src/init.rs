@@ -1,5 +1,5 @@
 //! The init of the `vm` and `metal` images. It is built with `firn`, which packs it into them.
 
-fn main() {
-    firn_init::main();
+fn main() -> std::process::ExitCode {
+    firn_init::main()
 }
