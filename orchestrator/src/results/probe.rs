@@ -27,8 +27,8 @@ pub const PROBES: [Probe; 9] = [
     Probe { name: "clock_read", title: "clock read", unit: NANOSECONDS },
     Probe { name: "fsync", title: "fsync", unit: MICROSECONDS },
     Probe { name: "memory_bandwidth", title: "memory bandwidth", unit: BYTES_A_SECOND },
-    Probe { name: "fork_small_pages", title: "fork, small pages", unit: MILLISECONDS },
-    Probe { name: "fork_huge_pages", title: "fork, huge pages", unit: MILLISECONDS },
+    Probe { name: "fork_small_pages", title: "fork with small pages", unit: MILLISECONDS },
+    Probe { name: "fork_huge_pages", title: "fork with huge pages", unit: MILLISECONDS },
 ];
 
 impl Probe {

@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 
 use crate::support::Sandbox;
 
-fn record() -> Value {
+pub fn record() -> Value {
     json!({
         "format_version": 1, "status": "complete", "started": "2026-01-02T03:04:05Z",
         "firn_version": "0.1.0", "scenario": {"name": "known"}, "images": {}, "host": {},
@@ -46,7 +46,7 @@ fn known_run() -> (Value, Vec<Value>) {
     (record, samples)
 }
 
-fn folder(record: &Value, samples: &[Value]) -> Sandbox {
+pub fn folder(record: &Value, samples: &[Value]) -> Sandbox {
     let sandbox = Sandbox::new();
     sandbox.write("run/run.json", record.to_string());
     sandbox.write(
@@ -116,8 +116,12 @@ fn users_text_stays_text() {
     }]);
     record["checks"]["cases"] =
         json!([checks(MARKUP, "Q2", json!({"kind": "error", "detail": MARKUP, "sql": MARKUP}))]);
-    let mut samples = [MARKUP, "\u{1B}[2J", MARKUP].map(|target| sample(target, MARKUP, 1.0, "ms"));
+    record["targets"][0]["host"] = json!({MARKUP: [MARKUP]});
+    record["images"] = json!({MARKUP: MARKUP});
+    let mut samples =
+        [MARKUP, "\u{1B}[2J", MARKUP, MARKUP].map(|target| sample(target, MARKUP, 1.0, "ms"));
     samples[2]["workload"] = "../outside".into();
+    samples[3]["layer"] = MARKUP.into();
 
     let sandbox = folder(&record, &samples);
     assert!(!sandbox.firn(&["report", "run"]).exits(0).stdout.contains('\u{1B}'));

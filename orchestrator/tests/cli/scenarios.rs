@@ -45,6 +45,9 @@ fn a_filled_in_scenario_reads_back_as_itself() {
 fn the_shipped_scenarios_are_valid() {
     for entry in fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/../scenarios")).unwrap() {
         let path = entry.unwrap().path();
+        if path.is_dir() {
+            continue;
+        }
         assert_eq!(
             checked(fs::read(&path).unwrap())["name"],
             path.file_stem().unwrap().to_str().unwrap()
@@ -82,6 +85,31 @@ fn a_mistake_names_its_line_and_its_remedy() {
         (target("{engine: firn, memory: 8}"), "line 4: `memory` must be a size"),
         (target("{engine: hyper, name: firn}"), "line 4: two targets are named `firn`"),
         (target("{engine: hyper, url: 'postgres://127.0.0.1'}"), "line 4: `url` goes only with"),
+        (
+            target("engine: duckdb\n    layer: vm"),
+            "line 5: duckdb does not run on layer `vm`, only on native",
+        ),
+        (
+            target("engine: firn\n    cpu_model: max"),
+            "line 5: `cpu_model` does not go with layer `native`, only with vm",
+        ),
+        (
+            target("{engine: hyper, host_tuning: off}"),
+            "`host_tuning` goes only with `engine: firn`",
+        ),
+        (target("{engine: postgres, layer: container, image: x}"), "`image` goes only with"),
+        (
+            target("{engine: firn, layer: metal}"),
+            "line 4: a target on layer `metal` needs `address`",
+        ),
+        (target("{engine: firn, layer: metal, address: 'db:pg'}"), "`address` must be HOST or"),
+        (target("{engine: firn, layer: remote, ssh: -v}"), "line 4: `ssh` must be [USER@]HOST"),
+        (
+            workload("tpch:\n      layers: [vm]"),
+            "line 4: the scenario has no target on layer `vm`, only native",
+        ),
+        (workload("tpcc: {networks: wan}"), "the scenario has no network `wan`, only local"),
+        (workload("host: {layer: [native]}"), "unknown key `layer`; the nearest is `layers`"),
         (workload("tcph:\n      scale: 1"), "line 3: unknown workload `tcph`"),
         (workload("tpch:\n      scael: 1"), "line 4: unknown key `scael`; the nearest is `scale`"),
         (workload("tpch:\n    scale: 1"), "line 4: `scale` stands beside `tpch`; indent it"),
@@ -104,11 +132,49 @@ fn a_mistake_names_its_line_and_its_remedy() {
 }
 
 #[test]
+fn only_the_cells_that_run_must_be_possible() {
+    let scenario = |workload: &str| {
+        format!(
+            "targets: [{{engine: firn, layer: vm}}, {{engine: duckdb}}]\n\
+             networks: [local, wan]\nworkloads: [{workload}]"
+        )
+    };
+    for (workload, message) in [
+        ("tpch", "line 3: duckdb cannot run `tpch` on network `wan`"),
+        ("host: {networks: [local]}", "line 3: duckdb cannot run `host`: it has no probes"),
+        ("tpch: {engines: [duckdb], layers: [vm]}", "line 3: no target has both"),
+    ] {
+        let sandbox = Sandbox::with_scenario(scenario(workload));
+        sandbox.firn(&["check", "scenario.yaml"]).exits(2).says(message);
+    }
+    let filled =
+        checked(scenario("tpch: {networks: local}, tpcc: {layers: [VM]}, host: {engines: [firn]}"));
+    assert_eq!(filled["workloads"][0]["tpch"]["networks"], json!(["local"]));
+    assert_eq!(filled["workloads"][1]["tpcc"]["layers"], json!(["vm"]));
+    assert_eq!(filled["workloads"][2], json!({"host": {"engines": ["firn"]}}));
+    assert_eq!(checked(filled.to_string()), filled);
+}
+
+#[test]
+fn an_image_is_found_from_the_scenario_and_not_from_the_working_folder() {
+    let sandbox = Sandbox::new();
+    let target = "{engine: firn, layer: container, image: images/old}";
+    sandbox.write("nightly/scenario.yaml", format!("targets: [{target}]\n{WORKLOADS}"));
+    let filled = sandbox.firn(&["check", "nightly/scenario.yaml"]).exits(0).stdout;
+    let expected = sandbox.path("nightly").canonicalize().unwrap().join("images/old");
+    assert_eq!(checked(filled)["targets"][0]["image"], json!(expected));
+}
+
+#[test]
 fn a_mistake_never_shows_a_password() {
     for target in [
         "postgres://ann:secret@127.0.0.1/shop",
         "{engine: 'postgres://ann:secret@127.0.0.1/shop'}",
         "{engine: postgres, url: 'mysql://ann:secret@127.0.0.1/shop'}",
+        "{engine: firn, layer: metal, address: 'ann:secret@127.0.0.1'}",
+        "{engine: firn, layer: metal, address: 'postgres://ann:secret@127.0.0.1/shop'}",
+        "{engine: firn, layer: remote, ssh: 'ann:secret@127.0.0.1'}",
+        "{engine: firn, layer: remote, ssh: 'ssh://ann:secret@127.0.0.1'}",
         "{engine: postgres, url:postgres://ann:secret@127.0.0.1/shop}",
     ] {
         let sandbox = Sandbox::with_scenario(format!("{WORKLOADS}targets:\n  - {target}"));

@@ -25,8 +25,8 @@ const PALETTE: [RGBColor; 10] = [
     RGBColor(0xd5, 0x5e, 0x00),
     RGBColor(0x56, 0xb4, 0xe9),
     RGBColor(0x55, 0x55, 0x55),
-    RGBColor(0x88, 0x22, 0x55),
     RGBColor(0x99, 0x99, 0x33),
+    RGBColor(0x88, 0x22, 0x55),
     RGBColor(0x33, 0x22, 0x88),
 ];
 
@@ -162,6 +162,17 @@ impl LogAxis {
         let ticks =
             (first..=last).filter(|index| index % step == 0).map(|index| round[index]).collect();
         Some(Self { ticks, values: round[first]..round[last], pixels })
+    }
+
+    /// Holds 1, and has finer steps where a few percent are all there is to see.
+    pub fn around_ratios(ratios: impl Iterator<Item = f64>, pixels: Range<i32>) -> Option<Self> {
+        let (ratios, near) = (Vec::from_iter(ratios), 0.8..1.25);
+        ratios.first()?;
+        if ratios.iter().all(|ratio| near.contains(ratio)) {
+            Some(Self { ticks: vec![0.8, 0.9, 0.95, 1.0, 1.05, 1.1, 1.25], values: near, pixels })
+        } else {
+            Self::around(ratios.into_iter().chain([1.0]), pixels)
+        }
     }
 
     pub fn x(&self, value: f64) -> i32 {

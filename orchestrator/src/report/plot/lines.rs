@@ -126,8 +126,10 @@ pub fn speed_up(title: &str, curves: &[Curve]) -> Result<Option<String>> {
             canvas.line((x(base), speeds.at(1.0)), (x(most), end), Pen(MUTED, 1))?;
             canvas.text("ideal", (right + 4, end), Anchor::Left, MUTED)?;
         }
-        for Curve { position, points, .. } in curves {
-            let at = |threads, speed_up| (x(threads), speeds.at(speed_up));
+        for (index, Curve { position, points, .. }) in curves.iter().enumerate() {
+            // Side by side, or equal speed-ups would hide each other.
+            let shift = MARGIN * (2 * index as i32 + 1 - curves.len() as i32) / curves.len() as i32;
+            let at = |threads, speed_up| (x(threads) + shift, speeds.at(speed_up));
             for &(threads, Estimate { value, low, high }) in points {
                 canvas.line(at(threads, low), at(threads, high), Pen(colour(*position), 1))?;
                 canvas.marker(*position, at(threads, value))?;

@@ -193,9 +193,10 @@ fn dots(
     const LANE_HEIGHT: i32 = 6;
     let even = (!sign.is_empty()).then_some(1.0);
     let estimates = lanes.iter().flat_map(|(_, estimates)| estimates).flatten();
-    let values = estimates.flat_map(|it| [it.low, it.high].into_iter().chain(even));
+    let values = estimates.flat_map(|it| [it.low, it.high]);
     let left = label_column(comparison.cases.iter().copied());
-    let Some(axis) = LogAxis::around(values, left..WIDE - 2 * MARGIN) else { return Ok(None) };
+    let around = if even.is_some() { LogAxis::around_ratios } else { LogAxis::around };
+    let Some(axis) = around(values, left..WIDE - 2 * MARGIN) else { return Ok(None) };
     let legend = Legend::of(lanes.iter().map(|(entrant, _)| *entrant), left);
     let (top, count) = (legend.bottom(), lanes.len() as i32);
     let height = (LANE_HEIGHT * count + 10).max(LINE_HEIGHT);

@@ -28,8 +28,8 @@ impl RatioBars<'_> {
         let bars = || groups().flat_map(|group| &group.bars);
         let left = label_column(bars().map(|(target, _)| target.label.as_str())) + MARGIN;
         let right = WIDE - FIGURE_COLUMN;
-        let values = bars().flat_map(|(_, it)| [it.estimate.low, it.estimate.high, 1.0]);
-        let Some(axis) = LogAxis::around(values, left..right) else { return Ok(None) };
+        let values = bars().flat_map(|(_, it)| [it.estimate.low, it.estimate.high]);
+        let Some(axis) = LogAxis::around_ratios(values, left..right) else { return Ok(None) };
         let top = TITLE_HEIGHT + 4;
         let bottom =
             top + groups().count() as i32 * LINE_HEIGHT + bars().count() as i32 * ROW_HEIGHT;

@@ -4,6 +4,7 @@ use anyhow::Result;
 
 use super::{Contest, ContestTable, Study, Wording, by_subject};
 use crate::report::comparison::Entrant;
+use crate::report::findings::listed;
 use crate::report::plot::{Plot, RatioBars, RatioGroup};
 use crate::report::ratio::Ratio;
 use crate::report::table::Entry;
@@ -13,7 +14,8 @@ const LIMITS: [&str; 3] = ["cpus", "memory", "host_tuning"];
 
 pub fn study(contests: &[Contest]) -> Result<Option<Study>> {
     let costs = contests.iter().flat_map(|contest| {
-        costs(contest).map(move |(entrant, cost)| (&entrant.target.label, contest, cost))
+        let worded = costs(contest).filter(|(entrant, _)| has_most_threads(contest, entrant));
+        worded.map(move |(entrant, cost)| (subject(contest, entrant), contest, cost))
     });
     let subjects = by_subject(costs);
     if subjects.is_empty() {
@@ -44,6 +46,28 @@ fn costs<'a>(contest: &'a Contest) -> impl Iterator<Item = (&'a Entrant<'a>, Rat
     })
 }
 
+/// Of targets that differ only in their threads, one is enough for the findings.
+fn has_most_threads(contest: &Contest, entrant: &Entrant) -> bool {
+    let mut others = contest.entrants().iter().map(|other| other.target);
+    !others.any(|it| it.cpus > entrant.target.cpus && it.differs_only_in(entrant.target, "cpus"))
+}
+
+/// What sets an entrant apart from its native one, besides the layer.
+fn confounders(contest: &Contest, entrant: &Entrant) -> Vec<String> {
+    let Some(native) = contest.comparison.native_of(entrant) else { return Vec::new() };
+    let differences = entrant.target.differences(native.target);
+    let limits = differences.iter().filter(|key| LIMITS.contains(key));
+    let machine = entrant.target.is_elsewhere().then(|| "another machine".to_owned());
+    machine.into_iter().chain(limits.map(|key| format!("other {key}"))).collect()
+}
+
+fn subject(contest: &Contest, entrant: &Entrant) -> String {
+    match confounders(contest, entrant).as_slice() {
+        [] => entrant.target.label.clone(),
+        others => format!("{}, with {},", entrant.target.label, listed(others)),
+    }
+}
+
 fn add_row(table: &mut ContestTable, contest: &Contest, entrant: &Entrant) {
     let target = entrant.target;
     let mut remarks = contest.remarks(&[entrant]);
@@ -53,11 +77,8 @@ fn add_row(table: &mut ContestTable, contest: &Contest, entrant: &Entrant) {
         if contest.comparison.natives(target.engine).count() > 1 {
             remarks.push(format!("against {}", native.target.name));
         }
-        let differences = target.differences(native.target);
-        let limits = differences.iter().filter(|key| LIMITS.contains(key));
-        remarks.extend(limits.map(|key| format!("other {key}")));
-        remarks.extend(target.is_elsewhere().then(|| "another machine".to_owned()));
     }
+    remarks.extend(confounders(contest, entrant));
     table.add(contest, vec![Entry::name(&target.label), contest.result(entrant), cost], &remarks);
 }
 
