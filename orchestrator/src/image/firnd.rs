@@ -31,6 +31,6 @@ impl Firnd {
     /// That of the checkout, if this is the `firnd` that was built with `firn`.
     pub fn commit(&self) -> Option<String> {
         let beside_firn = crate::provision::engine::firn::locate().ok()?.canonicalize().ok()?;
-        (self.path == beside_firn).then(|| None)?
+        (self.path == beside_firn).then(crate::results::commit)?
     }
 }

@@ -30,7 +30,6 @@ pub use self::command::Command;
 use self::firnd::Firnd;
 pub use self::manifest::{Manifest, Versions};
 pub use self::oci::Container;
-pub use crate::cache::cache_folder;
 use crate::console::Stage;
 use crate::exit::BadInput;
 use crate::provision::engine;
@@ -103,7 +102,7 @@ pub fn check_available(kind: Kind) -> Result<()> {
     tool::require("strip", "binutils")?;
     match kind {
         Kind::Container => tool::require("ldd", "libc-bin"),
-        Kind::Vm | Kind::Metal => Ok(()),
+        Kind::Vm | Kind::Metal => system::check_available(kind),
         Kind::Deb => tool::require("dpkg-shlibdeps", "dpkg-dev"),
     }
 }

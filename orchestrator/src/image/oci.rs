@@ -38,9 +38,6 @@ pub struct Container {
     /// The name that loading gives it. No other image has the same.
     #[serde(skip)]
     pub reference: String,
-    /// The digest of its configuration, which is Docker's image ID.
-    #[serde(skip)]
-    pub id: String,
     /// `UID:GID`
     pub user: String,
     /// Each is `NAME=VALUE`.
@@ -54,8 +51,7 @@ impl Container {
         let manifest = docker_manifest(archive)?;
         let mut image: Value = serde_json::from_reader(member(archive, &manifest.config)?)?;
         let [reference] = manifest.repo_tags;
-        let id = digest::of_reader(member(archive, &manifest.config)?)?;
-        Ok(Self { reference, id, ..serde_json::from_value(image["config"].take())? })
+        Ok(Self { reference, ..serde_json::from_value(image["config"].take())? })
     }
 }
 
@@ -89,9 +85,13 @@ pub fn write(tree: &Tree, config: &Value, name: &str, version: &str, out: &Path)
     let manifest_digest = digest::of_bytes(&manifest);
 
     let version = version.replace(|c: char| !c.is_ascii_alphanumeric() && c != '.', "-");
-    let reference = format!("{name}:{version}-{}", digest::short(&image_digest));
+    // A full name means the same to every run-time, and is never looked up in a public registry.
+    let reference = format!("localhost/{name}:{version}-{}", digest::short(&image_digest));
     let mut listed = descriptor("manifest.v1+json", &manifest_digest, manifest.len() as u64);
-    listed["annotations"] = json!({"org.opencontainers.image.ref.name": reference});
+    listed["annotations"] = json!({
+        "org.opencontainers.image.ref.name": reference,
+        "io.containerd.image.name": reference,
+    });
     let index = json!({
         "schemaVersion": 2,
         "mediaType": format!("{MEDIA}.index.v1+json"),

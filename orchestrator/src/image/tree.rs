@@ -4,9 +4,8 @@
 //! belongs to root unless said otherwise, and a later entry replaces an earlier one.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::fs::{self, File, Permissions};
+use std::fs::{self, File};
 use std::io::{self, Read, Write};
-use std::os::unix::fs::{PermissionsExt, symlink};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
@@ -146,25 +145,6 @@ impl Tree {
             append(&mut archive, path, entry).with_context(|| format!("cannot pack /{path}"))?;
         }
         Ok(archive.into_inner()?.flush()?)
-    }
-
-    /// Writes the tree into an empty folder. All of it belongs to the user who does so.
-    pub fn unpack(&self, folder: &Path) -> Result<()> {
-        for (path, entry) in self.iter() {
-            let path = folder.join(path);
-            match &entry.node {
-                Node::Folder => fs::create_dir(&path)?,
-                Node::File(contents) => {
-                    io::copy(&mut contents.open()?, &mut File::create_new(&path)?)?;
-                }
-                Node::Link(target) => {
-                    symlink(target, &path)?;
-                    continue;
-                }
-            }
-            fs::set_permissions(&path, Permissions::from_mode(entry.mode))?;
-        }
-        Ok(())
     }
 
     fn insert(&mut self, path: &str, mode: u32, node: Node) {

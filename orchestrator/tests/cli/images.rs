@@ -142,7 +142,8 @@ fn docker_runs_the_container_only_with_a_password_and_finds_it_healthy() {
     let sandbox = Sandbox::new();
     let docker = |arguments: &[&str]| run(&sandbox, "docker", arguments);
     let built = build(&sandbox, "container").exits(0);
-    let image = built.stdout.split_whitespace().find(|word| word.starts_with("firn:0")).unwrap();
+    let image =
+        built.stdout.split_whitespace().find(|word| word.starts_with("localhost/")).unwrap();
     let was_loaded = docker(&["image", "inspect", image]).code == Some(0);
     docker(&["load", "--input", "out/image.tar"]).exits(0).says(image);
     let untag = ["rmi", image];
