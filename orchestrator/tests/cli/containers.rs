@@ -5,6 +5,7 @@ use std::path::Path;
 use std::process::{Child, Command};
 
 use nix::sys::signal::{Signal, kill};
+use nix::unistd::{Pid, Uid};
 use postgres::error::SqlState;
 use postgres::{Client, NoTls};
 use serde_json::{Value, json};
@@ -148,7 +149,7 @@ fn both_engines_answer_right_in_sandboxes() {
 
 #[test]
 fn a_container_is_confined_and_a_crash_removes_it_and_nothing_else() {
-    if lacks_layer("container") {
+    if lacks_layer("container") || (!Uid::effective().is_root() && skip("it needs root")) {
         return;
     }
     let target = "{engine: firn, layer: container, memory: 1GiB}";
@@ -242,7 +243,7 @@ fn committed_data_survives_a_kill_and_a_change_of_image() {
         } else {
             for id in cgroup_members(&sandbox_name(&sandbox)).unwrap().lines() {
                 // Some die with the others.
-                let _ = kill(nix::unistd::Pid::from_raw(id.parse().unwrap()), Signal::SIGKILL);
+                let _ = kill(Pid::from_raw(id.parse().unwrap()), Signal::SIGKILL);
             }
         }
         wait_until("the keeper's end", || appliance()["pid"].is_null());

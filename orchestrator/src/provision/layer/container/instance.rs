@@ -72,7 +72,18 @@ impl Container {
         let process_id = container.state()?.pid.and_then(|id| u32::try_from(id).ok());
         container.process =
             process_id.filter(|&id| is_in(id, &created.id)).map(|id| (id, MemoryWatch::start(id)));
+        if has_network {
+            container.drop_default_route();
+        }
         Ok(container)
+    }
+
+    /// Docker before version 25 sets one even on an internal network, and relies on its firewall.
+    /// Only root can remove it, so for other users that firewall has to do.
+    fn drop_default_route(&self) {
+        if let Some((id, _)) = self.process {
+            let _ = Namespace::of_process(id).and_then(|it| it.ip("route flush exact 0.0.0.0/0"));
+        }
     }
 
     /// On its own network.
