@@ -13,6 +13,7 @@ pub const DATA_LABEL: &str = "firn-data";
 pub const UNFINISHED: &[u8; 32] = b"firn is formatting this disk, 1\n";
 
 pub const MIB: u64 = 1 << 20;
+const PAGE_BYTES: usize = 4096;
 /// Reaches to the end of ISO 9660's first volume descriptor.
 const HEAD_BYTES: usize = 34 << 10;
 
@@ -78,16 +79,15 @@ fn is_label(field: &[u8], label: &str) -> bool {
 /// Whether the disk reads as zeros. Reading all of a large one would take hours, so it is judged by
 /// its two ends, where partition tables, file systems and RAID keep their headers, and by samples.
 pub fn is_blank(device: &File, bytes: u64) -> io::Result<bool> {
-    /// Aligned, for a device that was opened to bypass the page cache.
-    #[repr(align(4096))]
-    struct Chunk([u8; MIB as usize]);
-
-    let mut chunk = Box::new(Chunk([0; _]));
+    // The buffer is aligned, for a device that was opened to bypass the page cache.
+    let mut buffer = vec![0; MIB as usize + PAGE_BYTES];
+    let padding = buffer.as_ptr().align_offset(PAGE_BYTES);
+    let chunk = &mut buffer[padding..];
     let zeros = vec![0; MIB as usize];
     for start in sampled_chunks(bytes.div_ceil(MIB)).map(|index| index * MIB) {
         let length = MIB.min(bytes - start) as usize;
-        device.read_exact_at(&mut chunk.0[..length], start)?;
-        if chunk.0[..length] != zeros[..length] {
+        device.read_exact_at(&mut chunk[..length], start)?;
+        if chunk[..length] != zeros[..length] {
             return Ok(false);
         }
     }

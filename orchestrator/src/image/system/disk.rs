@@ -39,7 +39,7 @@ pub fn write(path: &Path, packages: &Packages, kernel: &[u8], initramfs: &[u8]) 
         ("vmlinuz", kernel),
         ("initramfs", initramfs),
     ];
-    let boot_bytes = kernel.len() + initramfs.len() + SPARE_BOOT_BYTES;
+    let boot_bytes = fat::QUICK_VOLUME_BYTES.max(kernel.len() + initramfs.len() + SPARE_BOOT_BYTES);
     let boot = fat::volume(BOOT_LABEL, boot_bytes.next_multiple_of(MIB as usize), &boot_files)?;
     let seed_files = [("user-data", USER_DATA.as_bytes()), ("meta-data", &[][..])];
     let settings = fat::volume(SEED_LABEL, SETTINGS_BYTES, &seed_files)?;

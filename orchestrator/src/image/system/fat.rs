@@ -4,6 +4,11 @@ use std::io::{self, Cursor, Write};
 
 use fatfs::{Date, DateTime, FileSystem, FormatVolumeOptions, FsOptions, Time, TimeProvider};
 
+/// A boot loader reads cluster by cluster, so large ones are quicker.
+const LARGE_CLUSTER_BYTES: u32 = 16 << 10;
+/// From here on, large clusters are many enough for FAT16, which all firmware reads.
+pub const QUICK_VOLUME_BYTES: usize = 72 << 20;
+
 /// Stands still at [`crate::image::EPOCH`].
 #[derive(Debug)]
 struct StoppedClock;
@@ -27,7 +32,10 @@ pub fn volume(label: &str, bytes: usize, files: &[(&str, &[u8])]) -> io::Result<
     padded[..label.len()].copy_from_slice(label.as_bytes());
     let serial = label.bytes().fold(0, |serial: u32, byte| serial.rotate_left(5) ^ u32::from(byte));
     let mut image = vec![0; bytes];
-    let options = FormatVolumeOptions::new().volume_label(padded).volume_id(serial);
+    let mut options = FormatVolumeOptions::new().volume_label(padded).volume_id(serial);
+    if bytes >= QUICK_VOLUME_BYTES {
+        options = options.bytes_per_cluster(LARGE_CLUSTER_BYTES);
+    }
     fatfs::format_volume(Cursor::new(&mut image[..]), options)?;
 
     let options = FsOptions::new().time_provider(&StoppedClock);
