@@ -12,6 +12,7 @@ use std::time::{Duration, Instant};
 
 use firn_host::Clock;
 use firn_ir::{CompileError, Effort, Interpreter, MachineCode, Parameters, Routine};
+use firn_storage::memory;
 use firn_types::{Error, Result};
 
 use crate::ExecutionMode;
@@ -30,6 +31,7 @@ const INTERPRETED_SECONDS_PER_ROW: f64 = 100e-9;
 /// LLVM cannot be interrupted, so it gets no function that would keep it for seconds.
 const MAX_QUICK_INSTRUCTIONS: usize = 50_000;
 const MAX_FULL_INSTRUCTIONS: usize = 5_000;
+const LLVM_BYTES_PER_INSTRUCTION: usize = 2048;
 
 /// What the workers of one pipeline share.
 pub struct AdaptiveRun<'a> {
@@ -168,7 +170,11 @@ impl<'a> AdaptiveRun<'a> {
 
     fn timed(&self, compile: impl FnOnce() -> Result<(), CompileError>) -> Result<()> {
         let started = Instant::now();
-        compile().map_err(|error| Error::internal(error.to_string()))?;
+        // Without the memory, the interpreter carries on.
+        let bytes = self.routine.function().instructions() * LLVM_BYTES_PER_INSTRUCTION;
+        memory::if_spare(bytes, compile)
+            .unwrap_or(Ok(()))
+            .map_err(|error| Error::internal(error.to_string()))?;
         self.compile_nanos.fetch_add(started.elapsed().as_nanos() as u64, Relaxed);
         Ok(())
     }

@@ -51,6 +51,8 @@ use scheduler::Scheduler;
 
 /// Room for some thousands of pipelines, in about 50 MB.
 const CODE_CACHE_INSTRUCTIONS: usize = 500_000;
+/// An instruction and its code take about 128 bytes, so the cache gets a thirtieth of the limit.
+const LIMIT_BYTES_PER_CACHED_INSTRUCTION: usize = 4096;
 
 /// The worker threads and the code cache, shared by all connections.
 pub struct Executor {
@@ -114,7 +116,9 @@ pub struct Outcome {
 impl Executor {
     /// One query runs on at most `tuning.threads` threads, the caller's among them.
     pub fn new(tuning: &Tuning, budget: MemoryBudget) -> Self {
-        let cache = CodeCache::new(CODE_CACHE_INSTRUCTIONS);
+        let affordable =
+            budget.limit_bytes().unwrap_or(usize::MAX) / LIMIT_BYTES_PER_CACHED_INSTRUCTION;
+        let cache = CodeCache::new(CODE_CACHE_INSTRUCTIONS.min(affordable));
         Self { scheduler: Scheduler::new(tuning), cache, budget, clock: tuning.clock }
     }
 

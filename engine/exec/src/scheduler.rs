@@ -12,6 +12,7 @@ use std::thread::{self, JoinHandle, Thread};
 
 use firn_host::{Numa, Spin, Tuning};
 use firn_storage::Workers;
+use firn_storage::memory::Account;
 use firn_types::{Error, Result};
 use parking_lot::{Condvar, Mutex};
 
@@ -51,6 +52,7 @@ struct Job {
     tasks: Tasks,
     helpers: AtomicUsize,
     submitter: Thread,
+    account: Option<Account>,
     /// The error of the lowest task that failed.
     failure: Mutex<Option<(usize, Error)>>,
 }
@@ -101,6 +103,7 @@ impl Scheduler {
             tasks,
             helpers: AtomicUsize::new(0),
             submitter: thread::current(),
+            account: Account::current(),
             failure: Mutex::new(None),
         });
         self.pool.queue.lock().jobs.push(job.clone());
@@ -141,7 +144,7 @@ impl Pool {
     fn serve(&self, worker: usize) {
         self.numa.bind_thread(self.numa.node_of_worker(worker));
         while let Some(job) = self.join_job() {
-            job.work(worker, &self.numa);
+            Account::pay_for(job.account.as_ref(), || job.work(worker, &self.numa));
             if job.helpers.fetch_sub(1, Ordering::Release) == 1 {
                 job.submitter.unpark();
             }

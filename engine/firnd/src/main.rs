@@ -1,5 +1,6 @@
 //! The Firn database server.
 
+mod allocator;
 mod health;
 mod host;
 mod options;
@@ -12,7 +13,7 @@ use std::io::Write;
 use options::{Command, Options};
 
 #[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+static ALLOCATOR: allocator::Allocator = allocator::Allocator;
 
 fn main() {
     tracing_subscriber::fmt()

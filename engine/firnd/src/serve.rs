@@ -14,7 +14,7 @@ use nix::sys::signal::{SigSet, Signal};
 use tracing::{info, warn};
 
 use crate::options::Options;
-use crate::{exit, host, systemd};
+use crate::{allocator, exit, host, systemd};
 
 /// How long sessions get to end. Supervisors kill after ten seconds or more.
 const PATIENCE: Duration = Duration::from_secs(2);
@@ -96,6 +96,7 @@ fn configure(options: &Options) -> Config {
     let host = Host::detect();
     let tuning = host::tune(&host, options);
     info!("{}", host::summary(&host, &tuning));
+    allocator::configure(&tuning);
     Config { tuning, allowed_files: options.allow_files.clone(), data_folder: options.data.clone() }
 }
 

@@ -7,6 +7,9 @@ use crate::{CastContext, can_cast};
 /// For the types that [`can_cast`] allows.
 pub fn cast<'a>(value: Value<'a>, from: Type, to: Type, context: CastContext) -> Result<Value<'a>> {
     if to.is_string() && !value.is_null() {
+        if let (Value::Array(array), Some(element)) = (&value, from.element()) {
+            array.ask_room_for_text(element)?;
+        }
         let text = match value {
             Value::Text(text) => text,
             Value::Boolean(true) => "true".into(),

@@ -11,6 +11,8 @@ use crate::folder::{FORMAT_VERSION, NamedFile};
 
 const MAGIC: [u8; 4] = *b"FIRN";
 pub(crate) const HEADER_BYTES: usize = 48;
+/// A frame that has held a long row does not keep the memory.
+const MOST_KEPT_BYTES: usize = 6 << 20;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Kind {
@@ -55,6 +57,9 @@ impl Frame {
 
     pub fn clear(&mut self) {
         self.bytes.truncate(HEADER_BYTES);
+        if self.bytes.capacity() > MOST_KEPT_BYTES {
+            self.bytes.shrink_to_fit();
+        }
         self.padding = 0;
     }
 

@@ -84,7 +84,9 @@ pub(crate) fn read(
 
 impl Recovered {
     fn replay(&mut self, last: u64, apply: &mut dyn FnMut(&[u8]) -> Result<()>) -> Result<()> {
-        let mut parts = HashMap::<u64, Vec<Vec<u8>>>::new();
+        // The batches with each transaction's parts. Those could be as large as the memory, so they
+        // are read again once their commit is found.
+        let mut parts = HashMap::<u64, Vec<Position>>::new();
         let mut file = self.segments.open(self.end.segment)?;
         while self.end.index <= last {
             let at = self.end;
@@ -97,14 +99,19 @@ impl Recovered {
                 let malformed = || file.damaged(at.offset, "a record is of no known form");
                 match Record::take(&mut rest).ok_or_else(malformed)? {
                     (Record::Note, body) => apply(body)?,
-                    (Record::Part { transaction }, body) => {
+                    (Record::Part { transaction }, _) => {
                         self.last_transaction = self.last_transaction.max(transaction);
-                        parts.entry(transaction).or_default().push(body.to_vec());
+                        let batches = parts.entry(transaction).or_default();
+                        if batches.last() != Some(&at) {
+                            batches.push(at);
+                        }
                     }
                     (Record::Commit { timestamp, transaction }, body) => {
                         let earlier = parts.remove(&transaction).unwrap_or_default();
                         if timestamp > self.checkpoint.timestamp {
-                            earlier.into_iter().try_for_each(|part| apply(&part))?;
+                            for batch in earlier {
+                                self.replay_parts(batch, transaction, apply)?;
+                            }
                             apply(body)?;
                             self.last_timestamp = timestamp;
                         }
@@ -116,6 +123,25 @@ impl Recovered {
             self.last_batch = Some((at, header, batch));
             if self.end.segment != at.segment {
                 file = self.segments.open(self.end.segment)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn replay_parts(
+        &self,
+        at: Position,
+        of_transaction: u64,
+        apply: &mut dyn FnMut(&[u8]) -> Result<()>,
+    ) -> Result<()> {
+        let file = self.segments.open(at.segment)?;
+        let (_, batch) = Frame::read(&file, at.offset)?.ok_or_else(|| {
+            file.damaged(at.offset, "a batch has changed since it was first read")
+        })?;
+        let mut rest = batch.payload();
+        while let Some((record, body)) = Record::take(&mut rest) {
+            if matches!(record, Record::Part { transaction } if transaction == of_transaction) {
+                apply(body)?;
             }
         }
         Ok(())

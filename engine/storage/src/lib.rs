@@ -8,7 +8,7 @@ mod catalog;
 mod foreign_keys;
 mod index;
 mod lock_wait;
-mod memory;
+pub mod memory;
 mod mvcc;
 pub mod redo;
 pub mod scan;

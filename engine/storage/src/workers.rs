@@ -73,7 +73,7 @@ impl Cancel {
         self.0.store(false, Ordering::Relaxed);
     }
 
-    /// Fails with 57014 once cancelled.
+    /// Fails with 57014 once cancelled, and with 53200 if the statement has outgrown the memory limit.
     #[inline]
     pub fn check(&self) -> Result<()> {
         if self.0.load(Ordering::Relaxed) {
@@ -82,6 +82,6 @@ impl Cancel {
                 "canceling statement due to user request",
             ));
         }
-        Ok(())
+        crate::memory::check()
     }
 }

@@ -8,7 +8,7 @@ use std::fmt;
 
 use memchr::memmem::Finder;
 
-use crate::{Error, Result, SqlState};
+use crate::{Error, Result, SqlState, room};
 
 #[derive(Clone)]
 pub struct LikePattern {
@@ -42,6 +42,8 @@ const MAX_SEGMENTS: usize = 10_000;
 
 impl LikePattern {
     pub fn new(pattern: &str, escape: Option<char>) -> Result<Self> {
+        // It is kept as text, as segments, and as what those are cut from.
+        room::ask(3 * pattern.len())?;
         let mut closed = Vec::new();
         let mut open = Vec::new();
         let mut characters = pattern.chars();

@@ -14,6 +14,7 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 
+use firn_db::memory::Account;
 use firn_db::{Connection, Prepared};
 use firn_types::{Error, Oid, Result, SqlState, Type};
 use pgwire::messages::data::{NoData, ParameterDescription};
@@ -22,6 +23,7 @@ use pgwire::messages::response::EmptyQueryResponse;
 use rustc_hash::FxHashMap;
 
 use crate::frontend::{Bind, Formats, Request, Target, kind};
+use crate::input::Input;
 use crate::output::Output;
 use crate::peer::Peer;
 use crate::portal::Portal;
@@ -46,9 +48,10 @@ impl<'a> Conversation<'a> {
     }
 
     /// Returns when the client says goodbye. An error is one that ends the connection.
-    pub fn run(mut self) -> Result<()> {
+    pub fn run(mut self, account: &Account) -> Result<()> {
+        let outcome = Account::pay_for(Some(account), || self.answer_all(account));
         // A stopping server interrupts whatever is under way, and is then the true cause.
-        self.answer_all().or_else(|error| self.check_server().and(Err(error)))
+        outcome.or_else(|error| self.check_server().and(Err(error)))
     }
 
     fn check_server(&self) -> Result<()> {
@@ -59,7 +62,7 @@ impl<'a> Conversation<'a> {
         Ok(())
     }
 
-    fn answer_all(&mut self) -> Result<()> {
+    fn answer_all(&mut self, account: &Account) -> Result<()> {
         self.report_ready();
         let (mut skip_to_sync, mut replies_are_due) = (false, true);
         let mut body = Vec::new();
@@ -78,11 +81,12 @@ impl<'a> Conversation<'a> {
                 _ if skip_to_sync => continue,
                 _ => {}
             }
-            self.peer.input.body_into(&mut body)?;
             let transactions_ended = self.connection.transactions_ended();
             let ends_exchange = matches!(kind, kind::QUERY | kind::SYNC | kind::FUNCTION_CALL);
 
-            let result = Request::decode(kind, &body).and_then(|request| self.answer(request));
+            let received = self.peer.input.body_into(&mut body);
+            let result = received.and_then(|()| self.answer(Request::decode(kind, &body)?));
+            Input::recycle(&mut body);
             if let Some(failure) = self.peer.input.failure() {
                 return Err(failure.clone());
             }
@@ -94,6 +98,7 @@ impl<'a> Conversation<'a> {
             }
             if self.connection.transactions_ended() != transactions_ended {
                 self.portals.clear();
+                account.start_over();
             }
 
             if ends_exchange {

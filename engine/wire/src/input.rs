@@ -5,7 +5,7 @@ use std::net::TcpStream;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use firn_db::Cancel;
+use firn_db::{Cancel, memory};
 use firn_types::{Error, Result, SqlState};
 
 use crate::frontend::{invalid_kind, kind, violation};
@@ -126,11 +126,21 @@ impl Input {
         Ok(body)
     }
 
-    /// Like [`body`](Self::body), into a buffer that is used again and again.
+    /// Like [`body`](Self::body), into an empty buffer that is used again and again. If the memory
+    /// limit refuses it, the next message can still be read.
     pub fn body_into(&mut self, body: &mut Vec<u8>) -> Result<()> {
+        if self.unread_bytes > BUFFER_BYTES {
+            // Whatever it holds is copied at least once more.
+            memory::expect(2 * self.unread_bytes)?;
+            body.reserve_exact(self.unread_bytes);
+            memory::check()?;
+        }
+        self.copy_body(body)
+    }
+
+    pub fn recycle(body: &mut Vec<u8>) {
         body.clear();
         body.shrink_to(BUFFER_BYTES);
-        self.copy_body(body)
     }
 
     /// Whether the whole of the next message has arrived, so that reading it cannot wait.

@@ -6,7 +6,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use bytes::BytesMut;
-use firn_db::{Cancel, Column, ReplyGate, ResultSet, Severity, Tag, TransactionStatus};
+use firn_db::{Cancel, Column, ReplyGate, ResultSet, Severity, Tag, TransactionStatus, memory};
 use firn_types::{Error, Result, SqlState, Type, Value};
 use pgwire::messages::Message;
 use pgwire::messages::data::{FieldDescription, MESSAGE_TYPE_BYTE_DATA_ROW, RowDescription};
@@ -19,8 +19,7 @@ use crate::frontend::{Format, Formats};
 use crate::input::connection_lost;
 
 const FLUSH_BYTES: usize = 64 << 10;
-/// The buffer is not charged to the budget, so a longer row is measured first and then sent a value
-/// at a time.
+/// A longer row is measured first and then sent a value at a time, which takes less memory.
 const MAX_GATHERED_ROW_BYTES: usize = 1 << 20;
 
 /// Sending never fails by itself: the next flush reports what went wrong, and so does every later
@@ -44,6 +43,9 @@ impl Output {
         match message.encode(&mut self.scratch) {
             Ok(()) => self.pending.extend_from_slice(&self.scratch),
             Err(error) => self.failure = Some(Error::internal(error.to_string())),
+        }
+        if self.scratch.capacity() > FLUSH_BYTES {
+            self.scratch = BytesMut::new();
         }
     }
 
@@ -168,6 +170,10 @@ impl Output {
         self.start_row(0, count);
         let out = &mut self.pending;
         for field in fields {
+            if is_long(&field) {
+                out.truncate(start);
+                return false;
+            }
             write_field(field, out);
             if out.len() - start > MAX_GATHERED_ROW_BYTES {
                 out.truncate(start);
@@ -204,11 +210,30 @@ fn write_field((value, ty, format): Field<'_>, out: &mut Vec<u8>) {
     out[start..][..4].copy_from_slice(&length.to_be_bytes());
 }
 
+#[inline]
+fn is_long(field: &Field<'_>) -> bool {
+    match &field.0 {
+        Value::Text(text) => text.len() > MAX_GATHERED_ROW_BYTES,
+        Value::Array(_) => ask_room(field).is_err(),
+        _ => false,
+    }
+}
+
+/// Fails unless there is memory to write the value out.
+fn ask_room((value, ty, _): &Field<'_>) -> Result<()> {
+    match (value, ty.element()) {
+        (Value::Text(text), _) => memory::expect(text.len()),
+        (Value::Array(array), Some(element)) => array.ask_room_for_text(element),
+        _ => Ok(()),
+    }
+}
+
 /// The length that a row's message states.
 fn measure_row<'a>(fields: impl Iterator<Item = Field<'a>>, cancel: &Cancel) -> Result<i32> {
     let (mut length, mut encoded) = (size_of::<i32>() + size_of::<i16>(), Vec::new());
     for field in fields {
         cancel.check()?;
+        ask_room(&field)?;
         encoded.clear();
         write_field(field, &mut encoded);
         length += encoded.len();
@@ -240,5 +265,13 @@ fn report(severity: &str, error: &Error) -> Vec<(u8, String)> {
         (b'W', error.context()),
     ];
     // A zero byte in quoted input would end its field early.
-    fields.into_iter().filter_map(|(code, text)| Some((code, text?.replace('\0', "\\0")))).collect()
+    let clean = |text| affordable(text).replace('\0', "\\0");
+    fields.into_iter().filter_map(|(code, text)| Some((code, clean(text?)))).collect()
+}
+
+/// A report may quote a long value, and is copied thrice on its way out. Its start is better than
+/// nothing.
+fn affordable(text: &str) -> &str {
+    let fits = text.len() <= FLUSH_BYTES || memory::expect(3 * text.len()).is_ok();
+    if fits { text } else { &text[..text.floor_char_boundary(FLUSH_BYTES)] }
 }

@@ -20,7 +20,8 @@ use crate::scram::Verifier;
 use crate::startup::{self, Opening};
 
 const START_UP_TIMEOUT: Duration = Duration::from_secs(60);
-const HANG_UP_CHECK_INTERVAL: Duration = Duration::from_secs(1);
+/// How often to look for clients that have hung up, and at the memory.
+const ROUND_INTERVAL: Duration = Duration::from_secs(1);
 const INTERRUPT_INTERVAL: Duration = Duration::from_millis(5);
 const ACCEPT_RETRY_DELAY: Duration = Duration::from_millis(100);
 /// More than may log in, so that a full server still hears cancel requests.
@@ -78,10 +79,11 @@ impl Server {
             }
         })?;
         let shared = Arc::clone(&server.shared);
-        thread::Builder::new().name("hang-ups".into()).spawn(move || {
+        thread::Builder::new().name("rounds".into()).spawn(move || {
             loop {
-                thread::sleep(HANG_UP_CHECK_INTERVAL);
+                thread::sleep(ROUND_INTERVAL);
                 shared.registry.cancel_abandoned();
+                shared.database.get().inspect(|database| database.review_memory());
             }
         })?;
         Ok(server)
@@ -169,11 +171,12 @@ impl Shared {
         peer.input.start_up_done()?;
         peer.output.send(Authentication::Ok);
 
+        let account = database.open_account()?;
         let mut connection = database.connect(&login, peer)?;
         let key = registration.insert(self.registry.add(&connection, stream)?).key;
         peer.output.settings(connection.take_setting_changes());
         peer.output.send(BackendKeyData::new(key.process_id, SecretKey::I32(key.secret)));
-        Conversation::new(peer, connection, &self.is_stopping).run()
+        Conversation::new(peer, connection, &self.is_stopping).run(&account)
     }
 }
 

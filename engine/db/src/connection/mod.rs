@@ -16,6 +16,7 @@ use std::sync::Arc;
 use firn_exec::{Request, panic_error};
 use firn_functions::{Environment, StringBudget};
 use firn_sql::ParsedStatement;
+use firn_storage::memory::Purpose;
 use firn_storage::{Cancel, MemoryBudget, Reservation};
 use firn_types::{Error, Result, SqlState, Type, Value};
 use parking_lot::Mutex;
@@ -162,6 +163,9 @@ impl Connection {
             if this.prepared.contains_key(name) {
                 let message = format!("prepared statement \"{name}\" already exists");
                 return Err(Error::new(SqlState::DUPLICATE_PREPARED_STATEMENT, message));
+            }
+            if !name.is_empty() {
+                this.database.budget.with_purpose(Purpose::Session).admit(0)?;
             }
             this.prepared.insert(name.to_owned(), Arc::new(prepared));
             Ok(())

@@ -15,6 +15,8 @@ const MAX_ROW_BYTES: usize = 128 << 20;
 /// Very wide rows fill a block by its bytes before they fill it by their number.
 const FULL_CHUNK_BYTES: usize = 32 << 20;
 const FULL_WINDOW_BYTES: usize = 96 << 20;
+/// Two windows are in memory at a time, and a small memory limit should still be mostly for tables.
+const WINDOWS_IN_LIMIT: usize = 32;
 /// Small enough that what was read is still in the cache when it is cut.
 const READ_BYTES: usize = 128 << 10;
 
@@ -41,6 +43,7 @@ pub struct ChunkReader<'a> {
     surplus: Vec<u8>,
     /// The next chunk will be about as long as the latest.
     expected_bytes: usize,
+    full_window_bytes: usize,
     is_finished: bool,
     table: &'a str,
     budget: &'a MemoryBudget,
@@ -62,6 +65,9 @@ impl<'a> ChunkReader<'a> {
             expects_header: options.header != Header::Absent,
             surplus: Vec::new(),
             expected_bytes: 0,
+            full_window_bytes: budget.limit_bytes().map_or(FULL_WINDOW_BYTES, |limit| {
+                (limit / WINDOWS_IN_LIMIT).clamp(READ_BYTES, FULL_WINDOW_BYTES)
+            }),
             is_finished: false,
             table,
             budget,
@@ -77,7 +83,10 @@ impl<'a> ChunkReader<'a> {
     pub fn read_window(&mut self, max_chunks: usize) -> Result<Vec<Chunk>> {
         let mut window = Vec::new();
         let mut window_bytes = 0;
-        while !self.is_finished && window.len() < max_chunks && window_bytes < FULL_WINDOW_BYTES {
+        while !self.is_finished
+            && window.len() < max_chunks
+            && window_bytes < self.full_window_bytes
+        {
             let chunk = self.read_chunk()?;
             window_bytes += chunk.bytes.len;
             window.push(chunk);
@@ -106,7 +115,7 @@ impl<'a> ChunkReader<'a> {
 
     /// Adds rows to `chunk`, and keeps `end` at the end of the last.
     fn fill(&mut self, chunk: &mut Chunk, end: &mut usize) -> Result<()> {
-        while chunk.rows.len() < BLOCK_ROWS && *end < FULL_CHUNK_BYTES {
+        while chunk.rows.len() < BLOCK_ROWS && *end < FULL_CHUNK_BYTES.min(self.full_window_bytes) {
             let first_line = self.cutter.line() + 1;
             let pending = &chunk.bytes.as_slice()[*end..];
             let cut = self.cutter.cut(pending, self.input_has_ended);

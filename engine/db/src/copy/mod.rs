@@ -27,6 +27,7 @@ use std::{panic, thread};
 use firn_functions::Environment;
 use firn_sql::CopyFrom;
 use firn_sql::plan::Expr;
+use firn_storage::memory::{Account, Purpose};
 use firn_storage::{BlockBuilder, Cancel, Cancellable, MemoryBudget, Transaction, Workers};
 use firn_types::{Error, Result, SqlState, Value};
 use parking_lot::Mutex;
@@ -69,7 +70,8 @@ pub(crate) fn load(
 ) -> Result<Loaded> {
     copy.options.validate()?;
     let table = transaction.catalog().table(copy.table)?.clone();
-    let converter = Converter::new(&table, copy, rules, budget, cancel)?;
+    let for_blocks = budget.with_purpose(Purpose::Tables);
+    let converter = Converter::new(&table, copy, rules, &for_blocks, cancel)?;
     let reader = ChunkReader::new(input, &table.name, &copy.options, budget, cancel);
     let rows = convert_all(reader, &converter, workers).and_then(|(blocks, lines)| {
         let locate =
@@ -120,11 +122,12 @@ fn in_parallel<A: Send, B>(
     elsewhere: impl FnOnce() -> A + Send,
     here: impl FnOnce() -> B,
 ) -> Result<(A, B)> {
+    let account = Account::current();
     thread::scope(|scope| {
         let other = thread::Builder::new()
             .name("copy".to_owned())
             .stack_size(crate::STACK_BYTES)
-            .spawn_scoped(scope, elsewhere)
+            .spawn_scoped(scope, || Account::pay_for(account.as_ref(), elsewhere))
             .map_err(|error| {
                 Error::new(
                     SqlState::INSUFFICIENT_RESOURCES,

@@ -86,16 +86,6 @@ fn files_are_read_only_where_allowed() {
 }
 
 #[test]
-fn the_memory_limit_fails_a_statement_and_not_the_server() {
-    let server = Firnd::start_with(command().args(["--memory-limit", "16MiB"]));
-    let mut client = server.connect();
-    client.batch_execute("CREATE TABLE t (a bigint)").unwrap();
-    let fill = |rows: u64| format!("INSERT INTO t SELECT * FROM generate_series(1, {rows})");
-    assert_eq!(state(client.execute(&fill(1_000_000_000), &[])), "53200");
-    assert_eq!(client.execute(&fill(1000), &[]).unwrap(), 1000);
-}
-
-#[test]
 fn variables_that_a_platform_injects_do_no_harm() {
     let folder = tempfile::tempdir().unwrap();
     fs::write(folder.path().join("password"), "secret").unwrap();

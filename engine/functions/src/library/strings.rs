@@ -30,10 +30,10 @@ pub(crate) const OCTET_LENGTH: Definition = Definition::new(MEASURE, |call| {
 });
 
 pub(crate) const LOWER: Definition =
-    Definition::new(MAP, |call| Ok(call.text(0)?.to_ascii_lowercase().into()));
+    Definition::new(MAP, |call| Ok(text_to_copy(call)?.to_ascii_lowercase().into()));
 
 pub(crate) const UPPER: Definition =
-    Definition::new(MAP, |call| Ok(call.text(0)?.to_ascii_uppercase().into()));
+    Definition::new(MAP, |call| Ok(text_to_copy(call)?.to_ascii_uppercase().into()));
 
 pub(crate) const INITCAP: Definition = Definition::new(MAP, |call| {
     let mut in_word = false;
@@ -41,7 +41,7 @@ pub(crate) const INITCAP: Definition = Definition::new(MAP, |call| {
         true => c.to_ascii_lowercase(),
         false => c.to_ascii_uppercase(),
     };
-    Ok(call.text(0)?.chars().map(recase).collect::<String>().into())
+    Ok(text_to_copy(call)?.chars().map(recase).collect::<String>().into())
 });
 
 pub(crate) const SUBSTRING: Definition =
@@ -143,9 +143,8 @@ pub(crate) const REPLACE: Definition = Definition::new(SUBSTITUTE, |call| {
     if from.is_empty() {
         return call.slice(|text| text);
     }
-    if to.len() > from.len() {
-        call.make_room(text.len() + text.matches(from).count() * (to.len() - from.len()))?;
-    }
+    let growth = to.len().saturating_sub(from.len());
+    call.make_room(text.len() + if growth > 0 { text.matches(from).count() * growth } else { 0 })?;
     Ok(text.replace(from, to).into())
 });
 
@@ -156,8 +155,10 @@ pub(crate) const TRANSLATE: Definition = Definition::new(SUBSTITUTE, |call| {
         mapping.entry(source).or_insert(targets.next());
     }
     let translate = |c: char| mapping.get(&c).copied().unwrap_or(Some(c));
-    let translated: String = call.text(0)?.chars().filter_map(translate).collect();
-    call.make_room(translated.len())?;
+    let mut translated = String::new();
+    for character in call.text(0)?.chars().filter_map(translate) {
+        call.append(&mut translated, character.encode_utf8(&mut [0; 4]))?;
+    }
     Ok(translated.into())
 });
 
@@ -182,7 +183,7 @@ pub(crate) const REPEAT: Definition = Definition::new(WITH_COUNT, |call| {
 });
 
 pub(crate) const REVERSE: Definition =
-    Definition::new(MAP, |call| Ok(call.text(0)?.chars().rev().collect::<String>().into()));
+    Definition::new(MAP, |call| Ok(text_to_copy(call)?.chars().rev().collect::<String>().into()));
 
 /// One operand is a string, and the other is cast to one.
 pub(crate) const CONCATENATE: Definition = Definition::generic(
@@ -243,6 +244,12 @@ pub(crate) const CHR: Definition = Definition::new(&[(&[Integer], Text)], |call|
 
 pub(crate) const MD5: Definition =
     Definition::new(MAP, |call| Ok(format!("{:x}", Md5::digest(call.text(0)?)).into()));
+
+/// The first argument, with room for a result as long.
+fn text_to_copy<'call>(call: &Call<'call, '_>) -> Result<&'call str> {
+    let text = call.text(0)?;
+    call.make_room(text.len()).map(|()| text)
+}
 
 pub(super) fn length(text: &str) -> i64 {
     text.chars().count() as i64

@@ -13,6 +13,7 @@ use inkwell::attributes::{Attribute, AttributeLoc};
 use inkwell::context::Context;
 use inkwell::passes::PassBuilderOptions;
 use inkwell::targets::{CodeModel, InitializationConfig, RelocMode, Target, TargetMachine};
+use parking_lot::Mutex;
 
 use crate::{Function, Parameters};
 pub use effort::Effort;
@@ -86,13 +87,13 @@ impl MachineCode {
         if cfg!(debug_assertions) {
             module.verify().map_err(CompileError::new)?;
         }
-        PASS_TARGET.with(|target| {
-            let passes = if quick { QUICK_PASSES } else { FULL_PASSES };
-            let target = target.as_ref().map_err(Clone::clone)?;
-            module
-                .run_passes(passes, target, PassBuilderOptions::create())
-                .map_err(CompileError::new)
-        })?;
+        let spare = PASS_TARGETS.lock().pop();
+        let target =
+            spare.map_or_else(|| target_machine(OptimizationLevel::Less).map(PassTarget), Ok)?;
+        let passes = if quick { QUICK_PASSES } else { FULL_PASSES };
+        let outcome = module.run_passes(passes, &target.0, PassBuilderOptions::create());
+        PASS_TARGETS.lock().push(target);
+        outcome.map_err(CompileError::new)?;
 
         let allocator = SectionAllocator::default();
         let engine = module
@@ -123,10 +124,14 @@ impl MachineCode {
     }
 }
 
-thread_local! {
-    /// What the passes ask about the CPU. It takes longer to set up than they take to run.
-    static PASS_TARGET: Result<TargetMachine, CompileError> = target_machine(OptimizationLevel::Less);
-}
+/// What the passes ask about the CPU. It takes longer to set up than they take to run.
+struct PassTarget(TargetMachine);
+
+// SAFETY: a target machine belongs to no thread or context, and one thread at a time has this one.
+unsafe impl Send for PassTarget {}
+
+/// Those that are not in use. At a megabyte each, every session cannot keep its own.
+static PASS_TARGETS: Mutex<Vec<PassTarget>> = Mutex::new(Vec::new());
 
 fn target_machine(level: OptimizationLevel) -> Result<TargetMachine, CompileError> {
     let triple = TargetMachine::get_default_triple();

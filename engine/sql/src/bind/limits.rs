@@ -28,7 +28,7 @@ impl Limits {
     pub fn spend(&mut self, nodes: usize) -> Result<()> {
         self.nodes += nodes;
         if self.nodes <= MAX_NODES {
-            return Ok(());
+            return firn_storage::memory::check();
         }
         Err(Error::new(SqlState::STATEMENT_TOO_COMPLEX, "statement is too complex")
             .with_detail(format!("It expands to more than {MAX_NODES} expressions and columns.")))

@@ -26,6 +26,7 @@ pub(super) struct Postgres {
 
 impl Postgres {
     fn reach(&self, parser: &Parser) {
+        crate::interrupt::check_memory();
         self.furthest.set(self.furthest.get().max(parser.peek_token_ref().span.into()));
     }
 

@@ -23,8 +23,10 @@ pub(crate) mod write;
 
 use std::sync::Arc;
 
+use firn_storage::memory;
 use firn_types::{Error, Result, SqlState};
 
+use crate::interrupt::within_memory;
 use crate::statement::Statement;
 use dialect::Postgres;
 use reader::Reader;
@@ -84,6 +86,7 @@ pub fn parse(sql: &str) -> Result<Vec<ParsedStatement>> {
     read(sql, |reader| {
         let mut statements = Vec::new();
         while reader.skip_to_statement() {
+            memory::check()?;
             let start = reader.next_number();
             let first_word = reader.peek_word(0).to_ascii_lowercase().into();
             let highest_parameter = reader.highest_parameter();
@@ -116,11 +119,15 @@ pub(crate) fn parse_name(text: &str) -> Result<syntax::Name> {
 }
 
 fn read<T>(sql: &str, rule: impl FnOnce(&mut Reader) -> Result<T>) -> Result<T> {
-    let dialect = Postgres::default();
-    let (tokens, source) = tokens::tokenize(sql, &dialect)?;
-    let source = Arc::new(source);
-    with_stack_for(tokens.len(), || rule(&mut Reader::new(&dialect, tokens, Arc::clone(&source))))
+    within_memory(|| {
+        let dialect = Postgres::default();
+        let (tokens, source) = tokens::tokenize(sql, &dialect)?;
+        let source = Arc::new(source);
+        with_stack_for(tokens.len(), || {
+            rule(&mut Reader::new(&dialect, tokens, Arc::clone(&source)))
+        })
         .map_err(|error| source.locate(error))
+    })
 }
 
 /// `sqlparser` builds `a OR b OR ...` in a loop, as a tree as deep as the chain is long, and

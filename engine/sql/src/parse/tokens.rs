@@ -12,8 +12,9 @@ use sqlparser::tokenizer::{Location, Span, Token, TokenWithSpan, Tokenizer, Toke
 
 use super::dialect::Postgres;
 use super::keywords::{self, Class};
+use crate::interrupt::check_memory;
 
-/// Tokens and trees take about a hundred times the memory of their text, outside any budget.
+/// Tokens and trees take about a hundred times the memory of their text.
 const MAX_TEXT_BYTES: usize = 32 << 20;
 const MAX_TOKENS: usize = 4_000_000;
 /// The tree of a `SELECT` or `VALUES` is as large as that of this many other tokens.
@@ -101,11 +102,18 @@ pub(super) fn tokenize(sql: &str, dialect: &Postgres) -> Result<(Vec<TokenWithSp
         return Err(too_long());
     }
     let mut raw = Vec::new();
-    let outcome = Tokenizer::new(dialect, sql).tokenize_with_location_into_buf(&mut raw);
+    let outcome = Tokenizer::new(dialect, sql).tokenize_with_location_into_buf_with_mapper(
+        &mut raw,
+        |token| {
+            check_memory();
+            token
+        },
+    );
     let mut cursor = Cursor { text: sql, offset: 0, location: Location::new(1, 1) };
     let mut stream =
         Stream { text: sql, tokens: Vec::new(), bytes: Vec::new(), weight: 0, fetches: Vec::new() };
     for TokenWithSpan { token, span } in raw {
+        check_memory();
         let start = cursor.offset;
         stream.accept(token, start..cursor.advance_to(span.end))?;
     }

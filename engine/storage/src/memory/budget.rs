@@ -1,4 +1,14 @@
 //! The one limit on memory, and the pool behind it.
+//!
+//! In a server the limit covers the process. What is in use is then the sum of three parts:
+//!
+//! ```text
+//! reserved   buffers and reservations     asked for beforehand, and refused there
+//! heap       the global allocator's       seen afterwards, and refused at the next check
+//! overhead   whatever else is resident    measured whenever the other two have grown by a step
+//! ```
+//!
+//! Nothing is refused before all that is free has gone back to the kernel.
 
 use std::fmt;
 use std::ops::Range;
@@ -10,8 +20,10 @@ use firn_host::{Numa, Tuning};
 use firn_types::{Error, Result, SqlState};
 use parking_lot::Mutex;
 
+use super::limit::{Limit, Purpose};
 use super::pool::{Pool, Supply};
-use super::prefault;
+use super::process::Process;
+use super::{account, heap, prefault};
 
 /// The pool may hold this much, or a quarter of what is in use if that is more.
 const MIN_POOL_BYTES: usize = 512 << 20;
@@ -20,11 +32,19 @@ const PLAIN_POOL_BYTES: usize = 64 << 20;
 
 /// A handle on the memory that tables and queries share. Past the limit, allocation fails with 53200.
 #[derive(Clone)]
-pub struct MemoryBudget(Arc<Shared>);
+pub struct MemoryBudget {
+    shared: Arc<Shared>,
+    purpose: Purpose,
+}
 
 struct Shared {
-    limit_bytes: Option<usize>,
-    used_bytes: AtomicUsize,
+    limit: Option<Limit>,
+    process: Option<&'static Process>,
+    reserved_bytes: AtomicUsize,
+    overhead_bytes: AtomicUsize,
+    overdraft_bytes: AtomicUsize,
+    /// The reserved and heap bytes at which to measure the overhead again.
+    measure_at_bytes: AtomicUsize,
     pool: Mutex<Pool>,
     keeps_memory: bool,
 }
@@ -46,47 +66,108 @@ impl MemoryBudget {
         let pool = Pool::new(supply.clone(), tuning.prefault.then_some(orders));
         let budget = Self::around(pool, tuning.memory_limit_bytes, tuning.keep_memory);
         if tuning.prefault {
-            let shared = Arc::downgrade(&budget.0);
-            prefault::start(supply, orders_taken, move || shared.upgrade().map(Self));
+            let (shared, purpose) = (Arc::downgrade(&budget.shared), budget.purpose);
+            let upgrade = move || Some(Self { shared: shared.upgrade()?, purpose });
+            prefault::start(supply, orders_taken, upgrade);
         }
         budget
     }
 
     fn around(pool: Pool, limit_bytes: Option<usize>, keeps_memory: bool) -> Self {
-        let (used_bytes, pool) = (AtomicUsize::new(0), Mutex::new(pool));
-        Self(Arc::new(Shared { limit_bytes, used_bytes, pool, keeps_memory }))
+        let shared = Shared {
+            limit: limit_bytes.map(Limit::new),
+            process: limit_bytes.and(Process::covered()),
+            reserved_bytes: 0.into(),
+            overhead_bytes: 0.into(),
+            overdraft_bytes: 0.into(),
+            measure_at_bytes: 0.into(),
+            pool: Mutex::new(pool),
+            keeps_memory,
+        };
+        Self { shared: Arc::new(shared), purpose: Purpose::Statement }
+    }
+
+    /// Another handle on the same memory.
+    #[must_use]
+    pub fn with_purpose(&self, purpose: Purpose) -> Self {
+        Self { shared: Arc::clone(&self.shared), purpose }
     }
 
     pub fn limit_bytes(&self) -> Option<usize> {
-        self.0.limit_bytes
+        self.shared.limit.map(|limit| limit.bytes)
     }
 
-    /// What live buffers take.
+    /// What counts against the limit.
     pub fn used_bytes(&self) -> usize {
-        self.0.used_bytes.load(Relaxed)
+        self.counted_bytes() + self.shared.overhead_bytes.load(Relaxed)
     }
 
     /// Free memory kept for reuse. It never makes an allocation fail.
     pub fn pooled_bytes(&self) -> usize {
-        self.0.pool.lock().free_bytes()
+        self.shared.pool.lock().free_bytes()
     }
 
-    pub(crate) fn charge(&self, bytes: usize) -> Result<()> {
-        let limit = self.0.limit_bytes.unwrap_or(usize::MAX);
-        let add = |used: usize| used.checked_add(bytes).filter(|&total| total <= limit);
-        match self.0.used_bytes.fetch_update(Relaxed, Relaxed, add) {
-            Ok(_) => Ok(()),
-            Err(_) => Err(self.refusal(bytes)),
+    /// Fails unless there is room for `bytes` more. It does not hold the room.
+    #[inline]
+    pub fn admit(&self, bytes: usize) -> Result<()> {
+        let Some(limit) = self.shared.limit else { return Ok(()) };
+        let counted = self.counted_bytes().saturating_add(bytes);
+        let used = counted.saturating_add(self.shared.overhead_bytes.load(Relaxed));
+        let is_due = self.is_measurement_due(counted, limit);
+        if !is_due && (used <= limit.common_bytes() || used <= self.ceiling_bytes(limit, bytes)) {
+            return Ok(());
+        }
+        self.admit_after_measuring(limit, bytes)
+    }
+
+    /// Takes note of memory that has come or gone without being counted.
+    pub fn review(&self) {
+        if let Some(limit) = self.shared.limit {
+            self.measure(limit, 0, limit.bytes);
         }
     }
 
+    /// Raises the limit by `bytes` until the next call, for work that must not fail.
+    pub(crate) fn allow_overdraft(&self, bytes: usize) {
+        self.shared.overdraft_bytes.store(bytes, Relaxed);
+    }
+
+    /// For `bytes` that the caller is about to put on the heap, where they may be counted anyway.
+    pub(crate) fn charge(&self, bytes: usize) -> Result<()> {
+        if self.shared.process.is_some() { self.admit(bytes) } else { self.reserve(bytes) }
+    }
+
     pub(crate) fn refund(&self, bytes: usize) {
-        self.0.used_bytes.fetch_sub(bytes, Relaxed);
+        if self.shared.process.is_none() {
+            self.unreserve(bytes);
+        }
+    }
+
+    pub(super) fn reserve(&self, bytes: usize) -> Result<()> {
+        let reserved = &self.shared.reserved_bytes;
+        loop {
+            let before = reserved.load(Relaxed);
+            self.admit(bytes)?;
+            let after = before.checked_add(bytes).ok_or_else(|| self.refusal(bytes))?;
+            if reserved.compare_exchange(before, after, Relaxed, Relaxed).is_ok() {
+                account::note(bytes.cast_signed());
+                return Ok(());
+            }
+        }
+    }
+
+    pub(super) fn unreserve(&self, bytes: usize) {
+        self.shared.reserved_bytes.fetch_sub(bytes, Relaxed);
+        account::note(-bytes.cast_signed());
+    }
+
+    pub(super) fn has_spare(&self, bytes: usize) -> bool {
+        bytes <= self.common_room_bytes()
     }
 
     /// Takes `bytes`, which the caller has charged, from the pool or else from the kernel.
     pub(super) fn allocate(&self, bytes: usize) -> Option<Allocation> {
-        let mut pool = self.0.pool.lock();
+        let mut pool = self.shared.pool.lock();
         if let Some(address) = pool.take(bytes) {
             return Some(Allocation { address, is_zeroed: false });
         }
@@ -103,8 +184,8 @@ impl MemoryBudget {
     /// # Safety
     /// `range` came from [`Self::allocate`] on this budget, and nothing uses it any more.
     pub(super) unsafe fn release(&self, range: Range<usize>) {
-        self.refund(range.len());
-        let mut pool = self.0.pool.lock();
+        self.unreserve(range.len());
+        let mut pool = self.shared.pool.lock();
         // SAFETY: the caller's promise.
         unsafe { pool.give(range) };
         pool.trim(self.pool_allowance_bytes());
@@ -112,30 +193,120 @@ impl MemoryBudget {
 
     /// The NUMA node of a buffer's bytes.
     pub(crate) fn node_of(&self, address: *const u8) -> usize {
-        self.0.pool.lock().node_of(address.addr())
+        self.shared.pool.lock().node_of(address.addr())
     }
 
     /// Gives `work` the pool, and how many bytes it may hold.
     pub(super) fn with_pool<T>(&self, work: impl FnOnce(&mut Pool, usize) -> T) -> T {
-        work(&mut self.0.pool.lock(), self.pool_allowance_bytes())
+        work(&mut self.shared.pool.lock(), self.pool_allowance_bytes())
+    }
+
+    /// Shrinks the pool for `bytes` that will not come from it, if they are many.
+    pub(super) fn make_way(&self, bytes: usize) {
+        if self.shared.limit.is_some_and(|limit| bytes > limit.step_bytes()) {
+            self.shared.pool.lock().trim(self.common_room_bytes().saturating_sub(bytes));
+        }
     }
 
     fn pool_allowance_bytes(&self) -> usize {
-        let used = self.used_bytes();
-        let room = self.0.limit_bytes.map_or(usize::MAX, |limit| limit.saturating_sub(used));
-        room.min(if self.0.keeps_memory { MIN_POOL_BYTES.max(used / 4) } else { PLAIN_POOL_BYTES })
+        let kept_bytes = MIN_POOL_BYTES.max(self.used_bytes() / 4);
+        self.common_room_bytes().min(if self.shared.keeps_memory {
+            kept_bytes
+        } else {
+            PLAIN_POOL_BYTES
+        })
+    }
+
+    fn common_room_bytes(&self) -> usize {
+        let room = |limit: Limit| limit.common_bytes().saturating_sub(self.used_bytes());
+        self.shared.limit.map_or(usize::MAX, room)
+    }
+
+    #[inline]
+    fn counted_bytes(&self) -> usize {
+        self.shared.reserved_bytes.load(Relaxed)
+            + self.shared.process.map_or(0, |_| heap::live_bytes())
+    }
+
+    fn ceiling_bytes(&self, limit: Limit, wanted_bytes: usize) -> usize {
+        let overdraft_bytes = self.shared.overdraft_bytes.load(Relaxed);
+        limit.ceiling_bytes(self.purpose, wanted_bytes).saturating_add(overdraft_bytes)
+    }
+
+    /// Growth counts from the lowest point, since what was freed on the way may still be resident.
+    #[inline]
+    fn is_measurement_due(&self, counted_bytes: usize, limit: Limit) -> bool {
+        let at_bytes = self.shared.measure_at_bytes.load(Relaxed);
+        if counted_bytes < at_bytes.saturating_sub(2 * limit.step_bytes()) {
+            self.shared.measure_at_bytes.store(counted_bytes + limit.step_bytes(), Relaxed);
+        }
+        counted_bytes > at_bytes && self.shared.process.is_some()
+    }
+
+    #[cold]
+    fn admit_after_measuring(&self, limit: Limit, bytes: usize) -> Result<()> {
+        let ceiling_bytes = self.ceiling_bytes(limit, bytes);
+        let room_bytes = ceiling_bytes.checked_sub(bytes).ok_or_else(|| self.refusal(bytes))?;
+        let resident_bytes = self.measure(limit, bytes, ceiling_bytes);
+        // A greedy statement is counted too high for a moment when a vector doubles, or when it
+        // fills a reservation. That must not fail the small ones.
+        let is_small = ceiling_bytes > limit.common_bytes();
+        let used_bytes = match resident_bytes.filter(|_| is_small) {
+            Some(resident) => {
+                self.used_bytes().min(resident.max(self.shared.reserved_bytes.load(Relaxed)))
+            }
+            None => self.used_bytes(),
+        };
+        if used_bytes <= room_bytes { Ok(()) } else { Err(self.refusal(bytes)) }
+    }
+
+    /// Updates the overhead, and gives free memory back if `wanted_bytes` more would be too much.
+    /// Tells what is then resident.
+    fn measure(&self, limit: Limit, wanted_bytes: usize, ceiling_bytes: usize) -> Option<usize> {
+        let Shared { process, overhead_bytes, measure_at_bytes, pool, .. } = &*self.shared;
+        let process = (*process)?;
+        let mut pool = pool.lock();
+        let look = |pooled_bytes: usize| {
+            // Counted before and after, lest what others take or free meanwhile pass for overhead.
+            let before = self.counted_bytes();
+            let resident = process.resident_bytes().unwrap_or(before + pooled_bytes);
+            let explained = before.max(self.counted_bytes()) + pooled_bytes;
+            overhead_bytes.store(resident.saturating_sub(explained), Relaxed);
+            resident
+        };
+        let is_tight = |resident: usize| {
+            resident > limit.tight_bytes()
+                || self.used_bytes().saturating_add(wanted_bytes) > ceiling_bytes
+        };
+        let mut resident_bytes = look(pool.free_bytes());
+        if is_tight(resident_bytes) {
+            (process.release)();
+            pool.discard();
+            resident_bytes = look(0);
+        }
+        pool.trim(self.common_room_bytes());
+        measure_at_bytes.store(self.counted_bytes() + limit.step_bytes(), Relaxed);
+        Some(resident_bytes)
     }
 
     #[cold]
     pub(super) fn refusal(&self, bytes: usize) -> Error {
         let error = Error::new(SqlState::OUT_OF_MEMORY, "out of memory");
-        let used = self.used_bytes();
-        match self.0.limit_bytes {
-            Some(limit) => error.with_detail(format!(
-                "Failed on request of size {bytes}, with {used} of the {limit} bytes allowed in use."
-            )),
-            None => error.with_detail(format!("Failed on request of size {bytes}.")),
+        let request = match bytes {
+            0 => "Failed".to_owned(),
+            _ => format!("Failed on request of size {bytes}"),
+        };
+        let Some(limit) = self.shared.limit else { return error.with_detail(request + ".") };
+        let (used, ceiling) = (self.used_bytes(), self.ceiling_bytes(limit, bytes));
+        let mut detail =
+            format!("{request}, with {used} of the {} bytes allowed in use.", limit.bytes);
+        if ceiling < limit.bytes {
+            detail +=
+                &format!(" The last {} are kept for small statements.", limit.bytes - ceiling);
         }
+        error
+            .with_detail(detail)
+            .with_hint("Do less at a time, drop data, or raise --memory-limit.")
     }
 }
 

@@ -55,9 +55,9 @@ impl Buffer {
             // Columns are read side by side. Whole pages apart, they would share their cache sets.
             reserved_bytes += CACHE_LINE_BYTES;
         }
-        budget.charge(reserved_bytes)?;
-
         let is_pooled = reserved_bytes >= PAGE_BYTES;
+        if is_pooled { budget.reserve(reserved_bytes) } else { budget.charge(reserved_bytes) }?;
+
         let (start, is_zeroed) = if is_pooled {
             budget.allocate(reserved_bytes).map_or((ptr::null_mut(), false), |allocation| {
                 (ptr::with_exposed_provenance_mut(allocation.address), allocation.is_zeroed)
@@ -67,7 +67,11 @@ impl Buffer {
             (unsafe { alloc::alloc_zeroed(heap_layout(reserved_bytes)) }, true)
         };
         let Some(start) = NonNull::new(start) else {
-            budget.refund(reserved_bytes);
+            if is_pooled {
+                budget.unreserve(reserved_bytes);
+            } else {
+                budget.refund(reserved_bytes);
+            }
             return Err(budget.refusal(len));
         };
         Ok((Self { start, len, reserved_bytes, is_pooled, budget: budget.clone() }, is_zeroed))

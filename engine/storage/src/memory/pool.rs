@@ -107,6 +107,11 @@ impl Pool {
         }
     }
 
+    /// Gives the kernel all that it can take.
+    pub fn discard(&mut self) {
+        self.free.iter_mut().for_each(FreeRanges::discard);
+    }
+
     /// Memory from elsewhere counts as on the first node.
     pub fn node_of(&self, address: usize) -> usize {
         self.homes.get(&(address / HUGE_PAGE_BYTES)).copied().unwrap_or(0)

@@ -8,6 +8,9 @@ use std::ops::Range;
 
 use super::system::{self, HUGE_PAGE_BYTES};
 
+/// A shorter range is not worth a system call.
+const MIN_DISCARDED_BYTES: usize = 16 << 10;
+
 #[derive(Default)]
 pub(super) struct FreeRanges {
     /// Start to end of each free range. No two touch.
@@ -73,6 +76,15 @@ impl FreeRanges {
                 self.insert(start..pages.start);
                 self.insert(pages.end..start + length);
             }
+        }
+    }
+
+    /// Ranges too short to unmap stay free, but not resident.
+    pub fn discard(&mut self) {
+        self.trim(0);
+        for &(length, start) in self.by_length.range((MIN_DISCARDED_BYTES, 0)..) {
+            // SAFETY: the range is free.
+            unsafe { system::discard(start..start + length) };
         }
     }
 

@@ -12,12 +12,14 @@ pub struct Reservation {
 
 impl Reservation {
     pub fn new(budget: &MemoryBudget, bytes: usize) -> Result<Self> {
-        budget.charge(bytes)?;
-        Ok(Self { budget: budget.clone(), bytes })
+        let mut reservation = Self { budget: budget.clone(), bytes: 0 };
+        reservation.grow(bytes).map(|()| reservation)
     }
 
     pub fn grow(&mut self, bytes: usize) -> Result<()> {
-        self.budget.charge(bytes)?;
+        self.budget.admit(bytes)?;
+        self.budget.make_way(bytes);
+        self.budget.reserve(bytes)?;
         self.bytes += bytes;
         Ok(())
     }
@@ -25,6 +27,6 @@ impl Reservation {
 
 impl Drop for Reservation {
     fn drop(&mut self) {
-        self.budget.refund(self.bytes);
+        self.budget.unreserve(self.bytes);
     }
 }

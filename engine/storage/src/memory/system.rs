@@ -63,3 +63,16 @@ pub(super) unsafe fn unmap(range: Range<usize>) -> bool {
         _ => true,
     }
 }
+
+/// Gives back the whole pages inside `range`, which stay mapped and then read as zeros.
+///
+/// # Safety
+/// `range` came from [`map`], and nothing uses it.
+pub(super) unsafe fn discard(range: Range<usize>) {
+    const PAGE_BYTES: usize = 4096;
+    let pages = range.start.next_multiple_of(PAGE_BYTES)..range.end / PAGE_BYTES * PAGE_BYTES;
+    if let Some(start) = NonNull::new(ptr::with_exposed_provenance_mut(pages.start)) {
+        // SAFETY: the caller's promise.
+        _ = unsafe { mman::madvise(start, pages.len(), MmapAdvise::MADV_DONTNEED) };
+    }
+}

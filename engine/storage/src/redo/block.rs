@@ -14,19 +14,26 @@ pub(super) struct BlockEncoder<'a> {
     last_row: Option<RowId>,
     /// Where the body of the entry starts that the next row could join.
     run: Option<usize>,
-    /// Inserts for the rows that came out of order, as those do that a scan takes from an undo log.
-    stragglers: Vec<u8>,
+    /// The rows that came out of order, as those do that a scan takes from an undo log.
+    stragglers: Vec<RowId>,
+    straggler_slots: Vec<Slot>,
 }
 
 impl<'a> BlockEncoder<'a> {
     pub fn new(table: &'a Table) -> Self {
-        Self { table, last_row: None, run: None, stragglers: Vec::new() }
+        Self {
+            table,
+            last_row: None,
+            run: None,
+            stragglers: Vec::new(),
+            straggler_slots: Vec::new(),
+        }
     }
 
     /// Hands `out` to `sink` whenever it makes a piece.
     ///
     /// # Safety
-    /// The views in `slots` must be alive.
+    /// The views in `slots` must stay alive until the block has ended.
     #[inline]
     pub unsafe fn push(
         &mut self,
@@ -36,12 +43,11 @@ impl<'a> BlockEncoder<'a> {
         sink: PieceSink,
     ) -> Result<()> {
         match self.last_row {
-            Some(last) if last.block != row.block => self.end_block(out)?,
+            Some(last) if last.block != row.block => self.end_block(out, sink)?,
             Some(last) if last.offset > row.offset => {
-                let body = entry::begin(&mut self.stragglers, Kind::Insert, self.table.oid, row);
-                // SAFETY: the caller vouches for the views.
-                unsafe { write_row(&mut self.stragglers, self.table, slots) };
-                return entry::end(&mut self.stragglers, body);
+                self.stragglers.push(row);
+                self.straggler_slots.extend_from_slice(&slots[..self.table.columns.len()]);
+                return Ok(());
             }
             Some(last) if last.offset + 1 != row.offset => self.end_run(out)?,
             _ => {}
@@ -58,12 +64,23 @@ impl<'a> BlockEncoder<'a> {
         Ok(())
     }
 
-    pub fn end_block(&mut self, out: &mut Vec<u8>) -> Result<()> {
+    pub fn end_block(&mut self, out: &mut Vec<u8>, sink: PieceSink) -> Result<()> {
         self.end_run(out)?;
         if let Some(last) = self.last_row.take() {
             entry::begin(out, Kind::BlockEnd, self.table.oid, last);
-            out.append(&mut self.stragglers);
         }
+        let width = self.table.columns.len();
+        for (index, row) in self.stragglers.drain(..).enumerate() {
+            let body = entry::begin(out, Kind::Insert, self.table.oid, row);
+            // SAFETY: whoever pushed the row vouches for its views until now.
+            unsafe { write_row(out, self.table, &self.straggler_slots[index * width..][..width]) };
+            entry::end(out, body)?;
+            if out.len() >= PIECE_BYTES {
+                sink(out)?;
+                out.clear();
+            }
+        }
+        self.straggler_slots.clear();
         Ok(())
     }
 

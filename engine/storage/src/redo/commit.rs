@@ -43,7 +43,13 @@ impl Encoder {
     pub fn encode<'a>(&mut self, commit: &Commit, log: &'a dyn RedoLog) -> Result<Pending<'a>> {
         log.throttle()?;
         let mut pending = Pending { log, transaction: 0 };
-        let sink = &mut |piece: &[u8]| log.part(&mut pending.transaction, piece);
+        let sink = &mut |piece: &[u8]| {
+            // The log copies it, and a long row makes a long piece.
+            if piece.len() > 2 * PIECE_BYTES {
+                crate::memory::expect(piece.len())?;
+            }
+            log.part(&mut pending.transaction, piece)
+        };
         self.out.clear();
         if let Some((old, new)) = commit.catalogs() {
             write_catalog(&mut self.out, old, new)?;
@@ -113,7 +119,7 @@ impl Encoder {
                     // SAFETY: as above.
                     unsafe { encoder.push(out, row, slots, sink) }?;
                 }
-                encoder.end_block(out)
+                encoder.end_block(out, sink)
             }
         }
     }

@@ -70,7 +70,7 @@ fn write_table(
             Ok(())
         })?;
     }
-    encoder.end_block(out)
+    encoder.end_block(out, sink)
 }
 
 /// Only the bytes of the layout's width are meaningful.

@@ -22,6 +22,10 @@ use crate::{MemoryBudget, Store, Table, Timestamp, Workers};
 /// Enough for a block or two of a wide table.
 const ROUND_BYTES_PER_WORKER: usize = 16 << 20;
 const MOST_ROUND_BYTES: usize = 256 << 20;
+/// A round takes at most this part of the memory limit.
+const ROUNDS_IN_LIMIT: usize = 32;
+/// A piece lies in the frame that was read, in that frame's commit, and in a lane.
+const COPIES_OF_PIECE: usize = 3;
 const LANES_PER_WORKER: usize = 2;
 const TYPICAL_ROW_BYTES: usize = 64;
 
@@ -31,6 +35,8 @@ pub struct Replay<'a> {
     workers: &'a dyn Workers,
     lanes: Vec<Mutex<Lane>>,
     waiting_bytes: usize,
+    round_bytes: usize,
+    longest_piece_bytes: usize,
     sequences: ReplayedSequences,
 }
 
@@ -43,18 +49,29 @@ struct Lane {
 
 impl<'a> Replay<'a> {
     pub fn new(budget: &'a MemoryBudget, workers: &'a dyn Workers) -> Self {
+        let most_bytes = budget.limit_bytes().map_or(usize::MAX, |limit| limit / ROUNDS_IN_LIMIT);
         Self {
             recovery: Recovery::new(budget),
             budget,
             workers,
             lanes: (0..workers.count() * LANES_PER_WORKER).map(|_| Mutex::default()).collect(),
             waiting_bytes: 0,
+            round_bytes: (workers.count() * ROUND_BYTES_PER_WORKER)
+                .min(MOST_ROUND_BYTES)
+                .min(most_bytes),
+            longest_piece_bytes: 0,
             sequences: ReplayedSequences::default(),
         }
     }
 
     /// Takes the next piece of a checkpoint or of a commit, or a note.
     pub fn apply(&mut self, mut piece: &[u8]) -> Result<()> {
+        if piece.len() > self.longest_piece_bytes {
+            // Whatever fitted under the limit must fit again, so our own buffers come on top of it.
+            self.longest_piece_bytes = piece.len();
+            let lane_bytes = 2 * self.round_bytes;
+            self.budget.allow_overdraft(lane_bytes + COPIES_OF_PIECE * piece.len());
+        }
         while !piece.is_empty() {
             let entry = Entry::take(&mut piece)?;
             match entry.kind {
@@ -78,8 +95,7 @@ impl<'a> Replay<'a> {
                 }
             }
         }
-        let round_bytes = MOST_ROUND_BYTES.min(self.workers.count() * ROUND_BYTES_PER_WORKER);
-        if self.waiting_bytes >= round_bytes { self.drain() } else { Ok(()) }
+        if self.waiting_bytes >= self.round_bytes { self.drain() } else { Ok(()) }
     }
 
     /// Builds the indexes. The store's next commit follows `last_timestamp`.
@@ -87,7 +103,9 @@ impl<'a> Replay<'a> {
         self.drain()?;
         self.lanes.clear();
         self.sequences.restore(self.recovery.catalog());
-        self.recovery.finish(Timestamp(last_timestamp), self.workers)
+        let store = self.recovery.finish(Timestamp(last_timestamp), self.workers);
+        self.budget.allow_overdraft(0);
+        store
     }
 
     fn drain(&mut self) -> Result<()> {
@@ -149,7 +167,8 @@ impl Lane {
                 Kind::Truncate | Kind::Catalog | Kind::Sequence => return Err(malformed()),
             }
         }
-        self.entries.clear();
+        // Each lane may have had the whole of some round.
+        self.entries = Vec::new();
         Ok(())
     }
 }

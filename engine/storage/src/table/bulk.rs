@@ -5,6 +5,7 @@ use parking_lot::Mutex;
 
 use super::write::Write;
 use super::{Run, violation};
+use crate::memory::Purpose;
 use crate::mvcc::Action;
 use crate::workers::workers_for;
 use crate::{BLOCK_ROWS, BlockBuilder, RowId, Transaction, Workers};
@@ -24,7 +25,8 @@ impl Transaction {
         let mut rows = rows.peekable();
         let mut builders = Vec::new();
         while rows.peek().is_some() {
-            let mut builder = BlockBuilder::new(definition, self.budget(), rows.size_hint().0)?;
+            let budget = &self.budget().with_purpose(Purpose::Tables);
+            let mut builder = BlockBuilder::new(definition, budget, rows.size_hint().0)?;
             for row in rows.by_ref().take(BLOCK_ROWS) {
                 if row.len() != definition.columns.len() {
                     let message = format!("a row does not fit table \"{}\"", definition.name);

@@ -13,6 +13,7 @@ use parking_lot::{Mutex, RwLock};
 use super::BuiltIndex;
 use crate::block::{BLOCK_ROWS, Block, LatchedRow};
 use crate::index::Rows;
+use crate::memory::Purpose;
 use crate::mvcc::{VersionRef, View};
 use crate::statistics::Sketches;
 use crate::{BlockBuilder, Buffer, MemoryBudget, RowId, Table, Timestamp};
@@ -75,7 +76,7 @@ impl Heap {
         let (segments, block_count, space, indexes, last_commit, churn, sketches) =
             Default::default();
         let types = table.columns.iter().map(|column| column.ty).collect();
-        let budget = budget.clone();
+        let budget = budget.with_purpose(Purpose::Tables);
         Arc::new(Self {
             segments,
             block_count,

@@ -16,7 +16,7 @@ use std::cmp::Ordering;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Error, Interval, MAX_STRING_BYTES, Numeric, Result, SqlState, Value};
+use crate::{Error, Interval, MAX_STRING_BYTES, Numeric, Result, SqlState, Value, room};
 
 const WORD_BYTES: usize = size_of::<u32>();
 const HEADER_BYTES: usize = WORD_BYTES + 1;
@@ -59,12 +59,18 @@ impl<'a> Array<'a> {
             return Err(too_large(Self::MAX_LENGTH));
         }
         let (mut bytes, mut data) = (vec![0; HEADER_BYTES], Vec::new());
+        let mut granted_bytes = room::UNASKED_BYTES;
         for element in elements {
             let element = element?;
             let flag = if element.is_null() { NULL_FLAG } else { 0 };
             bytes[WORD_BYTES] = bytes[WORD_BYTES].max(encode(&element, &mut data)?);
             if bytes.len() + WORD_BYTES + data.len() > MAX_STRING_BYTES {
                 return Err(too_large(MAX_STRING_BYTES));
+            }
+            if bytes.len() + data.len() > granted_bytes {
+                // A quarter more of each vector, and then the copy that joins them.
+                granted_bytes = (bytes.len() + data.len()) / 4 * 5;
+                room::ask(granted_bytes / 5 + granted_bytes)?;
             }
             bytes.extend((data.len() as u32 | flag).to_le_bytes());
         }

@@ -1,11 +1,11 @@
 //! The text form of an array: `{1,NULL,"two words"}`.
 
-use std::iter::Peekable;
+use std::iter::{self, Peekable};
 use std::str::Chars;
 
 use super::{Array, multidimensional};
 use crate::text::{BLANKS, trim};
-use crate::{Error, Result, SqlState, Type, Value};
+use crate::{Error, Result, SqlState, Type, Value, room};
 
 impl Array<'_> {
     pub(crate) fn parse_text(element: Type, text: &str) -> Result<Self> {
@@ -22,16 +22,36 @@ impl Array<'_> {
         if inside.starts_with('{') {
             return Err(multidimensional());
         }
-        let mut characters = inside.chars().peekable();
-        let (mut items, mut more) = (Vec::new(), !inside.is_empty());
-        while more {
-            items.push(item(&mut characters).ok_or_else(malformed)?);
-            more = characters.next().is_some();
-        }
-        Self::try_new(items.iter().map(|item| match item {
+        let items = || {
+            let (mut characters, mut more) = (inside.chars().peekable(), !inside.is_empty());
+            iter::from_fn(move || {
+                let item = more.then(|| item(&mut characters))?;
+                more = characters.next().is_some();
+                Some(item.ok_or_else(malformed))
+            })
+        };
+        // A malformed literal is reported before a bad element.
+        items().try_for_each(|item| item.map(drop))?;
+        Self::try_new(items().map(|item| match item? {
             Item::Null => Ok(Value::Null),
-            Item::Text(text) => Value::parse_text(element, text),
+            Item::Text(text) => Value::parse_text(element, &text).map(Value::into_owned),
         }))
+    }
+
+    /// Fails unless there is memory for its text, which can be far longer than its bytes.
+    pub fn ask_room_for_text(&self, element: Type) -> Result<()> {
+        if self.as_bytes().len() <= room::UNASKED_BYTES
+            && !matches!(self.get(0), Value::Numeric(_) | Value::Null)
+        {
+            return Ok(());
+        }
+        let mut text = Vec::new();
+        let length = |value: Value<'_>| {
+            text.clear();
+            value.write_text(element, &mut text);
+            text.len() + 1
+        };
+        room::ask(self.elements().map(length).sum())
     }
 
     pub(crate) fn write_text(&self, element: Type, out: &mut Vec<u8>) {
