@@ -12,6 +12,16 @@ pub fn print(text: &str) {
     let _ = io::stdout().write_all(text.as_bytes());
 }
 
+/// Prints rows with their cells aligned to the left.
+pub fn print_columns<const COLUMNS: usize>(rows: &[[String; COLUMNS]]) {
+    let width = |column: usize| rows.iter().map(|row| row[column].chars().count()).max();
+    let widths: [_; COLUMNS] = std::array::from_fn(|column| width(column).unwrap_or(0));
+    for row in rows {
+        let cells = row.iter().zip(widths).map(|(cell, width)| format!("{cell:width$}"));
+        print(&format!("{}\n", cells.collect::<Vec<_>>().join("  ").trim_end()));
+    }
+}
+
 pub fn note(message: impl Display) {
     let _ = writeln!(io::stderr(), "{message}");
 }

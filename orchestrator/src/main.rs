@@ -8,6 +8,7 @@ mod appliance;
 mod cache;
 mod client;
 mod console;
+mod doctor;
 mod exit;
 mod image;
 mod interrupt;
@@ -17,6 +18,7 @@ mod report;
 mod results;
 mod run;
 mod scenario;
+mod state;
 mod stats;
 mod workload;
 
@@ -28,15 +30,16 @@ use clap::{Parser, Subcommand};
 
 use crate::exit::Exit;
 use crate::results::Run;
-use crate::scenario::Scenario;
+use crate::scenario::{Network, Scenario};
 
-const AFTER_HELP: &str = "\
-Examples:
+const AFTER_HELP: &str = r#"Examples:
   firn run scenarios/quickstart.yaml
   firn run scenarios/tpch.yaml --out runs/today
   firn report runs/today
+  psql "$(firn up --layer container)"
+  firn image build vm --out appliance
 
-Exit codes: 0 all is well, 1 a wrong answer, 2 bad input, 3 could not run.";
+Exit codes: 0 all is well, 1 a wrong answer, 2 bad input, 3 could not run."#;
 
 /// Runs benchmarks on Firn and its peers, checks the answers and plots the result.
 #[derive(Parser)]
@@ -72,19 +75,31 @@ enum Command {
     Image(image::Command),
     #[command(flatten)]
     Appliance(appliance::Command),
+    /// Say what this machine can run, and how to get the rest
+    Doctor,
+    #[command(hide = true)]
+    Janitor { employer: u32 },
 }
 
 fn main() -> ExitCode {
     let outcome = match Arguments::parse().command {
         Command::Run { scenario, out } => {
-            Scenario::read(&scenario).and_then(|scenario| run::run(&scenario, out))
+            run(&scenario, out)
         }
         Command::Check { scenario } => check(&scenario),
         Command::Report { runs } => report(&runs),
         Command::Image(command) => command.run(),
         Command::Appliance(command) => command.run(),
+        Command::Doctor => Ok(doctor::run()),
+        Command::Janitor { employer } => provision::claim::serve_as_janitor(employer).map(|()| Exit::Success),
     };
     outcome.unwrap_or_else(|error| Exit::after(&error)).into()
+}
+
+fn run(path: &Path, out: Option<PathBuf>) -> Result<Exit> {
+    let scenario = Scenario::read(path)?;
+    provision::claim::sweep()?;
+    run::run(&scenario, out)
 }
 
 fn check(path: &Path) -> Result<Exit> {
@@ -92,8 +107,13 @@ fn check(path: &Path) -> Result<Exit> {
     console::print(&serde_yaml::to_string(&scenario)?);
     for target in &scenario.targets {
         if let Err(error) = provision::check_available(target) {
-            console::warn(format_args!("this machine cannot run {}: {error:#}", target.name));
+            console::warn(format_args!("this machine cannot run {}: {error:#}", target.label()));
         }
+    }
+    if scenario.networks.iter().any(Network::is_shaped)
+        && let Err(error) = network::check_available()
+    {
+        console::warn(format_args!("this machine cannot shape a network: {error:#}"));
     }
     Ok(Exit::Success)
 }

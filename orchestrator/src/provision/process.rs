@@ -1,7 +1,7 @@
 //! A child process that cannot outlive the run, and the private folder in which it works.
 
-use std::fs::{self, File, Permissions};
-use std::os::unix::fs::PermissionsExt;
+use std::fs::{self, DirBuilder, File};
+use std::os::unix::fs::DirBuilderExt;
 use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::{Child, ChildStdin, ChildStdout, Command, ExitStatus, Stdio};
@@ -13,10 +13,10 @@ use anyhow::{Context, Result, bail};
 use nix::sys::prctl;
 use nix::sys::signal::{Signal, killpg};
 use nix::unistd::Pid;
-use tempfile::TempDir;
 
 use super::memory::MemoryWatch;
-use super::{Server, cpu};
+use super::claim::{Claim, Leftover};
+use super::{Server, cpu, random_token};
 use crate::interrupt;
 
 const STOP_TIMEOUT: Duration = Duration::from_secs(10);
@@ -24,11 +24,12 @@ const STOP_TIMEOUT: Duration = Duration::from_secs(10);
 const DEATH_TIMEOUT: Duration = Duration::from_secs(1);
 const LOG_TAIL_LINES: usize = 12;
 /// Leaves room for a socket's name within the 107 bytes that its path may have.
-const MAX_TEMP_PATH_BYTES: usize = 64;
+const MAX_TEMP_PATH_BYTES: usize = 60;
+const NAME_DIGITS: usize = 12;
 
 /// A folder that only its owner can enter. It is removed after the last process that uses it.
 #[derive(Clone)]
-pub struct Scratch(Rc<TempDir>);
+pub struct Scratch(Rc<(PathBuf, Claim)>);
 
 impl Scratch {
     pub fn new() -> Result<Self> {
@@ -37,16 +38,15 @@ impl Scratch {
                 folder.is_absolute() && folder.as_os_str().len() <= MAX_TEMP_PATH_BYTES
             })
             .unwrap_or_else(|| "/tmp".into());
-        let folder = tempfile::Builder::new()
-            .prefix("firn-")
-            .permissions(Permissions::from_mode(0o700))
-            .tempdir_in(&parent)
-            .with_context(|| format!("cannot make a folder in {}", parent.display()))?;
-        Ok(Self(Rc::new(folder)))
+        let folder = parent.join(format!("firn-{}", &random_token()?[..NAME_DIGITS]));
+        let claim = Claim::new(Leftover::Folder(folder.clone()))?;
+        let made = DirBuilder::new().mode(0o700).create(&folder);
+        made.with_context(|| format!("cannot make a folder in {}", parent.display()))?;
+        Ok(Self(Rc::new((folder, claim))))
     }
 
     pub fn path(&self) -> &Path {
-        self.0.path()
+        &self.0.0
     }
 
     fn log(&self) -> PathBuf {

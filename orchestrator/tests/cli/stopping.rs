@@ -35,7 +35,30 @@ fn servers_die_with_a_killed_firn() {
     firn.kill().unwrap();
     firn.wait().unwrap();
     wait_until("the servers to end", || sandbox.processes().is_empty());
+    sandbox.assert_nothing_is_left();
     sandbox.firn(&["report", "run"]).exits(0).says("was killed");
+}
+
+#[test]
+fn the_next_run_cleans_up_after_a_power_cut_and_spares_a_live_run() {
+    let scenario = "repetitions: 100000\ntargets: [{engine: firn}]\nworkloads: [{tpch: {scale: 0.01, queries: [6]}}]";
+    let sandbox = Sandbox::with_scenario(scenario);
+    let mut firn = sandbox.start_run();
+    let (folders, processes) = (sandbox.list("tmp"), sandbox.processes());
+    sandbox.write("short.yaml", scenario.replace("100000", "1"));
+    sandbox.firn(&["run", "short.yaml"]).exits(0);
+    assert_eq!(sandbox.list("tmp"), folders);
+
+    // The janitor goes first, or it would clean up.
+    let children = processes.into_iter().filter(|&process| process != process_id(&firn));
+    kill(process_id(&firn), Signal::SIGSTOP).unwrap();
+    children.for_each(|child| _ = kill(child, Signal::SIGKILL));
+    firn.kill().unwrap();
+    firn.wait().unwrap();
+    wait_until("the processes to end", || sandbox.processes().is_empty());
+    assert_eq!(sandbox.list("tmp"), folders);
+    sandbox.firn(&["run", "short.yaml"]).exits(0);
+    sandbox.assert_nothing_is_left();
 }
 
 #[test]

@@ -60,6 +60,7 @@ impl Sandbox {
         let mut command = Command::new(program.as_ref());
         command.args(arguments).current_dir(self.0.path()).process_group(0);
         command.env("TMPDIR", self.path("tmp")).env("XDG_CACHE_HOME", env!("CARGO_TARGET_TMPDIR"));
+        command.env("XDG_STATE_HOME", self.path("state"));
         command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped());
         command
     }
@@ -86,6 +87,16 @@ impl Sandbox {
                 .is_ok_and(|text| text.contains("warm"))
         });
         firn
+    }
+
+    /// Starts an appliance, and gives its connection string.
+    #[track_caller]
+    pub fn up(&self, arguments: &[&str]) -> String {
+        self.firn(&[&["up"], arguments].concat()).exits(0).stdout.trim().to_owned()
+    }
+
+    pub fn appliances(&self) -> Vec<Value> {
+        serde_json::from_str(&self.firn(&["ls", "--json"]).exits(0).stdout).unwrap()
     }
 
     pub fn record(&self) -> Value {
@@ -120,6 +131,14 @@ impl Sandbox {
     pub fn assert_nothing_is_left(&self) {
         assert_eq!(self.processes(), []);
         assert_eq!(self.list("tmp"), [""; 0]);
+    }
+}
+
+impl Drop for Sandbox {
+    fn drop(&mut self) {
+        for entry in fs::read_dir(self.path("state/firn/appliances")).into_iter().flatten().flatten() {
+            self.firn(&["down", entry.file_name().to_str().unwrap(), "--delete-data"]);
+        }
     }
 }
 
