@@ -7,12 +7,10 @@ use std::time::{Duration, Instant};
 use anyhow::{Result, bail, ensure};
 use nix::errno::Errno;
 use nix::sys::signal::{Signal, kill};
-use serde_json::Value;
 
 use super::folder::{Folder, Name};
 use crate::exit::BadInput;
 use crate::provision::claim;
-use crate::scenario::Target;
 use crate::{console, interrupt};
 
 /// Well above the time after which each layer gives up on a clean end.
@@ -25,10 +23,6 @@ pub fn run(name: Option<Name>, delete_data: bool) -> Result<()> {
     let Some(mut record) = folder.record()? else { return Ok(()) };
     let name = &folder.name;
     if delete_data {
-        let target = Target::from_keys(&Value::Object(record.target)).map_err(BadInput)?;
-        if let Some(delete) = target.layer.delete_data {
-            delete(&target, &folder.home())?;
-        }
         folder.remove()?;
         console::note(format_args!("`{name}` and its data are gone."));
     } else {

@@ -84,7 +84,7 @@ fn start_keeper() -> Result<Exit> {
     let mut keeper = command.spawn().context("cannot go into the background")?;
 
     let (output, (send, first_line)) = (keeper.stdout.take().expect("it is piped"), mpsc::channel());
-    thread::spawn(move || BufReader::new(output).lines().flatten().next().map(|it| send.send(it)));
+    thread::spawn(move || BufReader::new(output).lines().next()?.ok().map(|line| send.send(line)));
     loop {
         match first_line.recv_timeout(interrupt::POLL_INTERVAL) {
             Ok(line) => {

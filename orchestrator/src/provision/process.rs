@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use std::process::{Child, ChildStdin, ChildStdout, Command, ExitStatus, Stdio};
 use std::rc::Rc;
 use std::time::{Duration, Instant};
-use std::{env, thread};
+use std::{env, io, thread};
 
 use anyhow::{Context, Result, bail};
 use nix::sys::prctl;
@@ -49,6 +49,12 @@ impl Scratch {
         &self.0.0
     }
 
+    /// Appending, since a program may write its two streams at offsets of its own.
+    fn start_log(&self) -> io::Result<File> {
+        File::create(self.log())?;
+        File::options().append(true).open(self.log())
+    }
+
     fn log(&self) -> PathBuf {
         self.path().join("output.log")
     }
@@ -65,7 +71,7 @@ impl Process {
     /// Call this on the main thread: the kernel sends `stop_signal` when the calling thread ends,
     /// which stops the child even if `firn` is killed.
     pub fn spawn(mut command: Command, scratch: &Scratch, stop_signal: Signal) -> Result<Self> {
-        let log = File::create(scratch.log())?;
+        let log = scratch.start_log()?;
         command.stdin(Stdio::null()).stdout(log.try_clone()?).stderr(log);
         Self::launch(command, scratch, stop_signal)
     }
@@ -75,7 +81,7 @@ impl Process {
         mut command: Command,
         scratch: &Scratch,
     ) -> Result<(Self, ChildStdin, ChildStdout)> {
-        command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(File::create(scratch.log())?);
+        command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(scratch.start_log()?);
         let mut process = Self::launch(command, scratch, Signal::SIGKILL)?;
         let pipes = process.child.stdin.take().zip(process.child.stdout.take());
         let (input, output) = pipes.expect("both streams were piped");
