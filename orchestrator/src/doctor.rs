@@ -12,9 +12,9 @@ pub fn run() -> Exit {
     console::print(&format!("{}\n", firn_host::Host::detect().to_string().trim_end()));
 
     let (firn, peers) = ENGINES.split_first().expect("Firn is the first engine");
-    let layers = LAYERS.iter().map(|layer| {
-        row(layer.name, provision::check_available(&Target::new(firn, layer)))
-    });
+    let layers = LAYERS
+        .iter()
+        .map(|layer| row(layer.name, provision::check_available(&Target::new(firn, layer))));
     print_section("Layers", layers);
 
     let peers = peers.iter().map(|engine| {
@@ -25,9 +25,9 @@ pub fn run() -> Exit {
     let shaped = network::check_available().map(|method| format!("by {method}"));
     print_section("Networks", [row("local", Ok(String::new())), row("shaped", shaped)]);
 
-    let images = image::Kind::value_variants().iter().map(|&kind| {
-        row(&kind.to_string(), image::check_available(kind).map(|()| String::new()))
-    });
+    let images = image::Kind::value_variants()
+        .iter()
+        .map(|&kind| row(&kind.to_string(), image::check_available(kind).map(|()| String::new())));
     print_section("Images", images);
     Exit::Success
 }

@@ -83,15 +83,15 @@ enum Command {
 
 fn main() -> ExitCode {
     let outcome = match Arguments::parse().command {
-        Command::Run { scenario, out } => {
-            run(&scenario, out)
-        }
+        Command::Run { scenario, out } => run(&scenario, out),
         Command::Check { scenario } => check(&scenario),
         Command::Report { runs } => report(&runs),
         Command::Image(command) => command.run(),
         Command::Appliance(command) => command.run(),
         Command::Doctor => Ok(doctor::run()),
-        Command::Janitor { employer } => provision::claim::serve_as_janitor(employer).map(|()| Exit::Success),
+        Command::Janitor { employer } => {
+            provision::claim::serve_as_janitor(employer).map(|()| Exit::Success)
+        }
     };
     outcome.unwrap_or_else(|error| Exit::after(&error)).into()
 }

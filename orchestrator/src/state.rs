@@ -11,7 +11,8 @@ use anyhow::{Context, Result};
 pub fn folder(name: &str) -> Result<PathBuf> {
     let chosen = env::var_os("XDG_STATE_HOME").map(PathBuf::from).filter(|it| it.is_absolute());
     let root = chosen.or_else(|| Some(env::home_dir()?.join(".local/state")));
-    let folder = root.context("there is no home folder; set XDG_STATE_HOME")?.join("firn").join(name);
+    let folder =
+        root.context("there is no home folder; set XDG_STATE_HOME")?.join("firn").join(name);
     create_private(&folder).context("set XDG_STATE_HOME to a folder that firn may write")?;
     Ok(folder)
 }

@@ -28,19 +28,24 @@ pub fn run(name: Option<Name>, delete_data: bool) -> Result<()> {
     } else {
         (record.address, record.failure) = (None, None);
         folder.save(&record)?;
-        console::note(format_args!("`{name}` is down. `firn up --name {name}` starts it again on its data."));
+        console::note(format_args!(
+            "`{name}` is down. `firn up --name {name}` starts it again on its data."
+        ));
     }
     Ok(())
 }
 
 fn find(name: Option<Name>) -> Result<Folder> {
     let mut all = Folder::all()?;
-    let names = all.iter().map(|folder| format!("`{}`", folder.name)).collect::<Vec<_>>().join(", ");
+    let names =
+        all.iter().map(|folder| format!("`{}`", folder.name)).collect::<Vec<_>>().join(", ");
     all.retain(|folder| name.as_ref().is_none_or(|name| *name == folder.name));
     match (all.pop(), name) {
         (Some(folder), _) if all.is_empty() => Ok(folder),
         (Some(_), _) => bail!(BadInput(format!("say which appliance to stop: {names}"))),
-        (None, Some(name)) if !names.is_empty() => bail!(BadInput(format!("there is no appliance `{name}`, only {names}"))),
+        (None, Some(name)) if !names.is_empty() => {
+            bail!(BadInput(format!("there is no appliance `{name}`, only {names}")))
+        }
         (None, _) => bail!(BadInput("there is no appliance".to_owned())),
     }
 }
@@ -52,19 +57,31 @@ fn stop(folder: &Folder) -> Result<File> {
         if let Some(lock) = folder.lock()? {
             if told.is_some() {
                 // Such as a warning that something could not be removed.
-                fs::read_to_string(folder.log()).unwrap_or_default().lines().for_each(console::note);
+                fs::read_to_string(folder.log())
+                    .unwrap_or_default()
+                    .lines()
+                    .for_each(console::note);
             }
             return Ok(lock);
         }
         if let Some(keeper) = folder.keeper()?.filter(|&keeper| told != Some(keeper)) {
             // The id is 0 if we cannot see the process, and to `kill` that means our own group.
-            ensure!(keeper.as_raw() > 0, "`{}` was started in another container or on another machine", folder.name);
+            ensure!(
+                keeper.as_raw() > 0,
+                "`{}` was started in another container or on another machine",
+                folder.name
+            );
             match kill(keeper, Signal::SIGTERM) {
                 Ok(()) | Err(Errno::ESRCH) => told = Some(keeper),
                 Err(error) => bail!("cannot stop process {keeper}: {error}"),
             }
         }
-        ensure!(started.elapsed() < STOP_TIMEOUT, "`{}` has not stopped after {} s", folder.name, STOP_TIMEOUT.as_secs());
+        ensure!(
+            started.elapsed() < STOP_TIMEOUT,
+            "`{}` has not stopped after {} s",
+            folder.name,
+            STOP_TIMEOUT.as_secs()
+        );
         thread::sleep(interrupt::POLL_INTERVAL);
     }
 }

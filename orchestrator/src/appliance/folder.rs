@@ -62,7 +62,9 @@ impl FromStr for Name {
             && text.starts_with(|first: char| first.is_ascii_alphanumeric())
             && text.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_.".contains(&byte));
         is_name.then(|| Self(text.to_owned())).ok_or_else(|| {
-            format!("a name is a letter or a digit, then those or - _ . up to {MAX_NAME_BYTES} in all")
+            format!(
+                "a name is a letter or a digit, then those or - _ . up to {MAX_NAME_BYTES} in all"
+            )
         })
     }
 }
@@ -76,7 +78,16 @@ impl fmt::Display for Name {
 impl Record {
     pub fn new(target: Map<String, Value>, listen: Option<SocketAddr>) -> Self {
         let (address, version, image, emulated, failure) = Default::default();
-        Self { format_version: FORMAT_VERSION, target, listen, address, version, image, emulated, failure }
+        Self {
+            format_version: FORMAT_VERSION,
+            target,
+            listen,
+            address,
+            version,
+            image,
+            emulated,
+            failure,
+        }
     }
 
     pub fn layer(&self) -> &str {
@@ -94,7 +105,8 @@ impl Folder {
     pub fn all() -> Result<Vec<Self>> {
         let entries = fs::read_dir(state::folder(ROOT)?)?.flatten();
         let entries = entries.filter(|entry| entry.path().join(RECORD).exists());
-        let mut names: Vec<Name> = entries.filter_map(|it| it.file_name().to_str()?.parse().ok()).collect();
+        let mut names: Vec<Name> =
+            entries.filter_map(|it| it.file_name().to_str()?.parse().ok()).collect();
         names.sort();
         names.into_iter().map(Self::named).collect()
     }
@@ -109,11 +121,15 @@ impl Folder {
 
     pub fn record(&self) -> Result<Option<Record>> {
         let Some(text) = self.read(RECORD)? else { return Ok(None) };
-        let unreadable = |why: String| BadInput(format!("{}: {why}", self.path.join(RECORD).display()));
-        let json: Value = serde_json::from_str(&text).map_err(|error| unreadable(error.to_string()))?;
+        let unreadable =
+            |why: String| BadInput(format!("{}: {why}", self.path.join(RECORD).display()));
+        let json: Value =
+            serde_json::from_str(&text).map_err(|error| unreadable(error.to_string()))?;
         let version = &json["format_version"];
         if *version != FORMAT_VERSION {
-            bail!(unreadable(format!("its format is version {version}, and this firn reads version {FORMAT_VERSION}")));
+            bail!(unreadable(format!(
+                "its format is version {version}, and this firn reads version {FORMAT_VERSION}"
+            )));
         }
         Ok(serde_json::from_value(json).map_err(|error| unreadable(error.to_string()))?)
     }
@@ -133,11 +149,14 @@ impl Folder {
     /// Makes this process the keeper until the file is closed. `None` if another one is.
     pub fn lock(&self) -> Result<Option<File>> {
         state::create_private(&self.home())?;
-        let file = File::options().create(true).append(true).mode(0o600).open(self.path.join("lock"))?;
+        let file =
+            File::options().create(true).append(true).mode(0o600).open(self.path.join("lock"))?;
         match fcntl(&file, FcntlArg::F_SETLK(&whole_file())) {
             Ok(_) => Ok(Some(file)),
             Err(Errno::EAGAIN | Errno::EACCES) => Ok(None),
-            Err(error) => Err(error).with_context(|| format!("cannot lock {}", self.path.display())),
+            Err(error) => {
+                Err(error).with_context(|| format!("cannot lock {}", self.path.display()))
+            }
         }
     }
 
@@ -154,7 +173,8 @@ impl Folder {
     }
 
     pub fn remove(&self) -> Result<()> {
-        fs::remove_dir_all(&self.path).with_context(|| format!("cannot remove {}", self.path.display()))
+        fs::remove_dir_all(&self.path)
+            .with_context(|| format!("cannot remove {}", self.path.display()))
     }
 
     fn read(&self, name: &str) -> Result<Option<String>> {

@@ -26,12 +26,21 @@ pub fn keep(folder: &Folder, mut record: Record, target: &Target, password: &str
     folder.save(&record)?;
     let outcome = deploy_and_watch(folder, &mut record, target, password);
     record.address = None;
-    record.failure = outcome.as_ref().err().filter(|_| interrupt::check().is_ok()).map(|error| format!("{error:#}"));
+    record.failure = outcome
+        .as_ref()
+        .err()
+        .filter(|_| interrupt::check().is_ok())
+        .map(|error| format!("{error:#}"));
     folder.save(&record)?;
     outcome.map(|()| Exit::Success)
 }
 
-fn deploy_and_watch(folder: &Folder, record: &mut Record, target: &Target, password: &str) -> Result<()> {
+fn deploy_and_watch(
+    folder: &Folder,
+    record: &mut Record,
+    target: &Target,
+    password: &str,
+) -> Result<()> {
     claim::sweep()?;
     let cores = thread::available_parallelism().map_or(1, NonZero::get) as u32;
     let site = Site::new(&Network::local());
@@ -50,16 +59,21 @@ fn deploy_and_watch(folder: &Folder, record: &mut Record, target: &Target, passw
     let any_port = SocketAddr::from((Ipv4Addr::LOCALHOST, 0));
     let listen = record.listen.or(inner.namespace.as_ref().map(|_| any_port));
     let relay = listen.map(|listen| Relay::start(None, listen, inner)).transpose()?;
-    let address = relay.as_ref().map_or_else(|| host_and_port(inner), |relay| Ok(dialable(relay.address).to_string()))?;
+    let address = relay
+        .as_ref()
+        .map_or_else(|| host_and_port(inner), |relay| Ok(dialable(relay.address).to_string()))?;
 
     let Deployment { connection, mut server, version, image, is_emulated, .. } = deployment;
     drop(connection);
     record.address = Some(address.clone());
-    (record.version, record.image, record.emulated) = (Some(version), image.map(|(_, digest)| digest), is_emulated);
+    (record.version, record.image, record.emulated) =
+        (Some(version), image.map(|(_, digest)| digest), is_emulated);
     folder.save(record)?;
 
     if is_emulated {
-        console::note("The processor is emulated, so this appliance is many times slower than on a hypervisor.");
+        console::note(
+            "The processor is emulated, so this appliance is many times slower than on a hypervisor.",
+        );
     }
     announce_and_detach(folder, &connection_string(&address, password))?;
     watch(&mut *server)
@@ -80,7 +94,11 @@ fn host_and_port(address: &Address) -> Result<String> {
 
 /// What listens on every address is reached by loopback too.
 fn dialable(listening: SocketAddr) -> SocketAddr {
-    if listening.ip().is_unspecified() { (Ipv4Addr::LOCALHOST, listening.port()).into() } else { listening }
+    if listening.ip().is_unspecified() {
+        (Ipv4Addr::LOCALHOST, listening.port()).into()
+    } else {
+        listening
+    }
 }
 
 /// Lets go of the caller's terminal, pipes and working folder, which it may be waiting for.

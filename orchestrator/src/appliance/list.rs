@@ -49,10 +49,15 @@ fn describe(folder: Folder) -> Result<Option<Listing>> {
         (Some(_), Some(address), _) => ("up", Some(address), None),
         (Some(_), None, None) => ("starting", None, None),
         (_, _, Some(failure)) => ("failed", None, Some(failure)),
-        (None, Some(_), None) => ("failed", None, Some("it was killed, or this machine restarted".to_owned())),
+        (None, Some(_), None) => {
+            ("failed", None, Some("it was killed, or this machine restarted".to_owned()))
+        }
         (None, None, None) => ("down", None, None),
     };
-    let url = address.as_ref().zip(folder.password()?).map(|(address, password)| connection_string(address, &password));
+    let url = address
+        .as_ref()
+        .zip(folder.password()?)
+        .map(|(address, password)| connection_string(address, &password));
     Ok(Some(Listing {
         name: folder.name,
         layer,
@@ -72,7 +77,13 @@ fn print_table(listings: &[Listing]) {
     for Listing { name, layer, emulated, state, address, version, .. } in listings {
         let layer = if *emulated { format!("{layer}, emulated") } else { layer.clone() };
         let or_dash = |text: &Option<String>| text.as_deref().unwrap_or("-").to_owned();
-        rows.push([name.to_string(), layer, (*state).to_owned(), or_dash(address), or_dash(version)]);
+        rows.push([
+            name.to_string(),
+            layer,
+            (*state).to_owned(),
+            or_dash(address),
+            or_dash(version),
+        ]);
     }
     console::print_columns(&rows);
     for listing in listings {

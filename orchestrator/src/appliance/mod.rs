@@ -39,7 +39,9 @@ impl Command {
         match self {
             Self::Up(options) => up::run(&options),
             Self::Ls { json } => list::run(json).map(|()| Exit::Success),
-            Self::Down { name, delete_data } => down::run(name, delete_data).map(|()| Exit::Success),
+            Self::Down { name, delete_data } => {
+                down::run(name, delete_data).map(|()| Exit::Success)
+            }
         }
     }
 }

@@ -78,12 +78,17 @@ pub fn run(options: &Options) -> Result<Exit> {
 /// Runs this very command again in the background, and waits for its connection string.
 fn start_keeper() -> Result<Exit> {
     let mut command = Command::new(env::current_exe()?);
-    command.args(env::args_os().skip(1)).arg("--as-keeper").stdin(Stdio::inherit()).stdout(Stdio::piped());
+    command
+        .args(env::args_os().skip(1))
+        .arg("--as-keeper")
+        .stdin(Stdio::inherit())
+        .stdout(Stdio::piped());
     // SAFETY: the closure makes one system call, and neither allocates nor takes a lock.
     unsafe { command.pre_exec(|| Ok(setsid().map(drop)?)) };
     let mut keeper = command.spawn().context("cannot go into the background")?;
 
-    let (output, (send, first_line)) = (keeper.stdout.take().expect("it is piped"), mpsc::channel());
+    let (output, (send, first_line)) =
+        (keeper.stdout.take().expect("it is piped"), mpsc::channel());
     thread::spawn(move || BufReader::new(output).lines().next()?.ok().map(|line| send.send(line)));
     loop {
         match first_line.recv_timeout(interrupt::POLL_INTERVAL) {
@@ -127,11 +132,14 @@ fn become_keeper(options: &Options) -> Result<Exit> {
         ensure_same_place(&folder.name, earlier, &record)?;
     }
     let password = options.password_file.as_deref().map(read_password).transpose()?;
-    provision::check_available(&target).with_context(|| format!("cannot run layer {}", target.layer.name))?;
+    provision::check_available(&target)
+        .with_context(|| format!("cannot run layer {}", target.layer.name))?;
 
     let Some(_lock) = folder.lock()? else {
         let name = &folder.name;
-        bail!(BadInput(format!("`{name}` is up already; stop it with `firn down {name}`, or give another --name")));
+        bail!(BadInput(format!(
+            "`{name}` is up already; stop it with `firn down {name}`, or give another --name"
+        )));
     };
     let password = match password {
         Some(password) => password,
@@ -166,11 +174,14 @@ fn ensure_same_place(name: &Name, earlier: &Record, now: &Record) -> Result<()> 
 }
 
 fn read_password(file: &Path) -> Result<String, BadInput> {
-    let unusable = |why: String| BadInput(format!("cannot take a password from {}: {why}", file.display()));
+    let unusable =
+        |why: String| BadInput(format!("cannot take a password from {}: {why}", file.display()));
     let text = fs::read_to_string(file).map_err(|error| unusable(error.to_string()))?;
     match text.trim_start_matches('\u{FEFF}').lines().next().unwrap_or_default() {
         "" => Err(unusable("its first line is empty".to_owned())),
-        line if line.contains(char::is_control) => Err(unusable("it has a control character".to_owned())),
+        line if line.contains(char::is_control) => {
+            Err(unusable("it has a control character".to_owned()))
+        }
         line => Ok(line.to_owned()),
     }
 }

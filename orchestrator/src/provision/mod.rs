@@ -22,7 +22,7 @@ use anyhow::{Result, anyhow};
 use serde::{Serialize, Serializer};
 
 pub use self::engine::{ENGINES, REFERENCE_ENGINE};
-pub use self::existing::ServerUrl;
+pub use self::existing::{ServerUrl, percent_encoded};
 pub use self::layer::{LAYERS, Layer};
 use self::readiness::await_connection;
 pub use self::tools::{checkout, output_of};

@@ -14,8 +14,8 @@ use nix::sys::prctl;
 use nix::sys::signal::{Signal, killpg};
 use nix::unistd::Pid;
 
-use super::memory::MemoryWatch;
 use super::claim::{Claim, Leftover};
+use super::memory::MemoryWatch;
 use super::{Server, cpu, random_token};
 use crate::interrupt;
 

@@ -29,7 +29,12 @@ fn an_appliance_keeps_its_data_until_told_to_delete_it() {
     assert_eq!((&listed["state"], &listed["url"]), (&"up".into(), &url.as_str().into()));
     let password = sandbox.read("state/firn/appliances/shop/password");
     assert!(!sandbox.firn(&["ls"]).exits(0).says("shop  native  up").stdout.contains(&password));
-    let mode = sandbox.path("state/firn/appliances/shop/password").metadata().unwrap().permissions().mode();
+    let mode = sandbox
+        .path("state/firn/appliances/shop/password")
+        .metadata()
+        .unwrap()
+        .permissions()
+        .mode();
     assert_eq!(mode & 0o077, 0);
     assert!(Client::connect(&url.replace(&password, "guess"), NoTls).is_err());
     sandbox.firn(&["up", "--name", "shop"]).exits(2).says("is up already");
@@ -38,7 +43,10 @@ fn an_appliance_keeps_its_data_until_told_to_delete_it() {
     wait_until("the keeper to end", || sandbox.processes().is_empty());
     sandbox.assert_nothing_is_left();
     assert_eq!(sandbox.appliances()[0]["state"], "down");
-    sandbox.firn(&["up", "--name", "shop", "--layer", "container"]).exits(2).says("has its data under --layer native");
+    sandbox
+        .firn(&["up", "--name", "shop", "--layer", "container"])
+        .exits(2)
+        .says("has its data under --layer native");
     assert_eq!(item(&sandbox.up(&["--name", "shop"])), 7);
 
     sandbox.firn(&["down", "shop", "--delete-data"]).exits(0);
@@ -63,7 +71,8 @@ fn an_address_and_a_password_can_be_chosen() {
     sandbox.write("secret", "\u{FEFF}p@ss w/örd#\r\n");
     let taken = TcpListener::bind("127.0.0.1:0").unwrap();
     let address = taken.local_addr().unwrap().to_string();
-    let arguments = [&["up"], &SHOP[..], &["--listen", &address, "--password-file", "secret"]].concat();
+    let arguments =
+        [&["up"], &SHOP[..], &["--listen", &address, "--password-file", "secret"]].concat();
     sandbox.firn(&arguments).exits(3).says("cannot listen on");
     assert_eq!(sandbox.appliances()[0]["state"], "failed");
 

@@ -17,7 +17,13 @@ fn what_is_missing_comes_with_the_way_to_get_it() {
     let outcome = Outcome::of(command.spawn().unwrap()).exits(0);
 
     assert!(finding(&outcome, "native").starts_with("yes"));
-    for (name, remedy) in [("container", "Docker"), ("gvisor", "runsc"), ("vm", "qemu"), ("remote", "ssh"), ("duckdb", "ci/setup")] {
+    for (name, remedy) in [
+        ("container", "Docker"),
+        ("gvisor", "runsc"),
+        ("vm", "qemu"),
+        ("remote", "ssh"),
+        ("duckdb", "ci/setup"),
+    ] {
         let finding = finding(&outcome, name);
         assert!(finding.starts_with("no") && finding.contains(remedy), "{name}: {finding}");
     }

@@ -136,7 +136,9 @@ impl Sandbox {
 
 impl Drop for Sandbox {
     fn drop(&mut self) {
-        for entry in fs::read_dir(self.path("state/firn/appliances")).into_iter().flatten().flatten() {
+        for entry in
+            fs::read_dir(self.path("state/firn/appliances")).into_iter().flatten().flatten()
+        {
             self.firn(&["down", entry.file_name().to_str().unwrap(), "--delete-data"]);
         }
     }

@@ -22,8 +22,8 @@ use anyhow::{Context, Result};
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-pub use self::janitor::serve_as_janitor;
 use self::janitor::Janitor;
+pub use self::janitor::serve_as_janitor;
 use super::layer::{container, gvisor, remote};
 use crate::{console, state};
 
@@ -119,7 +119,8 @@ fn remove_folder(path: &Path) -> Result<()> {
             Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(()),
             // A server that is dying with its `firn` may still be writing there.
             Err(error)
-                if error.kind() == io::ErrorKind::DirectoryNotEmpty && attempts < REMOVAL_ATTEMPTS => {}
+                if error.kind() == io::ErrorKind::DirectoryNotEmpty
+                    && attempts < REMOVAL_ATTEMPTS => {}
             removed => return Ok(removed?),
         }
         attempts += 1;
