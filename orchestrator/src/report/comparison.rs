@@ -1,15 +1,11 @@
 //! The figures of one workload on one network, for every target.
 
+use super::entrant::{Cell, Entrant};
 use super::file_stem;
 use super::identity::Identity;
-use super::probes::Reading;
-use super::ratio::{Costs, Ratio};
-use super::transactions::Transactions;
-use crate::results::{CaseChecks, Failure, Metric, NATIVE, Run, Sample, Series};
-use crate::stats::{self, Estimate};
-
-const BYTES_PER_MEBIBYTE: f64 = (1 << 20) as f64;
-const REFRESH_FUNCTIONS: usize = 2;
+use super::probes::is_probing;
+use crate::results::{Failure, Metric, NATIVE, Run, Series};
+use crate::stats;
 
 pub struct Comparison<'a> {
     pub workload: &'a str,
@@ -29,34 +25,6 @@ pub struct Comparison<'a> {
     pub common_cases: Vec<usize>,
     /// Whose answers the others' were checked against.
     pub reference: String,
-}
-
-/// Query times are in milliseconds.
-pub struct Entrant<'a> {
-    pub target: &'a Identity<'a>,
-    /// Those of workload `host`.
-    pub readings: Vec<Reading<'a>>,
-    pub transactions: Transactions<'a>,
-    /// One for each of the comparison's cases.
-    pub cells: Vec<Cell<'a>>,
-    /// The time of all the common cases, in each repetition that has them all.
-    pub passes: Costs,
-    pub warm_mean: Option<Estimate>,
-    pub cold_mean: Option<f64>,
-    /// Over the queries and refresh functions of the power run.
-    pub power_mean: Option<f64>,
-    pub streams_seconds: Option<f64>,
-    pub load_seconds: Option<f64>,
-    pub peak_mebibytes: Option<f64>,
-}
-
-/// A query that has failed on a target has no times there, not even those of right answers.
-pub struct Cell<'a> {
-    warm_samples: Vec<f64>,
-    by_repetition: Costs,
-    pub warm: Option<Estimate>,
-    pub cold: Option<f64>,
-    pub checks: Option<&'a CaseChecks>,
 }
 
 impl<'a> Comparison<'a> {
@@ -212,9 +180,7 @@ impl<'a> Comparison<'a> {
     /// What the span around a median may honestly be called.
     pub fn interval_name(&self) -> &'static str {
         let mut cells = self.entrants.iter().flat_map(|entrant| &entrant.cells);
-        let has_few =
-            cells.any(|cell| (1..stats::SAMPLES_FOR_INTERVAL).contains(&cell.warm_samples.len()));
-        if has_few { "range" } else { "95% interval" }
+        if cells.any(Cell::has_few_samples) { "range" } else { "95% interval" }
     }
 
     pub fn has_transactions(&self) -> bool {
@@ -239,110 +205,6 @@ impl<'a> Comparison<'a> {
             })
         })
     }
-}
-
-impl<'a> Entrant<'a> {
-    fn new(run: &'a Run, series: &Series, target: &'a Identity, cases: &[&str]) -> Self {
-        let mut samples: Vec<&Sample> =
-            run.samples.iter().filter(|sample| sample.series == *series).collect();
-        samples.sort_by_key(|sample| sample.repetition);
-        let transactions = Transactions::new(run, series, &samples);
-        // Queries that ran beside transactions count only from the run that is reported.
-        let clients = transactions.best().map(|load| load.clients);
-        samples.retain(|sample| sample.clients.is_none() || sample.clients == clients);
-        let find = |metric| samples.iter().find(|sample| sample.metric == metric);
-        let checked =
-            Vec::from_iter(run.record.checks.cases.iter().filter(|it| it.series == *series));
-        let checks = |case| checked.iter().copied().find(|it| it.case == case);
-        let seconds = |metric| Some(find(metric)?.milliseconds()? / 1e3);
-        let cells: Vec<Cell> =
-            cases.iter().map(|&case| Cell::new(&samples, case, checks(case))).collect();
-        let is_sound = cells.iter().all(|cell| cell.failure().is_none());
-        let power = samples.iter().filter(|sample| sample.metric == Metric::POWER);
-        let power = Vec::from_iter(power.filter_map(|sample| sample.milliseconds()));
-        let is_power_whole = is_sound && power.len() == cases.len() + REFRESH_FUNCTIONS;
-        Self {
-            target,
-            readings: if is_probing(&series.workload) {
-                Reading::all(&samples, &checked)
-            } else {
-                Vec::new()
-            },
-            transactions,
-            cells,
-            passes: Costs::new(),
-            warm_mean: None,
-            cold_mean: None,
-            power_mean: stats::geometric_mean(&power).filter(|_| is_power_whole),
-            streams_seconds: seconds(Metric::STREAMS).filter(|_| is_sound),
-            load_seconds: seconds(Metric::LOAD),
-            peak_mebibytes: find(Metric::PEAK_MEMORY)
-                .map(|sample| sample.value / BYTES_PER_MEBIBYTE),
-        }
-    }
-
-    fn is_firn(&self) -> bool {
-        self.target.engine == "firn"
-    }
-
-    /// A mean is over all of `cases` or is not given, so that any two can be compared.
-    fn take_means(&mut self, cases: &[usize]) {
-        let cells = || cases.iter().map(|&case| &self.cells[case]);
-        let cold: Option<Vec<f64>> = cells().map(|cell| cell.cold).collect();
-        let pass = |repetition: &u32| {
-            let time: Option<f64> = cells().map(|cell| cell.by_repetition.get(repetition)).sum();
-            Some((*repetition, time?))
-        };
-        let repetitions = cells().take(1).flat_map(|cell| cell.by_repetition.keys());
-        self.passes = repetitions.filter_map(pass).collect();
-        self.warm_mean = stats::geometric_mean_of_medians(&Vec::from_iter(
-            cells().map(|cell| &cell.warm_samples[..]),
-        ));
-        self.cold_mean = cold.and_then(|times| stats::geometric_mean(&times));
-    }
-
-    /// Adds up one count of the checks over all cases.
-    pub fn answers(&self, count: fn(&CaseChecks) -> u64) -> u64 {
-        self.cells.iter().filter_map(|cell| cell.checks).map(count).fold(0, u64::saturating_add)
-    }
-}
-
-impl<'a> Cell<'a> {
-    fn new(samples: &[&Sample], case: &str, checks: Option<&'a CaseChecks>) -> Self {
-        let has_failed = checks.is_some_and(|checks| checks.failure.is_some());
-        let times = |metric: &str| -> Vec<(u32, f64)> {
-            let wanted = samples
-                .iter()
-                .filter(|sample| !has_failed && sample.case == case && sample.metric == metric);
-            wanted.filter_map(|sample| Some((sample.repetition, sample.milliseconds()?))).collect()
-        };
-        let warm = times(Metric::WARM);
-        let warm_samples = Vec::from_iter(warm.iter().map(|&(_, time)| time));
-        Self {
-            warm: stats::median(&warm_samples),
-            warm_samples,
-            by_repetition: Costs::from_iter(warm),
-            cold: times(Metric::COLD).first().map(|&(_, time)| time),
-            checks,
-        }
-    }
-
-    pub fn over(&self, base: &Self) -> Option<Ratio> {
-        Ratio::paired(&self.by_repetition, &base.by_repetition)
-    }
-
-    pub fn failure(&self) -> Option<&'a Failure> {
-        self.checks?.failure.as_ref()
-    }
-
-    pub fn is_unchecked(&self) -> bool {
-        self.checks.is_none_or(|checks| checks.unchecked > 0)
-    }
-}
-
-/// Whether the workload is `host`, `host-2` or a later one, whose cases are probes and not queries.
-fn is_probing(workload: &str) -> bool {
-    workload.split('-').next() == Some("host")
 }
 
 /// The title up to its options, and the workload's name if another's starts alike.

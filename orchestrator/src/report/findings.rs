@@ -1,6 +1,7 @@
 //! What a run found, in words.
 
-use super::comparison::{Comparison, Entrant};
+use super::comparison::Comparison;
+use super::entrant::Entrant;
 use super::format::{counted, figure, ratio};
 use super::identity::Identity;
 use super::{probes, transactions};

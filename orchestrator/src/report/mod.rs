@@ -1,6 +1,7 @@
 //! Turns a run's two data files into a summary in the terminal, `report.html` and its plots.
 
 mod comparison;
+mod entrant;
 mod findings;
 mod format;
 mod html;

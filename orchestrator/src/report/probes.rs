@@ -1,6 +1,7 @@
 //! The figures, the table and the findings of workload `host`.
 
-use super::comparison::{Comparison, Entrant, distinct};
+use super::comparison::{Comparison, distinct};
+use super::entrant::Entrant;
 use super::findings::listed;
 use super::format::{figure, ratio, time};
 use super::ratio::{Costs, Ratio};
@@ -49,6 +50,11 @@ impl<'a> Reading<'a> {
             (None, Some(cost)) => Entry::text(time(cost.value)),
         }
     }
+}
+
+/// Whether the workload is `host`, `host-2` or a later one, whose cases are probes and not queries.
+pub fn is_probing(workload: &str) -> bool {
+    workload.split('-').next() == Some("host")
 }
 
 pub fn names<'a>(comparison: &Comparison<'a>) -> Vec<&'a str> {

@@ -1,6 +1,7 @@
 //! The tables that the terminal and the page both show.
 
-use super::comparison::{Cell, Comparison, Entrant};
+use super::comparison::Comparison;
+use super::entrant::{Cell, Entrant};
 use super::format::{figure, interval, ratio};
 use super::ratio::Ratio;
 use crate::stats::Estimate;

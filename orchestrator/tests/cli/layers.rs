@@ -1,9 +1,11 @@
 //! Runs that span layers: what their reports make of known figures, and one real run.
 
+use std::collections::BTreeSet;
+
 use serde_json::{Value, json};
 
 use crate::reports;
-use crate::support::Sandbox;
+use crate::support::{Sandbox, skip};
 
 /// A run folder in the making.
 struct Known {
@@ -230,4 +232,39 @@ fn a_link_that_fell_short_is_flagged_beside_its_results() {
     assert_has(&sandbox.read("run/overhead.svg"), &["tpcc, network wan (link fell short)"]);
     let page = sandbox.read("run/report.html");
     assert_has(&page, &["Too slow.", "sha256:feed", "host.layers.0.name", "gVisor"]);
+}
+
+#[test]
+fn one_run_compares_layers_on_the_part_of_the_matrix_that_each_workload_asks_for() {
+    let sandbox = Sandbox::with_scenario(
+        "repetitions: 2\n\
+         targets: [{engine: firn}, {engine: firn, layer: container}]\n\
+         networks: [local, lan]\n\
+         workloads:\n\
+         - tpch: {scale: 0.01, queries: [6], networks: [local]}\n\
+         - tatp: {subscribers: 1000, duration: 500ms, networks: [lan]}\n\
+         - tpch: {scale: 0.01, queries: [1], networks: [local], layers: [container]}",
+    );
+    let warnings = sandbox.firn(&["check", "scenario.yaml"]).exits(0).stderr;
+    if !warnings.is_empty() && skip(&warnings) {
+        return;
+    }
+    sandbox.run().exits(0).says("loading firn (container)").says("What each layer costs");
+
+    let cell = |sample: &Value| {
+        ["workload", "network", "layer"].map(|key| sample[key].as_str().unwrap()).join(" ")
+    };
+    let cells = BTreeSet::from_iter(sandbox.samples().iter().map(cell));
+    let expected = [
+        "tatp lan container",
+        "tatp lan native",
+        "tpch local container",
+        "tpch local native",
+        "tpch-2 local container",
+    ];
+    assert_eq!(Vec::from_iter(cells), expected);
+    let plot = sandbox.read("run/overhead.svg");
+    assert_has(&plot, &["TPC-H at scale 0.01 (tpch)", "TATP with 1000 subscribers, network lan"]);
+    assert!(!plot.contains("tpch-2"), "it has no native target to be held to");
+    assert_has(&sandbox.read("run/report.html"), &["sha256:", "Its own view of its host"]);
 }

@@ -4,7 +4,7 @@ use anyhow::Result;
 
 use super::canvas::{Anchor, Canvas, INK, clipped, text_width};
 use super::{LINE_HEIGHT, TITLE_HEIGHT, WIDE};
-use crate::report::comparison::Entrant;
+use crate::report::entrant::Entrant;
 
 pub struct Legend(Vec<Item>);
 

@@ -7,7 +7,8 @@ mod tuning;
 
 use anyhow::Result;
 
-use super::comparison::{Comparison, Entrant};
+use super::comparison::Comparison;
+use super::entrant::Entrant;
 use super::findings::listed;
 use super::format::{figure, ratio, time};
 use super::plot::Plot;

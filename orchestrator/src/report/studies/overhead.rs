@@ -3,7 +3,7 @@
 use anyhow::Result;
 
 use super::{Contest, ContestTable, Study, Wording, by_subject};
-use crate::report::comparison::Entrant;
+use crate::report::entrant::Entrant;
 use crate::report::findings::listed;
 use crate::report::plot::{Plot, RatioBars, RatioGroup};
 use crate::report::ratio::Ratio;

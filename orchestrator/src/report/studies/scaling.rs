@@ -3,7 +3,7 @@
 use anyhow::Result;
 
 use super::{Contest, ContestTable, Study, Wording, by_subject};
-use crate::report::comparison::Entrant;
+use crate::report::entrant::Entrant;
 use crate::report::format::ratio;
 use crate::report::plot::{self, Curve, Plot};
 use crate::report::ratio::Ratio;

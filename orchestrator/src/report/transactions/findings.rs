@@ -1,6 +1,7 @@
 //! What the runs of a transactional workload found, in words.
 
-use crate::report::comparison::{Comparison, Entrant};
+use crate::report::comparison::Comparison;
+use crate::report::entrant::Entrant;
 use crate::report::findings::listed;
 use crate::report::format::{counted, figure, ratio};
 use crate::report::ratio::exceeds_noise;

@@ -1,7 +1,8 @@
 //! The tables of a transactional workload.
 
 use super::Load;
-use crate::report::comparison::{Comparison, Entrant, distinct};
+use crate::report::comparison::{Comparison, distinct};
+use crate::report::entrant::Entrant;
 use crate::report::format::figure;
 use crate::report::table::{Entry, Table, Tone};
 use crate::results::{ALL_TRANSACTIONS, Metric, PERCENTILES};
