@@ -7,19 +7,23 @@ use jiff::Timestamp;
 
 use crate::console::{self, Stage};
 use crate::exit::Exit;
-use crate::network::Site;
+use crate::network::{self, Site};
 use crate::provision::Resources;
 use crate::results::{
     Metric, Recorder, Run, RunRecord, Series, Status, TargetFacts, WorkloadFacts,
 };
 use crate::scenario::{Network, Scenario, WorkloadEntry};
 use crate::workload::{Contender, Trial};
-use crate::{interrupt, provision, report};
+use crate::{interrupt, provision, report, results};
 
 pub fn run(scenario: &Scenario, out: Option<PathBuf>) -> Result<Exit> {
     for target in &scenario.targets {
         provision::check_available(target)
-            .with_context(|| format!("cannot run {}", target.name))?;
+            .with_context(|| format!("cannot run {}", target.label()))?;
+    }
+    if let Some(shaped) = scenario.networks.iter().find(|network| network.is_shaped()) {
+        network::check_available()
+            .with_context(|| format!("cannot make the network {}", shaped.name))?;
     }
     interrupt::catch_signals()?;
     let folder = out.unwrap_or_else(|| default_folder(&scenario.name));
@@ -87,12 +91,17 @@ fn run_trial(
     if targets.is_empty() {
         return Ok(());
     }
-    let stage = Stage::begin(format!("{}: starting servers", entry.name), targets.len());
+    let name = if network.is_shaped() {
+        format!("{} over {}", entry.name, network.name)
+    } else {
+        entry.name.clone()
+    };
+    let stage = Stage::begin(format!("{name}: starting servers"), targets.len());
     let (site, password) = (Site::new(network), provision::random_token()?);
     let profile = entry.workload.profile();
     let mut contenders = Vec::new();
     for target in targets {
-        stage.show(target.name.clone());
+        stage.show(target.label());
         let resources = Resources {
             target,
             profile,
@@ -103,7 +112,7 @@ fn run_trial(
             site: &site,
         };
         let deployment = provision::deploy(&resources)
-            .with_context(|| format!("cannot start {}", target.name))?;
+            .with_context(|| format!("cannot start {}", target.label()))?;
         recorder.describe_target(TargetFacts {
             target: target.name.clone(),
             layer: target.layer.name.to_owned(),
@@ -123,13 +132,14 @@ fn run_trial(
             network: network.name.clone(),
             workload: entry.name.clone(),
         };
-        contenders.push(Contender { series, engine: target.engine, deployment });
+        let label = results::label(&target.name, target.layer.name, deployment.is_emulated);
+        contenders.push(Contender { label, series, engine: target.engine, deployment });
         stage.advance();
     }
     stage.finish();
     recorder.save()?;
 
-    let mut trial = Trial { name: &entry.name, scenario, data, site: &site, contenders, recorder };
+    let mut trial = Trial { name: &name, scenario, data, site: &site, contenders, recorder };
     let outcome = entry.workload.run(&mut trial);
     for contender in &trial.contenders {
         if let Some(bytes) = contender.deployment.server.peak_memory_bytes() {

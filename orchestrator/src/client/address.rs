@@ -27,6 +27,19 @@ impl Address {
         Self { config, namespace: namespace.cloned() }
     }
 
+    /// The same log-in, by way of `socket` in `namespace`.
+    pub fn by_way_of(&self, socket: SocketAddr, namespace: &Namespace) -> Self {
+        // A `Config` cannot forget its hosts.
+        let (old, mut config) = (&self.config, Config::new());
+        config.host(&socket.ip().to_string()).port(socket.port());
+        old.get_user().map(|user| config.user(user));
+        old.get_password().map(|password| config.password(password));
+        old.get_dbname().map(|name| config.dbname(name));
+        old.get_options().map(|options| config.options(options));
+        old.get_application_name().map(|name| config.application_name(name));
+        Self { config, namespace: Some(namespace.clone()) }
+    }
+
     /// Runs `open` where its sockets reach the server.
     pub fn reach<T: Send>(&self, open: impl FnOnce(&Config) -> T + Send) -> io::Result<T> {
         match &self.namespace {

@@ -14,6 +14,7 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 pub use self::address::Address;
+use self::postgres::Loading;
 use crate::interrupt::{self, Interrupted};
 use crate::scenario::Span;
 
@@ -50,6 +51,8 @@ pub trait Driver: Send {
     /// Appends a CSV file without a header to a table.
     fn load_csv(&mut self, table: &str, file: &Path) -> Result<(), Error>;
 
+    fn loading(&self) -> Loading;
+
     /// Gives a function that asks the engine, from another thread, to end the running statement.
     fn canceller(&self) -> Box<dyn Fn()>;
 }
@@ -59,14 +62,15 @@ type Job = Box<dyn FnOnce(&mut dyn Driver) + Send>;
 pub struct Connection {
     jobs: Sender<Job>,
     cancel: Box<dyn Fn()>,
+    pub loading: Loading,
 }
 
 impl Connection {
     pub fn new(mut driver: impl Driver + 'static) -> Self {
-        let cancel = driver.canceller();
+        let (cancel, loading) = (driver.canceller(), driver.loading());
         let (jobs, inbox) = mpsc::channel::<Job>();
         thread::spawn(move || inbox.into_iter().for_each(|job| job(&mut driver)));
-        Self { jobs, cancel }
+        Self { jobs, cancel, loading }
     }
 
     pub fn query(&mut self, sql: &str, timeout: Option<Span>) -> Result<Answer, Error> {

@@ -70,6 +70,10 @@ impl Driver for PostgresDriver {
         }
     }
 
+    fn loading(&self) -> Loading {
+        self.loading
+    }
+
     fn canceller(&self) -> Box<dyn Fn()> {
         let (token, address) = (self.client.cancel_token(), self.address.clone());
         Box::new(move || {

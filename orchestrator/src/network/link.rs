@@ -14,6 +14,12 @@ use anyhow::{Context, Result};
 
 use super::Namespace;
 
+/// Holds both ends and every port.
+pub(super) const SUBNET: &str = "10.77.0.0/16";
+/// The congestion control decides what TCP makes of loss, so it must not be left to the host. It is
+/// set on routes, since a namespace may choose as its default only what the host has allowed.
+const PINNED_TCP: &str = "congctl cubic";
+
 pub struct Link {
     near: Namespace,
     far: Namespace,
@@ -34,17 +40,27 @@ impl Port {
 impl Link {
     pub const NEAR_ADDRESS: Ipv4Addr = Ipv4Addr::new(10, 77, 0, 1);
     pub const FAR_ADDRESS: Ipv4Addr = Ipv4Addr::new(10, 77, 0, 2);
-    const ALL_PORTS: &str = "10.77.0.0/16";
+    /// At each end, the device that is never shaped.
+    pub(super) const WIRE: &str = "wire";
 
     pub(super) fn new() -> Result<Self> {
-        let (near, far) = (Namespace::new()?, Namespace::new()?);
-        near.ip(&format!("link add wire type veth peer name wire netns {}", far.path().display()))?;
-        bring_up(&near, "wire", Self::NEAR_ADDRESS)?;
-        bring_up(&far, "wire", Self::FAR_ADDRESS)?;
-        near.ip(&format!("route add {} via {}", Self::ALL_PORTS, Self::FAR_ADDRESS))?;
-        far.within(|| std::fs::write("/proc/sys/net/ipv4/ip_forward", "1"))?
-            .context("cannot make a namespace forward packets")?;
-        Ok(Self { near, far, ports: Cell::new(0) })
+        let link = Self { near: Namespace::new()?, far: Namespace::new()?, ports: Cell::new(0) };
+        join((&link.near, Self::WIRE), (&link.far, Self::WIRE))?;
+        for (end, address) in [(&link.near, Self::NEAR_ADDRESS), (&link.far, Self::FAR_ADDRESS)] {
+            end.ip(&format!("address add {address}/32 dev {}", Self::WIRE))?;
+            // What one connection learns, perhaps before the link is shaped, must not tune the next.
+            end.set("ipv4/tcp_no_metrics_save", "1")?;
+        }
+        link.far.set("ipv4/ip_forward", "1")?;
+        link.route_over(Self::WIRE)?;
+        Ok(link)
+    }
+
+    /// Sends all traffic between the ends through their devices of this name. Connections go on.
+    pub(super) fn route_over(&self, device: &str) -> Result<()> {
+        let (near, far) = (Self::NEAR_ADDRESS, Self::FAR_ADDRESS);
+        self.near.ip(&format!("route replace {SUBNET} dev {device} src {near} {PINNED_TCP}"))?;
+        self.far.ip(&format!("route replace {near} dev {device} src {far} {PINNED_TCP}"))
     }
 
     /// Where clients connect from.
@@ -66,7 +82,7 @@ impl Link {
         self.far.ip(&format!("link add {} type veth {peer}", port.device))?;
         bring_up(&self.far, &port.device, gateway)?;
         bring_up(namespace, "firn0", host)?;
-        namespace.ip(&format!("route add {} via {gateway}", Self::NEAR_ADDRESS))?;
+        namespace.ip(&format!("route add {} via {gateway} {PINNED_TCP}", Self::NEAR_ADDRESS))?;
         Ok(port)
     }
 
@@ -84,6 +100,21 @@ impl Link {
         let address = |last| Ipv4Addr::new(10, 77, number, last);
         Ok(Port { device: format!("port{number}"), host: address(2), gateway: address(1) })
     }
+}
+
+/// Makes a veth pair for routes that need no gateway. Both devices have one hardware address, so
+/// that they do without ARP, whose loss would stall the link for a second.
+pub(super) fn join(one: (&Namespace, &str), other: (&Namespace, &str)) -> Result<()> {
+    let path = other.0.path();
+    one.0.ip(&format!(
+        "link add {} type veth peer name {} netns {}",
+        one.1,
+        other.1,
+        path.display()
+    ))?;
+    [one, other].into_iter().try_for_each(|(namespace, device)| {
+        namespace.ip(&format!("link set dev {device} address 02:00:00:00:00:01 arp off up"))
+    })
 }
 
 fn bring_up(namespace: &Namespace, device: &str, address: Ipv4Addr) -> Result<()> {

@@ -1,14 +1,13 @@
 //! A network namespace without a name. The kernel removes it, and all devices in it, once nothing
 //! refers to it, so even a crash leaves nothing behind.
 
-use std::fs::File;
-use std::io;
+use std::fs::{self, File};
 use std::os::fd::AsRawFd;
 use std::os::unix::process::CommandExt;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::{self, Command};
 use std::sync::Arc;
-use std::thread;
+use std::{io, mem, thread};
 
 use anyhow::{Context, Result, ensure};
 use nix::sched::{CloneFlags, setns, unshare};
@@ -58,13 +57,41 @@ impl Namespace {
 
     /// Runs iproute2's `ip` inside, with arguments that hold no spaces.
     pub fn ip(&self, arguments: &str) -> Result<()> {
-        let mut command = Command::new("ip");
+        self.run("ip", arguments)
+    }
+
+    pub(super) fn tc(&self, arguments: &str) -> Result<()> {
+        self.run("tc", arguments)
+    }
+
+    /// Changes this namespace's own copy of a setting under `/proc/sys/net`.
+    pub(super) fn set(&self, setting: &str, value: &str) -> Result<()> {
+        let path = format!("/proc/sys/net/{setting}");
+        self.within(|| fs::write(&path, value))?
+            .with_context(|| format!("cannot write {path} in a new network namespace"))
+    }
+
+    fn run(&self, program: &str, arguments: &str) -> Result<()> {
+        // The PATH of cron and of `su` lacks the folder.
+        let usual = Path::new("/sbin").join(program);
+        let mut command = Command::new(if usual.is_file() { &usual } else { Path::new(program) });
         self.host(command.args(arguments.split(' ')));
-        let output = command.output().context("cannot run ip (install iproute2)")?;
+        let output =
+            command.output().with_context(|| format!("cannot run {program} (install iproute2)"))?;
         let complaint = String::from_utf8_lossy(&output.stderr);
-        ensure!(output.status.success(), "`ip {arguments}` failed: {}", complaint.trim());
+        ensure!(output.status.success(), "`{program} {arguments}` failed: {}", complaint.trim());
         Ok(())
     }
+}
+
+/// The argument of an `ioctl` on a network device.
+pub(super) fn device_request(device: &str) -> libc::ifreq {
+    // SAFETY: it holds only numbers and raw pointers, for which zero is a value.
+    let mut request: libc::ifreq = unsafe { mem::zeroed() };
+    for (place, byte) in request.ifr_name.iter_mut().zip(device.bytes()) {
+        *place = byte as libc::c_char;
+    }
+    request
 }
 
 /// A namespace belongs to a thread, so none that goes on to other work may change its own.

@@ -26,8 +26,9 @@ pub use self::existing::{ServerUrl, percent_encoded};
 pub use self::layer::{LAYERS, Layer};
 use self::readiness::await_connection;
 pub use self::tools::{checkout, output_of};
+use crate::client::postgres::connect;
 use crate::client::{Address, Connection, Error};
-use crate::network::Site;
+use crate::network::{Link, Relay, Site};
 use crate::scenario::Target;
 
 pub struct Engine {
@@ -75,6 +76,8 @@ pub struct Resources<'a> {
 pub struct Deployment {
     // Declared first, so that it closes before the server stops.
     pub connection: Connection,
+    /// Stands in behind the link for a server that cannot be attached to it.
+    relay: Option<Relay>,
     pub server: Box<dyn Server>,
     /// Where further connections go, if the engine takes any.
     address: Option<Address>,
@@ -105,6 +108,11 @@ pub trait Server {
 
     /// What the server can tell about its own death.
     fn last_words(&mut self) -> Option<String>;
+
+    /// What to send for a script that creates tables or procedures.
+    fn creation(&self, script: &str) -> Result<String, Error> {
+        Ok(script.to_owned())
+    }
 }
 
 /// How an engine's manual would have it treat keys in an analytical schema.
@@ -129,10 +137,16 @@ pub fn check_available(target: &Target) -> Result<String> {
 }
 
 pub fn deploy(resources: &Resources) -> Result<Deployment> {
-    match &resources.target.url {
+    let mut deployment = match &resources.target.url {
         Some(url) => existing::attach(url),
         None => (resources.target.layer.deploy)(resources),
+    }?;
+    if let Some(link) = resources.site.shaped_link()?
+        && deployment.address()?.namespace.is_none()
+    {
+        deployment.relay_behind(link)?;
     }
+    Ok(deployment)
 }
 
 /// 128 random bits, for a password or a name that must not collide.
@@ -162,13 +176,39 @@ impl Deployment {
         version: String,
         settings: BTreeMap<String, String>,
     ) -> Self {
-        let (image, is_emulated, host) = (None, false, None);
-        Self { connection, server, address, keys, version, settings, image, is_emulated, host }
+        let (relay, image, is_emulated, host) = (None, None, false, None);
+        Self {
+            connection,
+            relay,
+            server,
+            address,
+            keys,
+            version,
+            settings,
+            image,
+            is_emulated,
+            host,
+        }
     }
 
     pub fn address(&self) -> Result<&Address, Error> {
         let alone = || Error::Statement("the engine takes only one connection".to_owned());
         self.address.as_ref().ok_or_else(alone)
+    }
+
+    /// From now on, every connection crosses the link, and is passed on at its far end.
+    fn relay_behind(&mut self, link: &Link) -> Result<()> {
+        let relay = Relay::start(Some(link.far()), (Link::FAR_ADDRESS, 0).into(), self.address()?)?;
+        let address = self.address()?.by_way_of(relay.address, link.near());
+        self.connection = connect(&address, self.connection.loading)?;
+        (self.address, self.relay) = (Some(address), Some(relay));
+        self.settings.insert("reached".to_owned(), "through a relay behind the link".to_owned());
+        Ok(())
+    }
+
+    /// Runs a script that creates tables or procedures.
+    pub fn create(&mut self, script: &str) -> Result<(), Error> {
+        self.connection.execute(&self.server.creation(script)?)
     }
 
     /// Does the upkeep that changes to `tables` call for, so that it falls into no measurement.

@@ -17,7 +17,7 @@ use std::{fs, thread};
 
 use anyhow::Result;
 
-pub use self::network::Network;
+pub use self::network::{Network, Shape};
 pub use self::node::{Fields, Mistake, Node};
 pub use self::target::Target;
 pub use self::units::{Size, Span};

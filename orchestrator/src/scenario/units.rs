@@ -22,6 +22,9 @@ const BYTES: &Units = &[
 ];
 const MILLISECONDS: &Units =
     &[("h", 3_600_000), ("m", 60_000), ("min", 60_000), ("s", 1000), ("ms", 1)];
+const MICROSECONDS: &Units = &[("s", 1_000_000), ("ms", 1000), ("us", 1)];
+const BITS_PER_SECOND: &Units =
+    &[("Gbit/s", 1_000_000_000), ("Mbit/s", 1_000_000), ("kbit/s", 1000), ("bit/s", 1)];
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Size {
@@ -31,11 +34,25 @@ pub struct Size {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Span(pub Duration);
 
+/// A time on a network: finer than a [`Span`], and it may be zero.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Delay(pub Duration);
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Rate {
+    pub bits_per_second: u64,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Loss {
+    pub percent: f64,
+}
+
 fn parse(text: &str, units: &Units) -> Option<u64> {
     let (number, unit) = text.split_at(text.find(|c: char| c.is_ascii_alphabetic())?);
     let (_, multiple) = units.iter().find(|(name, _)| name.eq_ignore_ascii_case(unit))?;
-    let amount = (number.trim().parse::<f64>().ok()? * *multiple as f64).round();
-    (1.0..2_f64.powi(53)).contains(&amount).then_some(amount as u64)
+    let amount = number.trim().parse::<f64>().ok()? * *multiple as f64;
+    (amount == 0.0 || (0.5..2_f64.powi(53)).contains(&amount)).then_some(amount.round() as u64)
 }
 
 fn write(amount: u64, units: &Units, formatter: &mut fmt::Formatter) -> fmt::Result {
@@ -65,7 +82,45 @@ impl FromStr for Span {
 
     fn from_str(text: &str) -> Result<Self, Self::Err> {
         let span = parse(text, MILLISECONDS).map(Duration::from_millis).map(Self);
-        span.ok_or("a time with its unit, such as 500ms, 20s or 5m")
+        span.filter(|span| !span.0.is_zero())
+            .ok_or("a time with its unit, such as 500ms, 20s or 5m")
+    }
+}
+
+impl FromStr for Delay {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        let microseconds = if text == "0" { Some(0) } else { parse(text, MICROSECONDS) };
+        let delay = microseconds.map(Duration::from_micros).map(Self);
+        delay
+            .filter(|delay| delay.0 <= Duration::from_secs(5))
+            .ok_or("a time of at most 5s with its unit, such as 300us or 25ms")
+    }
+}
+
+impl FromStr for Rate {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        let bits = parse(text, BITS_PER_SECOND);
+        bits.filter(|bits| (50_000..=100_000_000_000).contains(bits))
+            .map(|bits_per_second| Self { bits_per_second })
+            .ok_or("a rate from 50kbit/s to 100Gbit/s, such as 20Mbit/s")
+    }
+}
+
+impl FromStr for Loss {
+    type Err = &'static str;
+
+    /// The sign is required, since `0.1` could mean a tenth.
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        let number = if text == "0" { Some(text) } else { text.strip_suffix('%') };
+        let percent = number.and_then(|number| number.trim().parse().ok());
+        percent
+            .filter(|percent| (0.0..=50.0).contains(percent))
+            .map(|percent| Self { percent })
+            .ok_or("a percentage from 0% to 50%, such as 0.5%")
     }
 }
 
@@ -81,17 +136,35 @@ impl fmt::Display for Span {
     }
 }
 
-impl Serialize for Size {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.collect_str(self)
+impl fmt::Display for Delay {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        write(self.0.as_micros() as u64, MICROSECONDS, formatter)
     }
 }
 
-impl Serialize for Span {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.collect_str(self)
+impl fmt::Display for Rate {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        write(self.bits_per_second, BITS_PER_SECOND, formatter)
     }
 }
+
+impl fmt::Display for Loss {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        write!(formatter, "{}%", self.percent)
+    }
+}
+
+macro_rules! serialize_as_written {
+    ($($quantity:ty),*) => {$(
+        impl Serialize for $quantity {
+            fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+                serializer.collect_str(self)
+            }
+        }
+    )*};
+}
+
+serialize_as_written!(Size, Span, Delay, Rate, Loss);
 
 #[cfg(test)]
 mod tests {

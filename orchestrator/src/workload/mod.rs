@@ -14,15 +14,16 @@ mod tpcc;
 mod tpch;
 
 use std::path::{Path, PathBuf};
+use std::time::Instant;
 
-use anyhow::{Result, anyhow};
+use anyhow::{Context, Result, anyhow};
 
 pub use self::oltp::MAX_CLIENTS;
-use crate::client;
 use crate::network::Site;
 use crate::provision::{Deployment, Engine, Profile};
-use crate::results::{Recorder, Series};
+use crate::results::{Recorder, Series, TrialLink};
 use crate::scenario::{Mistake, Node, Scenario};
+use crate::{client, console};
 
 pub const KINDS: &[Kind] = &[tpch::KIND, tpcc::KIND, tatp::KIND, ch::KIND, host::KIND];
 
@@ -54,6 +55,7 @@ pub trait Workload {
 
 /// One workload on one network, with every target up and empty.
 pub struct Trial<'a> {
+    /// What progress messages call it.
     pub name: &'a str,
     pub scenario: &'a Scenario,
     pub data: &'a Path,
@@ -63,12 +65,32 @@ pub struct Trial<'a> {
 }
 
 pub struct Contender {
+    /// What messages call it.
+    pub label: String,
     pub series: Series,
     pub engine: &'static Engine,
     pub deployment: Deployment,
 }
 
 impl Trial<'_> {
+    /// Comes after loading, and before anything else is timed. Until then the link is a plain wire.
+    fn shape_link(&mut self) -> Result<()> {
+        let (started, network) = (Instant::now(), &self.site.network().name);
+        let link = self.site.shape(self.scenario.seed);
+        let Some(link) = link.with_context(|| format!("cannot shape the network {network}"))?
+        else {
+            return Ok(());
+        };
+        let seconds = started.elapsed().as_secs_f64();
+        console::note(format_args!("{}: measuring the link ({seconds:.1} s)", self.name));
+        for shortfall in &link.shortfalls {
+            console::warn(format_args!("this machine does not deliver {network}. {shortfall}"));
+        }
+        let Series { workload, network, .. } = self.contenders[0].series.clone();
+        self.recorder.describe_link(TrialLink { workload, network, link });
+        self.recorder.save()
+    }
+
     /// The contender that others are held to, where there is no reference engine.
     fn most_trusted(&self) -> usize {
         self.contenders.iter().position(|it| it.engine.name == "postgres").unwrap_or(0)
@@ -81,6 +103,6 @@ impl Contender {
         let is_lost = matches!(error, client::Error::Lost(_));
         let last_words = is_lost.then(|| self.deployment.server.last_words()).flatten();
         let last_words = last_words.map(|words| format!("; {words}")).unwrap_or_default();
-        anyhow!("{}, {doing}: {error}{last_words}", self.series.target)
+        anyhow!("{}, {doing}: {error}{last_words}", self.label)
     }
 }

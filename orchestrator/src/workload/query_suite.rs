@@ -49,10 +49,8 @@ pub struct QuerySuite<'t, 'a> {
 impl<'t, 'a> QuerySuite<'t, 'a> {
     pub fn load(trial: &'t mut Trial<'a>, tables: &[Table]) -> Result<Self> {
         for contender in &mut trial.contenders {
-            let stage = Stage::begin(
-                format!("{}: loading {}", trial.name, contender.series.target),
-                tables.len(),
-            );
+            let stage =
+                Stage::begin(format!("{}: loading {}", trial.name, contender.label), tables.len());
             let time = schema::load(&mut contender.deployment, tables, trial.data, |table| {
                 show_table(&stage, table);
             })
@@ -190,7 +188,7 @@ impl<'t, 'a> QuerySuite<'t, 'a> {
         if self.trial.recorder.has_failed(&contender.series, &query.case) {
             return Ok(None);
         }
-        stage.show(format!("{} on {}", query.case, contender.series.target));
+        stage.show(format!("{} on {}", query.case, contender.label));
         let (kind, detail) = match contender
             .deployment
             .connection
@@ -267,9 +265,9 @@ impl<'t, 'a> QuerySuite<'t, 'a> {
     }
 
     fn record(&mut self, index: usize, query: &Query, verdict: Verdict, stage: &Stage) {
-        let series = &self.trial.contenders[index].series;
+        let Contender { label, series, .. } = &self.trial.contenders[index];
         if let Verdict::Failed(failure) = &verdict {
-            stage.warn(format_args!("{} on {}: {failure}", query.case, series.target));
+            stage.warn(format_args!("{} on {label}: {failure}", query.case));
         }
         self.trial.recorder.check(series, &query.case, verdict);
     }

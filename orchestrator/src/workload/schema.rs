@@ -30,7 +30,7 @@ pub fn load(
     let started = Instant::now();
     for table in tables {
         on_table(table.name);
-        deployment.connection.execute(&table.create(deployment.keys, tables))?;
+        deployment.create(&table.create(deployment.keys, tables))?;
         deployment.connection.load_csv(table.name, &csv_file(folder, table.name))?;
         if deployment.keys == Keys::Indexed {
             table.index().iter().try_for_each(|sql| deployment.connection.execute(sql))?;

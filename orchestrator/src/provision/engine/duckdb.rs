@@ -9,6 +9,7 @@ use std::time::Duration;
 use anyhow::{Result, anyhow};
 use serde::{Deserialize, Serialize};
 
+use crate::client::postgres::Loading;
 use crate::client::{Answer, Connection, Driver, Error, Row, path_literal};
 use crate::provision::process::{Process, Scratch};
 use crate::provision::{Deployment, Engine, Keys, Resources, Server, settings, tools};
@@ -96,6 +97,10 @@ impl Driver for HostDriver {
             "COPY {table} FROM {file} (FORMAT csv, HEADER false, AUTO_DETECT false)"
         ))
         .map(drop)
+    }
+
+    fn loading(&self) -> Loading {
+        Loading::ServerReadsFile
     }
 
     fn canceller(&self) -> Box<dyn Fn()> {

@@ -2,7 +2,6 @@
 
 use std::collections::BTreeMap;
 use std::env;
-use std::net::{Ipv4Addr, TcpListener};
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
@@ -11,6 +10,7 @@ use nix::sys::signal::Signal;
 
 use crate::client::Address;
 use crate::client::postgres::Loading;
+use crate::provision::layer::native;
 use crate::provision::process::{Process, Scratch};
 use crate::provision::{Deployment, Engine, Keys, Resources, Server, await_connection};
 
@@ -71,10 +71,8 @@ fn version_in(banner: &str) -> Result<String> {
 
 fn start(firnd: &Path, resources: &Resources) -> Result<Deployment> {
     let mut settings = unconfined_flags(resources);
-    let socket = TcpListener::bind((Ipv4Addr::LOCALHOST, 0))
-        .and_then(|listener| listener.local_addr())
-        .context("cannot find a free port")?;
     let mut command = Command::new(firnd);
+    let (socket, address) = native::place(&mut command, resources)?;
     command.arg("--listen").arg(socket.to_string());
     if let Some(files) = resources.files {
         command.arg("--allow-files").arg(files);
@@ -91,6 +89,5 @@ fn start(firnd: &Path, resources: &Resources) -> Result<Deployment> {
         settings.insert("data".to_owned(), "a temporary folder".to_owned());
     }
     let process = Process::spawn(command, &scratch, Signal::SIGTERM)?;
-    let address = Address::tcp(socket, resources.password, None);
     attach(Box::new(process), address, Loading::ServerReadsFile, settings)
 }

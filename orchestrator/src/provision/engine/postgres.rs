@@ -1,17 +1,18 @@
 //! PostgreSQL, in a throw-away cluster that is tuned for the workload.
 
 use std::collections::BTreeMap;
-use std::env;
 use std::os::unix::fs::chown;
 use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::Command;
+use std::{env, fs};
 
 use anyhow::{Context, Result};
 use nix::sys::signal::Signal;
-use nix::unistd::{Uid, User};
+use nix::unistd::{Uid, User, setgid, setgroups, setuid};
 
 use crate::client::postgres::Loading;
+use crate::provision::layer::native;
 use crate::provision::process::{Process, Scratch};
 use crate::provision::{Deployment, Engine, Keys, Profile, Resources, await_connection, settings};
 use crate::results::total_memory_bytes;
@@ -23,6 +24,8 @@ pub const ENGINE: Engine =
 const DEBIAN_PROGRAMS: &str = "/usr/lib/postgresql/15/bin";
 /// PostgreSQL's immediate shutdown, in which it still waits for its children.
 const STOP_SIGNAL: Signal = Signal::SIGQUIT;
+/// The local socket lies in a private folder.
+const WHO_MAY_CONNECT: &str = "local all all trust\nhost all all all scram-sha-256\n";
 
 const FOR_ANALYTICS: &[(&str, &str)] = &[
     // Firn keeps nothing on disk in these runs, so PostgreSQL need not wait for one either.
@@ -62,36 +65,43 @@ pub fn locate() -> Result<PathBuf> {
 }
 
 fn start(programs: &Path, resources: &Resources) -> Result<Deployment> {
-    let scratch = Scratch::new()?;
-    let owner = unprivileged_user()?;
+    let (scratch, owner) = (Scratch::new()?, unprivileged_user()?);
+    let password_file = scratch.path().join("password");
+    fs::write(&password_file, resources.password)?;
     if let Some(user) = &owner {
-        chown(scratch.path(), Some(user.uid.as_raw()), Some(user.gid.as_raw()))?;
+        for path in [scratch.path(), &password_file] {
+            chown(path, Some(user.uid.as_raw()), Some(user.gid.as_raw()))?;
+        }
     }
-    let program = |name: &str| {
-        let mut command = Command::new(programs.join(name));
+    let spawn = |mut command: Command| {
         command.args(["-D", "cluster"]).current_dir(scratch.path()).env("LC_ALL", "C");
         if let Some(user) = &owner {
-            command.uid(user.uid.as_raw()).gid(user.gid.as_raw());
+            run_as(user, &mut command);
         }
-        command
+        Process::spawn(command, &scratch, STOP_SIGNAL)
     };
 
-    let mut initdb = program("initdb");
+    let mut initdb = Command::new(programs.join("initdb"));
     initdb.args(["--username=firn", "--auth=trust", "--encoding=UTF8", "--locale=C", "--no-sync"]);
-    Process::spawn(initdb, &scratch, STOP_SIGNAL)
-        .and_then(Process::finish)
-        .context("initdb failed")?;
+    initdb.arg("--pwfile").arg(password_file);
+    spawn(initdb).and_then(Process::finish).context("initdb failed")?;
+    fs::write(scratch.path().join("cluster/pg_hba.conf"), WHO_MAY_CONNECT)?;
 
     let settings = tuning(resources)?;
-    let mut server = program("postgres");
-    server.args(["-h", "", "-k"]).arg(scratch.path());
+    let mut server = Command::new(programs.join("postgres"));
     server.args(settings.iter().map(|(name, value)| format!("--{name}={value}")));
-    let mut process = Process::spawn(server, &scratch, STOP_SIGNAL)?;
+    let mut address = if resources.site.network().is_shaped() {
+        let (socket, address) = native::place(&mut server, resources)?;
+        server.args(["-k", "", "-h", &socket.ip().to_string(), "-p", &socket.port().to_string()]);
+        address
+    } else {
+        server.args(["-h", "", "-k"]).arg(scratch.path());
+        postgres::Config::new().host_path(scratch.path()).user("firn").clone().into()
+    };
+    address.config.dbname("postgres");
+    let mut process = spawn(server)?;
 
-    let mut config = postgres::Config::new();
-    config.host_path(scratch.path()).user("firn").dbname("postgres");
     // The server's user may not be allowed to read our files.
-    let address = config.into();
     let mut connection = await_connection(&mut process, &address, Loading::ClientSendsFile)?;
     let version = format!("PostgreSQL {}", connection.query_value("SHOW server_version")?);
     Ok(Deployment::new(
@@ -102,6 +112,15 @@ fn start(programs: &Path, resources: &Resources) -> Result<Deployment> {
         version,
         settings,
     ))
+}
+
+/// `Command::uid` would give up root before the command has entered its network namespace.
+fn run_as(user: &User, command: &mut Command) {
+    let (uid, gid) = (user.uid, user.gid);
+    let switch =
+        move || Ok(setgroups(&[]).and_then(|()| setgid(gid)).and_then(|()| setuid(uid))?);
+    // SAFETY: the closure makes three system calls, and neither allocates nor takes a lock.
+    unsafe { command.pre_exec(switch) };
 }
 
 /// PostgreSQL refuses to run as root.

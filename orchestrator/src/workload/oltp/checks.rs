@@ -7,7 +7,7 @@ use super::tally::{Counts, Tally};
 use crate::client::Error;
 use crate::console::Stage;
 use crate::results::{Failure, FailureKind};
-use crate::workload::Trial;
+use crate::workload::{Contender, Trial};
 
 /// A query for one whole number, and what that must be whenever no transaction is running.
 pub struct Condition {
@@ -117,9 +117,9 @@ pub fn record(
     failure: Option<Failure>,
     stage: &Stage,
 ) {
-    let series = &trial.contenders[contender].series;
+    let Contender { label, series, .. } = &trial.contenders[contender];
     if let Some(failure) = &failure {
-        stage.warn(format_args!("\"{condition}\" on {}: {failure}", series.target));
+        stage.warn(format_args!("\"{condition}\" on {label}: {failure}"));
     }
     trial.recorder.check_condition(series, condition, failure);
 }

@@ -1,13 +1,13 @@
 //! One timed run on one target: a thread for each client, a warm-up, and the measured time.
 
+use std::sync::Mutex;
 use std::sync::atomic::Ordering;
 use std::thread;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
 use nix::sys::prctl;
-use nix::sys::resource::{UsageWho, getrusage};
-use nix::sys::time::TimeValLike;
+use nix::time::ClockId;
 
 use super::call::Procedure;
 use super::client::{Client, Pace, Phase};
@@ -38,6 +38,11 @@ struct Reading {
     driver_cpu: Option<Duration>,
 }
 
+/// The processor time of the clients' threads. That of the whole process would include the threads
+/// that shape the link and relay connections.
+#[derive(Default)]
+struct ClientClocks(Mutex<Vec<ClockId>>);
+
 /// `beside` is called again and again, until the duration has passed or it gives `false`. It is
 /// never cut short, so it can make the measured time longer.
 pub fn drive(
@@ -49,24 +54,27 @@ pub fn drive(
 ) -> Result<Measurement> {
     let (count, timeout) = (clients.len() as u32, trial.scenario.timeout);
     let phase = &Phase::new((options.duration.0 / MOST_INTERVALS).max(SHORTEST_INTERVAL));
-    let started = Instant::now();
+    let (started, clocks) = (Instant::now(), &ClientClocks::default());
     let (readings, tallies) = thread::scope(|scope| {
         let start = |(client, number)| {
             let pace = pace(options.rate, started, number, count);
-            scope.spawn(move || run_client(client, pace, phase, timeout))
+            scope.spawn(move || {
+                clocks.add_this_thread();
+                run_client(client, pace, phase, timeout)
+            })
         };
         let threads: Vec<_> = clients.into_iter().zip(0..).map(start).collect();
 
         let mut measure = || -> Result<_> {
             wait(phase, started + options.warmup.0)?;
-            let first = Reading::take(trial, contender);
+            let first = Reading::take(trial, contender, clocks);
             let end = *phase.measured_from.get_or_init(|| first.wall) + options.duration.0;
             while let Some(work) = &mut beside
                 && is_before(phase, end)
                 && work(trial)?
             {}
             wait(phase, end)?;
-            Ok((first, Reading::take(trial, contender)))
+            Ok((first, Reading::take(trial, contender, clocks)))
         };
         let readings = measure();
         phase.is_over.store(true, Ordering::Relaxed);
@@ -118,13 +126,25 @@ fn wait(phase: &Phase, end: Instant) -> Result<()> {
     Ok(())
 }
 
+impl ClientClocks {
+    fn add_this_thread(&self) {
+        let mut clock = 0;
+        // SAFETY: the thread is the live one that calls, and `clock` is a place for the answer.
+        if unsafe { libc::pthread_getcpuclockid(libc::pthread_self(), &mut clock) } == 0 {
+            self.0.lock().expect("a client panicked").push(ClockId::from_raw(clock));
+        }
+    }
+
+    fn total(&self) -> Option<Duration> {
+        self.0.lock().ok()?.iter().map(|clock| clock.now().ok().map(Duration::from)).sum()
+    }
+}
+
 impl Reading {
-    fn take(trial: &Trial, contender: usize) -> Self {
-        let usage = getrusage(UsageWho::RUSAGE_SELF).ok();
-        let microseconds = usage.map(|it| (it.user_time() + it.system_time()).num_microseconds());
+    fn take(trial: &Trial, contender: usize, clocks: &ClientClocks) -> Self {
         Self {
             server_cpu: trial.contenders[contender].deployment.server.cpu_time(),
-            driver_cpu: microseconds.map(|count| Duration::from_micros(count.cast_unsigned())),
+            driver_cpu: clocks.total(),
             wall: Instant::now(),
         }
     }

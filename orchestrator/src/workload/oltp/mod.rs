@@ -13,6 +13,7 @@ mod options;
 mod tally;
 
 use std::path::PathBuf;
+use std::thread;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
@@ -33,6 +34,8 @@ use crate::provision::{Change, Deployment, Engine, Profile};
 use crate::results::Metric;
 
 const REHEARSED_TRANSACTIONS: u64 = 1000;
+/// Connecting takes a dozen round trips. This many fit the backlog of any listener.
+const CONNECTING_AT_ONCE: usize = 32;
 
 /// All that a benchmark is, apart from its size.
 pub struct Benchmark {
@@ -118,12 +121,15 @@ impl Workload for Transactional {
         }
         let queries = (self.benchmark.queries)();
         if !queries.is_empty() {
+            trial.shape_link()?;
             let stage = Stage::begin(format!("{}: cold pass", trial.name), queries.len());
             QuerySuite::among_targets(trial).time(&queries, 0, &stage)?;
             stage.finish();
         }
+        trial.site.unshape()?;
         self.rehearse(trial, &mut ledgers)?;
         self.check_answers(trial)?;
+        trial.shape_link()?;
         for &clients in &self.options.clients {
             for (contender, ledger) in ledgers.iter_mut().enumerate() {
                 self.time(trial, contender, clients, &queries, ledger)?;
@@ -137,10 +143,10 @@ impl Transactional {
     fn load(&self, trial: &mut Trial, contender: usize) -> Result<()> {
         let (scripts, tables) = (self.benchmark.scripts, self.benchmark.tables.concat());
         let contender = &mut trial.contenders[contender];
-        let title = format!("{}: loading {}", trial.name, contender.series.target);
+        let title = format!("{}: loading {}", trial.name, contender.label);
         let (stage, started) = (Stage::begin(title, tables.len()), Instant::now());
         let load = |deployment: &mut Deployment| -> Result<(), Error> {
-            scripts.iter().try_for_each(|script| deployment.connection.execute(script))?;
+            scripts.iter().try_for_each(|script| deployment.create(script))?;
             for &table in &tables {
                 stage.show(table.to_owned());
                 deployment.connection.load_csv(table, &schema::csv_file(trial.data, table))?;
@@ -165,12 +171,20 @@ impl Transactional {
         let Benchmark { procedures, terminal, .. } = self.benchmark;
         let mut seeds = Rng::with_seed(trial.scenario.seed ^ (u64::from(run) << 48));
         let contender = &mut trial.contenders[contender];
-        let connect = |client| {
-            let seat = Seat { client, clients, random: seeds.fork() };
-            let address = contender.deployment.address()?;
-            Client::connect(address, &self.options, procedures, terminal(self.size, seat))
-        };
-        let clients: Result<_, Error> = (0..clients).map(connect).collect();
+        let address = contender.deployment.address()?;
+        let mut seats = (0..clients).map(|client| Seat { client, clients, random: seeds.fork() });
+        let connect =
+            |seat| Client::connect(address, &self.options, procedures, terminal(self.size, seat));
+        let mut outcomes = Vec::new();
+        while seats.len() > 0 && outcomes.iter().all(Result::is_ok) {
+            thread::scope(|scope| {
+                let batch = seats.by_ref().take(CONNECTING_AT_ONCE);
+                let threads = Vec::from_iter(batch.map(|seat| scope.spawn(|| connect(seat))));
+                outcomes
+                    .extend(threads.into_iter().map(|it| it.join().expect("a client panicked")));
+            });
+        }
+        let clients: Result<_, Error> = outcomes.into_iter().collect();
         clients.map_err(|error| contender.failure("connecting a client", error))
     }
 
@@ -192,7 +206,7 @@ impl Transactional {
         }
 
         let reference = trial.most_trusted();
-        let name = trial.contenders[reference].series.target.clone();
+        let name = trial.contenders[reference].label.clone();
         let condition = format!("{REHEARSED_TRANSACTIONS} transactions do the same as on {name}");
         for contender in (0..ledgers.len()).filter(|&contender| contender != reference) {
             let difference = fingerprints[contender].compare(&fingerprints[reference], &name);
@@ -222,7 +236,7 @@ impl Transactional {
         queries: &[Query],
         ledger: &mut Ledger,
     ) -> Result<()> {
-        let target = &trial.contenders[contender].series.target;
+        let target = &trial.contenders[contender].label;
         let noun = if clients == 1 { "client" } else { "clients" };
         let stage = Stage::begin(format!("{}: {clients} {noun} on {target}", trial.name), 2);
 

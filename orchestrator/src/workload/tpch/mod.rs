@@ -116,7 +116,7 @@ impl Tpch {
         streams.push(refreshes.clone());
 
         for contender in &mut trial.contenders {
-            stage.show(format!("streams on {}", contender.series.target));
+            stage.show(format!("streams on {}", contender.label));
             let address = contender.deployment.address();
             let time = address
                 .and_then(|address| streams::run(address, &streams, timeout))
@@ -168,6 +168,7 @@ impl Workload for Tpch {
             Stage::begin(format!("{name}: {what}"), self.queries.len() * passes as usize)
         };
         let mut suite = QuerySuite::load(trial, &tables::all(self.scale))?;
+        suite.trial().shape_link()?;
 
         let stage = begin("cold pass", 1);
         suite.time(&self.draw_queries(scenario.seed, 0), 0, &stage)?;
