@@ -217,6 +217,64 @@ fn clients_reach_both_layers_across_a_shaped_link() {
 }
 
 #[test]
+fn committed_data_survives_a_kill_and_a_change_of_image() {
+    if LAYERS.into_iter().any(lacks_layer) {
+        return;
+    }
+    let sandbox = Sandbox::new();
+    sandbox.write("note", "another build");
+    let firnd = Path::new(FIRN).with_file_name("firnd");
+    let objcopy = ["--strip-all", "--add-section=.firn=note", firnd.to_str().unwrap(), "firnd"];
+    Outcome::of(sandbox.command("objcopy", &objcopy).spawn().unwrap()).exits(0);
+    sandbox.firn(&["image", "build", "container", "--firnd", "firnd", "--out", "next"]).exits(0);
+
+    for layer in LAYERS {
+        let appliance = || sandbox.appliances().into_iter().find(|it| it["name"] == layer).unwrap();
+        let up = ["--name", layer, "--layer", layer];
+        let mut client = Client::connect(&sandbox.up(&up), NoTls).unwrap();
+        client.batch_execute("CREATE TABLE t (n bigint); INSERT INTO t VALUES (1), (2)").unwrap();
+        client.batch_execute("BEGIN; INSERT INTO t VALUES (100)").unwrap();
+        let first = appliance();
+        if layer == "container" {
+            let name = container_of(&first["pid"]);
+            let health = || inspect("container", &name)["State"]["Health"]["Status"].take();
+            wait_until("a healthy container", || health() == "healthy");
+            docker(&["kill", &name]);
+        } else {
+            for id in cgroup_members(&sandbox_name(&sandbox)).unwrap().lines() {
+                // Some die with the others.
+                let _ = kill(Pid::from_raw(id.parse().unwrap()), Signal::SIGKILL);
+            }
+        }
+        wait_until("the keeper's end", || appliance()["pid"].is_null());
+        assert_eq!(appliance()["state"], "failed");
+
+        let url = sandbox.up(&[&up[..], &["--image", "next"]].concat());
+        let mut client = Client::connect(&url, NoTls).unwrap();
+        assert_eq!(value_of(&mut client, "SELECT sum(n)::bigint FROM t"), 3);
+        assert_ne!(appliance()["image"], first["image"]);
+        sandbox.firn(&["down", layer]).exits(0);
+    }
+    sandbox.assert_nothing_is_left();
+}
+
+#[test]
+fn with_too_little_memory_a_query_fails_and_the_server_lives() {
+    for layer in LAYERS.into_iter().filter(|layer| !lacks_layer(layer)) {
+        let sandbox = Sandbox::new();
+        let url = sandbox.up(&["--layer", layer, "--memory", "256MiB"]);
+        let mut client = Client::connect(&url, NoTls).unwrap();
+        let numbers = "CREATE TABLE t (n bigint); INSERT INTO t SELECT generate_series(1, 20000)";
+        client.batch_execute(numbers).unwrap();
+
+        let greedy = "SELECT count(*) FROM (SELECT DISTINCT a.n, b.n AS m FROM t a, t b) pairs";
+        let error = client.batch_execute(greedy).unwrap_err();
+        assert_eq!(error.code(), Some(&SqlState::OUT_OF_MEMORY), "on {layer}: {error:?}");
+        assert_eq!(value_of(&mut client, "SELECT count(*) FROM t"), 20_000);
+    }
+}
+
+#[test]
 fn a_kill_for_lack_of_memory_is_named() {
     // Without tuning, the engine does not heed its cgroup.
     let target = "{engine: firn, layer: container, memory: 16MiB, host_tuning: off}";
