@@ -12,6 +12,11 @@ pub fn family_time(parent: u32) -> Option<Duration> {
     Some(TICK * (own + children))
 }
 
+/// Of the process whose `stat` file this is, on any machine.
+pub fn time_in(stat: &str) -> Option<Duration> {
+    Some(TICK * ticks_in(stat)?)
+}
+
 pub fn children(parent: u32) -> Vec<u32> {
     let ids = fs::read_to_string(format!("/proc/{parent}/task/{parent}/children"));
     ids.unwrap_or_default().split_whitespace().filter_map(|id| id.parse().ok()).collect()

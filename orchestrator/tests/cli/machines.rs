@@ -1,1 +1,5 @@
-//! To come.
+//! Layers `metal` and `remote`, on machines that the tests make.
+
+mod metal;
+mod remote;
+mod sshd;

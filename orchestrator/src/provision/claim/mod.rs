@@ -24,7 +24,7 @@ use serde::{Deserialize, Serialize};
 
 use self::janitor::Janitor;
 pub use self::janitor::serve_as_janitor;
-use super::layer::{container, gvisor, remote};
+use super::layer::{container, gvisor, metal, remote};
 use crate::{console, state};
 
 /// A later format takes another folder, so that no `firn` misreads another's claims.
@@ -39,6 +39,7 @@ pub enum Leftover {
     Folder(PathBuf),
     Container(container::Leftover),
     Gvisor(gvisor::Leftover),
+    Metal(metal::Leftover),
     Remote(remote::Leftover),
 }
 
@@ -101,6 +102,7 @@ fn settle(leftover: &Leftover, claim: &Path) {
         Leftover::Folder(path) => remove_folder(path),
         Leftover::Container(it) => it.remove(),
         Leftover::Gvisor(it) => it.remove(),
+        Leftover::Metal(it) => it.remove(),
         Leftover::Remote(it) => it.remove(),
     };
     match removed {

@@ -2,7 +2,7 @@
 
 pub mod container;
 pub mod gvisor;
-mod metal;
+pub mod metal;
 pub mod native;
 pub mod remote;
 mod vm;
