@@ -10,7 +10,7 @@ use nix::sys::signal::{Signal, kill};
 
 use super::folder::{Folder, Name};
 use crate::exit::BadInput;
-use crate::provision::claim;
+use crate::provision::{claim, delete_remote_data};
 use crate::{console, interrupt};
 
 /// Well above the time after which each layer gives up on a clean end.
@@ -23,6 +23,7 @@ pub fn run(name: Option<Name>, delete_data: bool) -> Result<()> {
     let Some(mut record) = folder.record()? else { return Ok(()) };
     let name = &folder.name;
     if delete_data {
+        delete_remote_data(&folder.home())?;
         folder.remove()?;
         console::note(format_args!("`{name}` and its data are gone."));
     } else {

@@ -23,6 +23,7 @@ use serde::{Serialize, Serializer};
 
 pub use self::engine::{ENGINES, REFERENCE_ENGINE};
 pub use self::existing::{ServerUrl, percent_encoded};
+pub use self::layer::remote::delete_data as delete_remote_data;
 pub use self::layer::{LAYERS, Layer};
 use self::readiness::await_connection;
 pub use self::tools::{checkout, output_of};

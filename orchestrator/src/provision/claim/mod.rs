@@ -30,6 +30,7 @@ use crate::{console, state};
 /// A later format takes another folder, so that no `firn` misreads another's claims.
 const FOLDER: &str = "claims-1";
 const EXTENSION: &str = "json";
+const PATIENCE: Duration = Duration::from_secs(7 * 24 * 3600);
 const REMOVAL_ATTEMPTS: u32 = 20;
 const REMOVAL_PAUSE: Duration = Duration::from_millis(250);
 
@@ -105,13 +106,20 @@ fn settle(leftover: &Leftover, claim: &Path) {
         Leftover::Metal(it) => it.remove(),
         Leftover::Remote(it) => it.remove(),
     };
-    match removed {
-        Ok(()) => drop(fs::remove_file(claim)),
-        Err(error) => console::warn(format_args!(
-            "could not remove what {} names, and will try again next time: {error:#}",
-            claim.display()
-        )),
+    if let Err(error) = removed {
+        let thing = serde_json::to_string(leftover).unwrap_or_default();
+        if !is_overdue(claim) {
+            return console::warn(format_args!("will try again to remove {thing}: {error:#}"));
+        }
+        console::warn(format_args!("giving up on removing {thing}: {error:#}"));
     }
+    let _ = fs::remove_file(claim);
+}
+
+/// A host may be gone for good, and each attempt to reach it holds up a run.
+fn is_overdue(claim: &Path) -> bool {
+    let age = fs::metadata(claim).ok().and_then(|file| file.modified().ok()?.elapsed().ok());
+    age.is_some_and(|age| age > PATIENCE)
 }
 
 fn remove_folder(path: &Path) -> Result<()> {
