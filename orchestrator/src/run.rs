@@ -121,6 +121,7 @@ fn run_trial(
             keys: deployment.keys.description(profile).to_owned(),
             settings: deployment.settings.clone(),
             emulated: deployment.is_emulated,
+            image: deployment.image.as_ref().map(|(_, digest)| digest.clone()),
             host: deployment.host.clone(),
         });
         if let Some((name, digest)) = &deployment.image {

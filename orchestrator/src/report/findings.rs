@@ -43,7 +43,7 @@ pub fn ground(record: &RunRecord, targets: &[Identity]) -> Vec<String> {
 
 pub fn shortfalls(comparison: &Comparison) -> impl Iterator<Item = String> {
     let trial = format!("The link of {} on {}", comparison.workload, comparison.network);
-    comparison.shortfalls.iter().map(move |shortfall| format!("{trial} fell short: {shortfall}"))
+    comparison.shortfalls.iter().map(move |shortfall| format!("{trial} fell short. {shortfall}"))
 }
 
 pub fn all(comparison: &Comparison) -> Vec<String> {

@@ -25,8 +25,11 @@ impl Ratio {
     pub fn paired(costs: &Costs, base: &Costs) -> Option<Self> {
         let ratios =
             costs.iter().filter_map(|(repetition, cost)| Some(cost / base.get(repetition)?));
-        let ratios = Vec::from_iter(ratios.filter(|ratio| ratio.is_normal()));
-        Some(Self { estimate: stats::median(&ratios)?, pairs: ratios.len() })
+        // As logarithms, so that the middle of a half and a double is 1.
+        let logarithms = Vec::from_iter(ratios.map(f64::ln).filter(|it| it.is_finite()));
+        let Estimate { value, low, high } = stats::median(&logarithms)?;
+        let estimate = Estimate { value: value.exp(), low: low.exp(), high: high.exp() };
+        Some(Self { estimate, pairs: logarithms.len() })
     }
 
     pub fn is_clear(self) -> bool {
@@ -69,8 +72,13 @@ mod tests {
     fn pairing_finds_a_small_cost_under_large_drift() {
         let base = [1.0, 2.0, 4.0, 8.0, 16.0, 32.0];
         let ratio = of(&base.map(|cost| cost * 1.03), &base);
-        assert_eq!(ratio.estimate, Estimate::single(1.03));
+        assert_eq!(ratio.spread(), "1.03–1.03");
         assert!(ratio.is_clear());
+    }
+
+    #[test]
+    fn neither_side_is_favoured() {
+        assert_eq!(ratio(of(&[1.0, 4.0], &[2.0, 2.0]).estimate.value), "1.00×");
     }
 
     #[test]

@@ -58,6 +58,9 @@ pub struct TargetFacts {
     /// Whether its processor was simulated in software.
     #[serde(default)]
     pub emulated: bool,
+    /// The digest of the image that it ran.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub image: Option<String>,
     /// What the engine said of the layer beneath it.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub host: Option<serde_json::Value>,

@@ -12,6 +12,7 @@ use super::{
     TrialLink, Verdict, WorkloadFacts,
 };
 use crate::exit::BadInput;
+use crate::scenario::unused_name;
 
 pub struct Recorder {
     folder: PathBuf,
@@ -54,8 +55,11 @@ impl Recorder {
         }
     }
 
+    /// Another image of the same name is numbered, as a second target of one name is.
     pub fn describe_image(&mut self, name: &str, digest: &str) {
-        self.record.images.insert(name.to_owned(), digest.to_owned());
+        let images = &mut self.record.images;
+        let name = unused_name(name, |name| images.get(name).is_some_and(|known| known != digest));
+        images.insert(name, digest.to_owned());
     }
 
     pub fn describe_link(&mut self, link: TrialLink) {

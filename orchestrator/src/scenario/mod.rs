@@ -120,7 +120,7 @@ fn all_cores() -> u32 {
 }
 
 /// The first of `base`, `base-2`, `base-3` and so on that is free.
-fn unused_name(base: &str, is_taken: impl Fn(&str) -> bool) -> String {
+pub fn unused_name(base: &str, is_taken: impl Fn(&str) -> bool) -> String {
     let mut name = base.to_owned();
     let mut number = 1;
     while is_taken(&name) {

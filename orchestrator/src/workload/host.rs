@@ -84,7 +84,7 @@ fn measure(
     if trial.recorder.has_failed(&contender.series, probe.name) {
         return Ok(());
     }
-    let step = format!("{} on {}", probe.name, contender.series.target);
+    let step = format!("{} on {}", probe.name, contender.label);
     stage.show(step.clone());
     let sql = format!("SELECT firn_host_cost('{}')", probe.name);
     let answer = contender.deployment.connection.query(&sql, Some(trial.scenario.timeout));

@@ -10,7 +10,7 @@ use super::comparison::{Comparison, distinct};
 use super::format::counted;
 use super::plot::Plots;
 use super::ratio::NOISE_FACTOR;
-use super::studies::Study;
+use super::studies::{Study, overhead_findings};
 use super::{Report, findings, probes, table, transactions};
 use crate::results::RunRecord;
 
@@ -107,7 +107,8 @@ fn study(html: &mut Html, study: &Study) {
 
 fn results(html: &mut Html, comparison: &Comparison, plots: &Plots) {
     html.element("h2", &comparison.title);
-    html.list(r#"ul class="findings""#, findings::all(comparison));
+    let sentences = findings::all(comparison).into_iter().chain(overhead_findings(comparison));
+    html.list(r#"ul class="findings""#, sentences);
     alerts(html, slice::from_ref(comparison));
     if comparison.is_probing() {
         return probe_results(html, comparison, plots);

@@ -59,7 +59,8 @@ fn target(html: &mut Html, identity: &Identity, facts: &TargetFacts) {
     html.element("h4", &identity.label);
     html.element(r#"p class="muted""#, &facts.version);
     let settings = facts.settings.iter().map(|(name, value)| (name.as_str(), value));
-    html.definitions(general.into_iter().chain(settings));
+    let image = facts.image.iter().map(|digest| ("image", digest));
+    html.definitions(general.into_iter().chain(settings).chain(image));
     if let Some(host) = &facts.host {
         html.folded("Its own view of its host", |html| html.definitions(leaves("", host)));
     }

@@ -49,6 +49,11 @@ impl Studies {
     }
 }
 
+/// What each layer costs in one trial.
+pub fn overhead_findings(comparison: &Comparison) -> Vec<String> {
+    overhead::findings(&Contest::all(comparison))
+}
+
 /// One trial, judged by one figure.
 struct Contest<'a> {
     comparison: &'a Comparison<'a>,

@@ -13,19 +13,10 @@ use crate::report::table::Entry;
 const LIMITS: [&str; 3] = ["cpus", "memory", "host_tuning"];
 
 pub fn study(contests: &[Contest]) -> Result<Option<Study>> {
-    let costs = contests.iter().flat_map(|contest| {
-        let worded = costs(contest).filter(|(entrant, _)| has_most_threads(contest, entrant));
-        worded.map(move |(entrant, cost)| (subject(contest, entrant), contest, cost))
-    });
-    let subjects = by_subject(costs);
-    if subjects.is_empty() {
+    let findings = findings(contests);
+    if findings.is_empty() {
         return Ok(None);
     }
-    let findings = subjects.iter().filter_map(|(subject, ratios)| {
-        Wording { subject, verb: "takes", meaning: "the time of native", between: "from native" }
-            .sentence(ratios)
-    });
-
     let mut table = ContestTable::default();
     for contest in contests {
         contest.entrants().iter().for_each(|entrant| add_row(&mut table, contest, entrant));
@@ -34,10 +25,22 @@ pub fn study(contests: &[Contest]) -> Result<Option<Study>> {
         title: "What each layer costs",
         explanation: "A cost is the time for the same work, over that of the same engine on layer \
                       native in the same trial.",
-        findings: findings.collect(),
+        findings,
         plots: Vec::from_iter(plot(contests)?),
         table: table.finish(&["target", "result", "cost"]),
     }))
+}
+
+pub fn findings(contests: &[Contest]) -> Vec<String> {
+    let costs = contests.iter().flat_map(|contest| {
+        let worded = costs(contest).filter(|(entrant, _)| has_most_threads(contest, entrant));
+        worded.map(move |(entrant, cost)| (subject(contest, entrant), contest, cost))
+    });
+    let sentence = |(subject, ratios): &(String, Vec<_>)| {
+        Wording { subject, verb: "takes", meaning: "the time of native", between: "from native" }
+            .sentence(ratios)
+    };
+    by_subject(costs).iter().filter_map(sentence).collect()
 }
 
 fn costs<'a>(contest: &'a Contest) -> impl Iterator<Item = (&'a Entrant<'a>, Ratio)> {
