@@ -1,6 +1,7 @@
 //! What a database does with its data folder. Without one, everything counts as durable.
 
 use firn_storage::Cancel;
+use firn_storage::memory::Account;
 use firn_types::{Error, Result};
 
 use crate::Database;
@@ -28,13 +29,18 @@ impl Database {
     }
 
     pub(crate) fn checkpoint(&self, cancel: &Cancel) -> Result<()> {
-        self.data.as_ref().map_or(Ok(()), |data| data.checkpoint(cancel))
+        as_own_work(|| self.data.as_ref().map_or(Ok(()), |data| data.checkpoint(cancel)))
     }
 
     pub(crate) fn backup(&self, folder: &str, cancel: &Cancel) -> Result<()> {
         let path = self.files.folder_to_write(folder)?;
-        self.wait_durable(firn_log::backup(&self.store, &path, cancel)?)
+        self.wait_durable(as_own_work(|| firn_log::backup(&self.store, &path, cancel))?)
     }
+}
+
+/// A full database must still be saved, so this takes from the reserve whoever asks for it.
+fn as_own_work<T>(work: impl FnOnce() -> T) -> T {
+    Account::pay_for(None, work)
 }
 
 /// Once the log has failed, memory holds commits that the disk may lack, and others may have built

@@ -49,7 +49,7 @@ impl JoinKeys {
         }
         // SAFETY: the promise to `new`.
         let filter = unsafe { self.table.key_filter(self.field, executor.workers()) }?;
-        let charge = Reservation::new(&executor.budget, filter.size_bytes())?;
+        let charge = Reservation::on_heap(&executor.budget, filter.size_bytes())?;
         Ok(self.filter.get_or_init(|| (Arc::new(filter), charge)).0.clone())
     }
 

@@ -227,7 +227,7 @@ impl RowBuffer {
         if needed > self.slots.capacity() {
             let capacity = needed.max(2 * self.slots.capacity());
             if capacity > FREE_SLOTS {
-                self.charge = Some(Reservation::new(budget, capacity * size_of::<Slot>())?);
+                self.charge = Some(Reservation::on_heap(budget, capacity * size_of::<Slot>())?);
             }
             self.slots.reserve_exact(capacity - self.slots.len());
         }

@@ -7,6 +7,7 @@ mod durability;
 mod health;
 mod limits;
 mod loading;
+mod memory;
 mod options;
 mod process;
 mod protocol;

@@ -64,10 +64,7 @@ fn check_grown_heap() -> Result<()> {
 
 /// Fails unless the current statement may put `bytes` more on the heap, as it is about to.
 pub fn expect(bytes: usize) -> Result<()> {
-    let ask = |Account(shared): &Account| {
-        shared.budget.admit(bytes).map(|()| shared.budget.make_way(bytes))
-    };
-    with_current(ask).unwrap_or(Ok(()))
+    with_current(|account| account.0.budget.make_way(bytes)).unwrap_or(Ok(()))
 }
 
 /// Runs `work`, which takes `bytes` where no allocator counts them, if there is plenty of room.

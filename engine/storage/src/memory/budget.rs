@@ -134,11 +134,11 @@ impl MemoryBudget {
 
     /// For `bytes` that the caller is about to put on the heap, where they may be counted anyway.
     pub(crate) fn charge(&self, bytes: usize) -> Result<()> {
-        if self.shared.process.is_some() { self.admit(bytes) } else { self.reserve(bytes) }
+        if self.counts_heap() { self.make_way(bytes) } else { self.reserve(bytes) }
     }
 
     pub(crate) fn refund(&self, bytes: usize) {
-        if self.shared.process.is_none() {
+        if !self.counts_heap() {
             self.unreserve(bytes);
         }
     }
@@ -201,11 +201,18 @@ impl MemoryBudget {
         work(&mut self.shared.pool.lock(), self.pool_allowance_bytes())
     }
 
-    /// Shrinks the pool for `bytes` that will not come from it, if they are many.
-    pub(super) fn make_way(&self, bytes: usize) {
+    /// Admits `bytes` that will not come from the pool, which shrinks for them if they are many.
+    pub(super) fn make_way(&self, bytes: usize) -> Result<()> {
+        self.admit(bytes)?;
         if self.shared.limit.is_some_and(|limit| bytes > limit.step_bytes()) {
             self.shared.pool.lock().trim(self.common_room_bytes().saturating_sub(bytes));
         }
+        Ok(())
+    }
+
+    #[inline]
+    pub(super) fn counts_heap(&self) -> bool {
+        self.shared.process.is_some()
     }
 
     fn pool_allowance_bytes(&self) -> usize {
@@ -240,7 +247,7 @@ impl MemoryBudget {
         if counted_bytes < at_bytes.saturating_sub(2 * limit.step_bytes()) {
             self.shared.measure_at_bytes.store(counted_bytes + limit.step_bytes(), Relaxed);
         }
-        counted_bytes > at_bytes && self.shared.process.is_some()
+        counted_bytes > at_bytes && self.counts_heap()
     }
 
     #[cold]

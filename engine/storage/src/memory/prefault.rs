@@ -24,6 +24,8 @@ pub(super) fn start(
 }
 
 fn restock(supply: &Supply, node: usize, budget: &MemoryBudget) {
+    // What the heap has freed looks like room, but may still be resident.
+    budget.review();
     while budget.with_pool(|pool, allowance_bytes| {
         pool.is_low(node) && pool.free_bytes() + MIN_MAPPING_BYTES <= allowance_bytes
     }) && let Some(mapping) = supply.map(MIN_MAPPING_BYTES, node)

@@ -1,4 +1,4 @@
-//! A charge to the budget for memory that lies on the ordinary heap.
+//! A charge to the budget for memory that is not a buffer.
 
 use firn_types::Result;
 
@@ -11,14 +11,20 @@ pub struct Reservation {
 }
 
 impl Reservation {
+    /// For memory that bypasses the global allocator, or that takes long to fill.
     pub fn new(budget: &MemoryBudget, bytes: usize) -> Result<Self> {
         let mut reservation = Self { budget: budget.clone(), bytes: 0 };
         reservation.grow(bytes).map(|()| reservation)
     }
 
+    /// For memory that stays on the heap. Where that is counted, this only asks for the room.
+    pub fn on_heap(budget: &MemoryBudget, bytes: usize) -> Result<Self> {
+        budget.make_way(bytes)?;
+        Self::new(budget, if budget.counts_heap() { 0 } else { bytes })
+    }
+
     pub fn grow(&mut self, bytes: usize) -> Result<()> {
-        self.budget.admit(bytes)?;
-        self.budget.make_way(bytes);
+        self.budget.make_way(bytes)?;
         self.budget.reserve(bytes)?;
         self.bytes += bytes;
         Ok(())

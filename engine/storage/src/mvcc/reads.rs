@@ -38,6 +38,8 @@ pub(crate) struct Reads {
     absent_keys: FxHashMap<(Oid, Key), ColumnSet>,
     ranges: Vec<RangeRead>,
     scans: Vec<ScanRead>,
+    /// The memory limit has refused room for more rows and keys, so each now counts as a scan.
+    is_coarse: bool,
     /// The commits to check next.
     pub(super) unchecked: Vec<(Timestamp, NonNull<UndoLog>)>,
 }
@@ -83,6 +85,10 @@ impl Reads {
     }
 
     pub fn note_absent_key(&mut self, table: Oid, index: Oid, key: Key, columns: ColumnSet) {
+        self.is_coarse = self.is_coarse || !may_grow(&self.absent_keys, 1);
+        if self.is_coarse {
+            return self.note_scan(table, columns, &[]);
+        }
         self.note_table(table, columns, columns);
         let noted = self.absent_keys.entry((index, key)).or_default();
         *noted = noted.union(columns);
@@ -127,6 +133,12 @@ impl Reads {
     }
 
     fn hash_rows(&mut self) {
+        self.is_coarse = self.is_coarse || !may_grow(&self.rows, self.new_rows.len());
+        while self.is_coarse
+            && let Some(((table, _), columns)) = self.new_rows.pop()
+        {
+            self.note_scan(table, columns, &[]);
+        }
         for (row, columns) in self.new_rows.drain(..) {
             let noted = self.rows.entry(row).or_default();
             *noted = noted.union(columns);
@@ -150,7 +162,15 @@ impl Reads {
         self.ranges.clear();
         self.ranges.shrink_to(KEPT_ENTRIES);
         self.scans.clear();
+        self.is_coarse = false;
     }
+}
+
+/// A map that doubles holds both of its tables for a while.
+#[inline]
+fn may_grow<K>(map: &FxHashMap<K, ColumnSet>, entries: usize) -> bool {
+    map.len() + entries <= map.capacity().max(KEPT_ENTRIES)
+        || crate::memory::expect(map.capacity() * size_of::<(K, ColumnSet)>() * 5 / 2).is_ok()
 }
 
 /// Validation.
