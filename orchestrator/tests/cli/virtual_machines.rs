@@ -35,7 +35,7 @@ fn a_guest_without_avx2_gives_the_right_answers() {
         return;
     }
     let keys = "cpus: 1, memory: 1GiB, cpu_model: Nehalem, emulate: on";
-    let sandbox = scenario(keys, "tpch: {scale: 0.001}");
+    let sandbox = scenario(keys, "tpch: {scale: 0.01}");
     sandbox.run().exits(0).says("emulated");
     sandbox.assert_nothing_is_left();
 

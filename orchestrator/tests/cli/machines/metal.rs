@@ -157,7 +157,7 @@ fn runs_follow_each_other_and_leave_what_is_the_users() {
         run(&machine.scenario(SHORT_TATP)).exits(0);
     }
 
-    run(&machine.scenario("tpch: {scale: 0.001}")).exits(3).says("\"orders\" already exists");
+    run(&machine.scenario("tpch: {scale: 0.01}")).exits(3).says("\"orders\" already exists");
     assert!(!machine.has_table("nation"));
     assert_eq!(user.query_one("SELECT id FROM orders", &[]).unwrap().get::<_, i32>(0), 7);
     user.batch_execute("CALL update_location('still here')").unwrap();

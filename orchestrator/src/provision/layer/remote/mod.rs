@@ -41,6 +41,10 @@ pub const LAYER: Layer = Layer {
 
 /// Connects to nothing.
 fn check(target: &Target) -> Result<String> {
+    match target.image.as_deref() {
+        None => image::check_available(Kind::Container)?,
+        given => drop(image::obtain(Kind::Container, given)?),
+    }
     let Some(text) = &target.ssh else {
         return ssh::check_installed().map(|()| "a Linux host, given by `ssh`".to_owned());
     };

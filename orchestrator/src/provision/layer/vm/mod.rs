@@ -44,8 +44,9 @@ pub const LAYER: Layer = Layer {
 
 fn check(target: &Target) -> Result<String> {
     let Hardware { qemu, accelerator, .. } = Hardware::of(target)?;
-    if target.image.is_none() {
-        image::check_available(Kind::Vm)?;
+    match target.image.as_deref() {
+        None => image::check_available(Kind::Vm)?,
+        given => drop(image::obtain(Kind::Vm, given)?),
     }
     Ok(match accelerator {
         Accelerator::Kvm => format!("{qemu} with KVM"),
