@@ -7,7 +7,7 @@ use std::net::{IpAddr, SocketAddr};
 use std::os::unix::fs::{MetadataExt, lchown};
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result};
 use nix::unistd::{Gid, Uid};
 
 use crate::client::Address;
@@ -42,15 +42,11 @@ pub struct User {
     pub group: u32,
 }
 
-/// Fails if the target's image is neither given nor can be built.
+/// Fails if the target's image is damaged, or cannot be built.
 pub fn check(target: &Target) -> Result<()> {
     match &target.image {
-        Some(folder) => {
-            ensure!(!is_postgres(target), "`image` goes only with `engine: firn`");
-            ensure!(folder.is_dir(), "there is no image folder {}", folder.display());
-            Ok(())
-        }
-        None => (target.engine.locate)().map(drop),
+        Some(folder) => image::obtain(Kind::Container, Some(folder)).map(drop),
+        None => (target.engine.locate)().and_then(|_| image::check_available(Kind::Container)),
     }
 }
 
