@@ -19,14 +19,16 @@ mod server;
 mod settings;
 mod system;
 
+use std::path::Path;
 use std::process::ExitCode;
 use std::thread;
 
 use anyhow::{Context, Result};
 
 use crate::console::say;
-pub use crate::disk::{BOOT_LABEL, SEED_LABEL};
+pub use crate::disk::{BOOT_FOLDER, BOOT_LABEL, SEED_LABEL};
 use crate::disk::{DATA_FOLDER, Wanted};
+pub use crate::server::SERVER;
 use crate::settings::Settings;
 
 /// The user and group that `firnd` runs as. They own the files of the data disk.
@@ -50,7 +52,10 @@ pub fn main() -> ExitCode {
 }
 
 fn boot() -> Result<()> {
-    let settings = once_possible(Settings::load);
+    let settings = once_possible(|| {
+        disk::mount_boot_for(Path::new(SERVER))?;
+        Settings::load()
+    });
     let network = settings.network.clone();
     let port = settings.public_port();
     spawn(move || network::bring_up(network, port));

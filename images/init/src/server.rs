@@ -20,6 +20,7 @@ use crate::disk::{DATA_FOLDER, Wanted};
 use crate::settings::Settings;
 use crate::{USER_ID, spawn};
 
+pub const SERVER: &str = "/usr/bin/firnd";
 const PASSWORD_FILE: &str = "/run/password";
 /// How `firnd` ends when it does not understand its flags.
 const BAD_USAGE: i32 = 2;
@@ -89,7 +90,7 @@ fn make_folder(folder: &Path) -> io::Result<()> {
 /// Runs the server to its end. `None` means that the machine is stopping.
 fn run(flags: &[String]) -> io::Result<Option<ExitStatus>> {
     let (output, input) = io::pipe()?;
-    let mut command = Command::new("/usr/bin/firnd");
+    let mut command = Command::new(SERVER);
     command.args(flags).env_clear().current_dir(DATA_FOLDER).uid(USER_ID).gid(USER_ID);
     command.stdin(Stdio::null()).stdout(input.try_clone()?).stderr(input);
     // SAFETY: the closure makes two system calls, and neither allocates nor locks.

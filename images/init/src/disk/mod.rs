@@ -1,4 +1,4 @@
-//! The data disk and the seed.
+//! The data disk, the seed and the boot partition.
 
 mod choice;
 mod contents;
@@ -9,7 +9,7 @@ use std::os::unix::fs::FileExt;
 use std::path::Path;
 use std::process::Command;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, bail};
 use nix::errno::Errno;
 use nix::mount::{MsFlags, umount};
 
@@ -20,6 +20,7 @@ use self::volume::Volume;
 use crate::console::say;
 use crate::system::{self, ONLY_DATA};
 
+pub const BOOT_FOLDER: &str = "/boot";
 pub const DATA_FOLDER: &str = "/var/lib/firn";
 const SEED_FOLDER: &str = "/run/seed";
 
@@ -34,6 +35,22 @@ pub fn with_seed<T>(read: impl FnOnce(&Path) -> Result<T>) -> Result<Option<T>> 
     let settings = outcome.with_context(|| format!("the seed on {}", seed.path()))?;
     say!("read the seed on {}", seed.path());
     Ok(Some(settings))
+}
+
+/// If `link` leads to a file of the boot partition, mounts the partition that has it.
+pub fn mount_boot_for(link: &Path) -> Result<()> {
+    if link.exists() {
+        return Ok(());
+    }
+    for volume in Volume::all().iter().filter(|volume| volume.contents == Some(Contents::Boot)) {
+        let flags = MsFlags::MS_RDONLY | MsFlags::MS_NOSUID | MsFlags::MS_NODEV;
+        system::mount(&volume.path(), BOOT_FOLDER, "vfat", flags, "umask=022")?;
+        if link.exists() {
+            return Ok(());
+        }
+        umount(BOOT_FOLDER).context("cannot unmount another image's boot partition")?;
+    }
+    bail!("cannot find the boot disk: attach it by virtio, SATA, IDE or NVMe")
 }
 
 /// Mounts the data disk, formatting it if it is blank, and describes it.

@@ -31,15 +31,25 @@ const BOOT_PARTITION: u32 = 2;
 const SPARE_BOOT_BYTES: usize = 8 << 20;
 const SETTINGS_BYTES: usize = 8 << 20;
 
-pub fn write(path: &Path, packages: &Packages, kernel: &[u8], initramfs: &[u8]) -> Result<()> {
+/// `beside` is one more file for the boot partition.
+pub fn write(
+    path: &Path,
+    packages: &Packages,
+    kernel: &[u8],
+    initramfs: &[u8],
+    beside: Option<(&str, &[u8])>,
+) -> Result<()> {
     let bios = grub::for_bios(packages, MIB / SECTOR, BOOT_PARTITION)?;
-    let boot_files = [
-        ("EFI/BOOT/BOOTX64.EFI", &grub::for_uefi(packages)?[..]),
+    let uefi = grub::for_uefi(packages)?;
+    let mut boot_files = vec![
+        ("EFI/BOOT/BOOTX64.EFI", &uefi[..]),
         ("grub.cfg", grub::CONFIG.as_bytes()),
         ("vmlinuz", kernel),
         ("initramfs", initramfs),
     ];
-    let boot_bytes = fat::QUICK_VOLUME_BYTES.max(kernel.len() + initramfs.len() + SPARE_BOOT_BYTES);
+    boot_files.extend(beside);
+    let file_bytes: usize = boot_files.iter().map(|(_, contents)| contents.len()).sum();
+    let boot_bytes = fat::QUICK_VOLUME_BYTES.max(file_bytes + SPARE_BOOT_BYTES);
     let boot = fat::volume(BOOT_LABEL, boot_bytes.next_multiple_of(MIB as usize), &boot_files)?;
     let seed_files = [("user-data", USER_DATA.as_bytes()), ("meta-data", &[][..])];
     let settings = fat::volume(SEED_LABEL, SETTINGS_BYTES, &seed_files)?;
