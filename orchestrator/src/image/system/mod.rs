@@ -19,6 +19,8 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, bail, ensure};
 use firn_init::{BOOT_FOLDER, SERVER};
 
+#[cfg(test)]
+pub use self::initramfs::pack as pack_initramfs;
 use self::packages::Packages;
 pub use self::seed::write_seed;
 use super::tree::{Entry, Node, Tree};
@@ -48,6 +50,7 @@ pub fn inputs(kind: Kind) -> Result<Vec<PathBuf>> {
 }
 
 /// Debian's kernel, unpacked: `boot/vmlinuz-*`, and `lib/modules/*` with `depmod`'s indexes.
+#[cfg(test)]
 pub fn kernel_folder() -> Result<PathBuf> {
     Ok(Packages::get()?.folder().to_owned())
 }
