@@ -8,6 +8,7 @@
 
 mod adapter;
 mod isolation;
+mod tuning;
 
 use std::path::{Path, PathBuf};
 
@@ -45,6 +46,7 @@ fn main() {
     let by_each_route =
         |name: &str, path: &Path, origin| ROUTES.map(|route| trial(name, path, origin, route));
     let mut all = isolation::trials();
+    all.push(tuning::trial());
     for path in &scripts {
         all.extend(by_each_route(&path.file_stem().unwrap().to_string_lossy(), path, Origin::Own));
     }

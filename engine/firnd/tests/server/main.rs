@@ -5,6 +5,7 @@ mod crashes;
 mod driver;
 mod durability;
 mod health;
+mod host;
 mod limits;
 mod loading;
 mod memory;

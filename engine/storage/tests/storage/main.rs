@@ -11,3 +11,4 @@ mod statistics;
 mod support;
 mod tables;
 mod transactions;
+mod tuning;
