@@ -2,10 +2,14 @@
 
 use std::sync::mpsc::Receiver;
 use std::thread;
+use std::time::Duration;
 
 use super::MemoryBudget;
 use super::pool::{MIN_MAPPING_BYTES, Supply};
 use super::system;
+
+/// A pool that is low and has no room orders again at each allocation, which must not cost a wake-up.
+const REST: Duration = Duration::from_millis(2);
 
 /// Restocks each node that `orders` names, until the pool is gone. `budget` must not keep it alive.
 pub(super) fn start(
@@ -17,6 +21,8 @@ pub(super) fn start(
         for (node, budget) in orders.iter().map_while(|node| Some((node, budget()?))) {
             supply.numa.bind_thread(node);
             restock(&supply, node, &budget);
+            drop(budget);
+            thread::sleep(REST);
         }
     };
     // Without the thread, memory is touched when it is needed.
