@@ -1,9 +1,11 @@
 //! The costs of memory: its first touch, finding its page, and reading it.
 
+use std::hint::black_box;
+
 use super::{PROBE_TIME, median, nanos_each, timed};
 use crate::mapping::{Mapping, PAGE_BYTES, Pages};
 
-pub(super) const FAULT_BYTES: usize = 4 << 20;
+pub(super) const FAULT_BYTES: usize = 1 << 20;
 /// Several times as many small pages as any TLB holds.
 pub(super) const SPAN_BYTES: usize = 64 << 20;
 
@@ -41,7 +43,7 @@ fn walk(memory: &mut [u8], offset_of: impl Fn(usize) -> usize) -> Option<f64> {
         at = usize::from_ne_bytes(words[at]);
         at
     };
-    median(PROBE_TIME / 2, || Some(nanos_each(STOPS as u32, &mut step)))
+    median(PROBE_TIME / 2, || Some(nanos_each(1024, &mut step)))
 }
 
 /// How fast one thread reads memory that is in no cache.
@@ -51,8 +53,12 @@ pub(super) fn bandwidth() -> Option<f64> {
     let bytes = &*memory.bytes();
     let nanos = median(2 * PROBE_TIME, || {
         evict(bytes);
-        // SAFETY: it reads the slice and no more. The byte that it seeks is nowhere.
-        timed(|| Some(unsafe { libc::memchr(bytes.as_ptr().cast(), 0xff, bytes.len()) }))
+        timed(|| {
+            // Or the compiler searches once, before any clock is read.
+            let start = black_box(bytes.as_ptr());
+            // SAFETY: it reads the slice and no more. The byte that it seeks is nowhere.
+            Some(unsafe { libc::memchr(start.cast(), 0xff, bytes.len()) })
+        })
     })?;
     Some(SPAN_BYTES as f64 / nanos * 1e9)
 }
