@@ -55,7 +55,8 @@ impl Cgroup {
                         thread::sleep(RETRY_DELAY);
                     }
                     _ => {
-                        Err(error).with_context(|| format!("cannot remove {}", folder.display()))?
+                        Err(error)
+                            .with_context(|| format!("cannot remove {}", folder.display()))?;
                     }
                 }
             }
