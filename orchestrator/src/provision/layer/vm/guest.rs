@@ -18,8 +18,8 @@ use crate::{console, interrupt};
 
 const MONITOR_SOCKET: &str = "monitor";
 const CONSOLE_FILE: &str = "console";
-/// Emulation on a busy machine is slow.
-const BOOT_TIMEOUT: Duration = Duration::from_secs(300);
+/// Emulation on a busy machine is slow. A guest that has failed is noticed long before.
+const BOOT_TIMEOUT: Duration = Duration::from_secs(900);
 /// The guest's init says so when it has no server, and then waits for help that will not come.
 const DISTRESS: &[&str] = &["firnd is not running", "firnd ended"];
 /// In case a disk was only late.
