@@ -129,24 +129,8 @@ struct PrivateSchema {
 }
 
 impl Server for PrivateSchema {
-    fn peak_memory_bytes(&self) -> Option<u64> {
-        None
-    }
-
-    fn cpu_time(&self) -> Option<Duration> {
-        None
-    }
-
     fn is_ours(&self) -> bool {
         false
-    }
-
-    fn has_ended(&mut self) -> bool {
-        false
-    }
-
-    fn last_words(&mut self) -> Option<String> {
-        None
     }
 }
 

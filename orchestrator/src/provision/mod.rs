@@ -94,21 +94,30 @@ pub struct Deployment {
     pub host: Option<serde_json::Value>,
 }
 
-/// What lies behind a connection. Dropping it removes all that was made for it.
+/// What lies behind a connection. Dropping it removes all that was made for it. The defaults are
+/// for a server of which nothing can be seen from here.
 pub trait Server {
-    fn peak_memory_bytes(&self) -> Option<u64>;
+    fn peak_memory_bytes(&self) -> Option<u64> {
+        None
+    }
 
     /// The processor time that it has used so far.
-    fn cpu_time(&self) -> Option<Duration>;
+    fn cpu_time(&self) -> Option<Duration> {
+        None
+    }
 
     /// Whether it was started for this run, and serves nobody else.
     fn is_ours(&self) -> bool;
 
     /// Whether it is known to have stopped.
-    fn has_ended(&mut self) -> bool;
+    fn has_ended(&mut self) -> bool {
+        false
+    }
 
     /// What the server can tell about its own death.
-    fn last_words(&mut self) -> Option<String>;
+    fn last_words(&mut self) -> Option<String> {
+        None
+    }
 
     /// What to send for a script that creates tables or procedures.
     fn creation(&self, script: &str) -> Result<String, Error> {

@@ -5,7 +5,7 @@ use std::env;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, anyhow, ensure};
 use nix::sys::signal::Signal;
 
 use crate::client::Address;
@@ -54,7 +54,11 @@ pub fn attach(
     settings: BTreeMap<String, String>,
 ) -> Result<Deployment> {
     let mut connection = await_connection(&mut *server, &address, loading)?;
-    let version = version_in(&connection.query_value("SELECT version()")?)?;
+    let banner = connection.query_value("SELECT version()").map_err(|error| {
+        let words = server.last_words().map(|words| format!("; {words}")).unwrap_or_default();
+        anyhow!("{error}{words}")
+    })?;
+    let version = version_in(&banner)?;
     let host = connection.query_value("SELECT firn_host()").ok();
     let mut deployment =
         Deployment::new(connection, server, Some(address), Keys::Enforced, version, settings);
