@@ -8,7 +8,7 @@ use super::packages::Packages;
 use crate::image::tool;
 
 pub const CONFIG: &str = include_str!("../../../../images/system/grub.cfg");
-const MODULES: [&str; 4] = ["part_gpt", "fat", "normal", "linux"];
+const COMMON_MODULES: [&str; 4] = ["part_gpt", "fat", "normal", "test"];
 
 /// Where `boot.img` keeps the number of the core's first sector.
 const CORE_SECTOR_AT: usize = 0x5c;
@@ -27,7 +27,7 @@ pub struct Bios {
 /// Does what `grub-bios-setup` would, which works only on a real disk.
 pub fn for_bios(packages: &Packages, core_sector: u64, boot_partition: u32) -> Result<Bios> {
     let prefix = format!("(,gpt{boot_partition})/");
-    let mut core = link(packages, "i386-pc", &prefix, "biosdisk")?;
+    let mut core = link(packages, "i386-pc", &prefix, ["biosdisk", "linux16"])?;
     core[NEXT_SECTOR_AT..][..8].copy_from_slice(&(core_sector + 1).to_le_bytes());
     let sector = fs::read(packages.folder().join("usr/lib/grub/i386-pc/boot.img"))?;
     let mut boot_code = *sector.first_chunk().context("GRUB's boot.img is too short")?;
@@ -37,15 +37,15 @@ pub fn for_bios(packages: &Packages, core_sector: u64, boot_partition: u32) -> R
 }
 
 pub fn for_uefi(packages: &Packages) -> Result<Vec<u8>> {
-    link(packages, "x86_64-efi", "/", "efi_gop")
+    link(packages, "x86_64-efi", "/", ["efi_gop", "linux"])
 }
 
-fn link(packages: &Packages, platform: &str, prefix: &str, driver: &str) -> Result<Vec<u8>> {
+fn link(packages: &Packages, platform: &str, prefix: &str, modules: [&str; 2]) -> Result<Vec<u8>> {
     let output = tempfile::NamedTempFile::new()?;
     let mut command = tool::command(packages.folder().join("usr/bin/grub-mkimage"));
     command.arg("--directory").arg(packages.folder().join("usr/lib/grub").join(platform));
     command.args(["--format", platform, "--prefix", prefix, "--output"]).arg(output.path());
-    tool::run(command.args(MODULES).arg(driver), "grub-common")
+    tool::run(command.args(COMMON_MODULES).args(modules), "grub-common")
         .context("cannot link GRUB (its tools need the package libdevmapper1.02.1)")?;
     Ok(fs::read(output)?)
 }
