@@ -30,7 +30,7 @@ impl<'a> Guest<'a> {
         );
         sandbox.write("console", "");
         let mut qemu = sandbox.command(QEMU, &machine.split_whitespace().collect::<Vec<_>>());
-        qemu.args(["-append", &format!("quiet {settings}")]);
+        qemu.args(["-append", &format!("quiet no_timer_check {settings}")]);
         qemu.stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::inherit());
         Self { sandbox, qemu: qemu.spawn().unwrap(), port }
     }
