@@ -1,6 +1,7 @@
 //! Layer `vm`.
 
 use std::fs;
+use std::os::unix::fs::FileExt;
 use std::path::Path;
 use std::process::Command;
 
@@ -27,6 +28,13 @@ workloads: [{workload}]"
 fn guests(sandbox: &Sandbox) -> Vec<Pid> {
     let name = |id| fs::read_to_string(format!("/proc/{id}/comm")).unwrap_or_default();
     sandbox.processes().into_iter().filter(|&id| name(id).starts_with("qemu")).collect()
+}
+
+/// While ext4 is mounted, a bit of its superblock says that the journal must be replayed.
+fn was_unmounted(disk: &Path) -> bool {
+    let mut features = [0];
+    fs::File::open(disk).unwrap().read_exact_at(&mut features, 1024 + 0x60).unwrap();
+    features[0] & 4 == 0
 }
 
 #[test]
@@ -64,9 +72,10 @@ fn a_guest_runs_transactions_as_this_machine_does() {
     sandbox.run().exits(0);
     sandbox.assert_nothing_is_left();
 
+    assert!(sandbox.record()["checks"]["passed"].as_u64().unwrap() > 0);
     let guest = &sandbox.record()["targets"][1];
     assert_eq!(guest["emulated"], guest["settings"]["accelerator"] == "tcg");
-    for metric in ["throughput", "peak_memory", "server_cpu"] {
+    for metric in ["load", "peak_memory"] {
         let is_it = |it: &serde_json::Value| it["layer"] == "vm" && it["metric"] == metric;
         let sample = sandbox.samples().into_iter().find(is_it).expect(metric);
         assert!(sample["value"].as_f64().unwrap() > 0.0, "{metric}");
@@ -112,6 +121,8 @@ fn commits_survive_a_power_cut_and_a_change_of_image() {
     client.batch_execute("BEGIN; INSERT INTO sales VALUES (-1)").unwrap();
     kill(guests(&sandbox)[0], Signal::SIGKILL).unwrap();
     wait_until("the end of the appliance", || sandbox.processes().is_empty());
+    let disk = sandbox.path("state/firn/appliances/shop/home/data.img");
+    assert!(!was_unmounted(&disk));
 
     // Another word in its help makes it another program, and so another image.
     fs::copy(Path::new(FIRN).with_file_name("firnd"), sandbox.path("firnd")).unwrap();
@@ -127,8 +138,6 @@ fn commits_survive_a_power_cut_and_a_change_of_image() {
     let mut client = up(&["--image", folder]);
     assert_eq!(count(&mut client), 50);
     sandbox.firn(&["down", "shop"]).exits(0);
-    // Only a server that was asked to stop says goodbye.
-    let farewell = client.batch_execute("SELECT 1").unwrap_err();
-    assert_eq!(farewell.code().map(|code| code.code()), Some("57P01"), "{farewell}");
+    assert!(was_unmounted(&disk));
     sandbox.assert_nothing_is_left();
 }

@@ -123,10 +123,10 @@ fn boot_and_benchmark(firmware: &[&str]) {
     sandbox.assert_nothing_is_left();
     assert!(!machine.has_table("subscriber"));
     assert!(!sandbox.read("run/run.json").contains(PASSWORD));
-    let samples = sandbox.samples();
-    let throughput =
-        samples.iter().find(|it| it["layer"] == "metal" && it["metric"] == "throughput");
-    assert!(throughput.unwrap()["value"].as_f64().unwrap() > 0.0);
+    assert!(sandbox.record()["checks"]["passed"].as_u64().unwrap() > 0);
+    assert!(
+        sandbox.samples().iter().any(|it| it["layer"] == "metal" && it["metric"] == "throughput")
+    );
 }
 
 #[test]

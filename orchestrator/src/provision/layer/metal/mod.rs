@@ -73,24 +73,8 @@ fn host_and_port(address: &str) -> Option<(&str, u16)> {
 struct Machine(Inventory);
 
 impl Server for Machine {
-    fn peak_memory_bytes(&self) -> Option<u64> {
-        None
-    }
-
-    fn cpu_time(&self) -> Option<Duration> {
-        None
-    }
-
     fn is_ours(&self) -> bool {
         false
-    }
-
-    fn has_ended(&mut self) -> bool {
-        false
-    }
-
-    fn last_words(&mut self) -> Option<String> {
-        None
     }
 
     fn creation(&self, script: &str) -> Result<String, Error> {
