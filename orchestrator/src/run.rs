@@ -105,7 +105,7 @@ fn run_trial(
         let resources = Resources {
             target,
             profile,
-            threads: target.cpus.unwrap_or(scenario.threads),
+            threads: target.threads.or(target.cpus).unwrap_or(scenario.threads),
             files: Some(data),
             home: None,
             password: &password,

@@ -10,7 +10,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::thread::{self, JoinHandle, Thread};
 
-use firn_host::{Numa, Spin, Tuning};
+use firn_host::{Allowance, Numa, Spin, Tuning};
 use firn_storage::Workers;
 use firn_storage::memory::Account;
 use firn_types::{Error, Result};
@@ -38,6 +38,8 @@ struct Pool {
     /// longer than that. So a thread that runs out of work looks for more first.
     spin: Spin,
     numa: Numa,
+    /// Under a CPU quota: the first of the workers that may use only its spare time.
+    burst: Option<(usize, Allowance)>,
 }
 
 #[derive(Default)]
@@ -59,15 +61,21 @@ struct Job {
 
 impl Scheduler {
     pub fn new(tuning: &Tuning) -> Self {
-        let pool =
-            Arc::new(Pool { spin: tuning.spin, numa: tuning.numa.clone(), ..Pool::default() });
+        let burst = tuning.burst.map(|burst| (tuning.threads, burst.allowance()));
+        let pool = Arc::new(Pool {
+            spin: tuning.spin,
+            numa: tuning.numa.clone(),
+            burst,
+            ..Pool::default()
+        });
         let spawn = |worker| {
             let pool = pool.clone();
             let thread =
                 thread::Builder::new().name(format!("worker-{worker}")).stack_size(STACK_BYTES);
             thread.spawn(move || pool.serve(worker)).expect("the system refuses a worker thread")
         };
-        Self { threads: (1..tuning.threads).map(spawn).collect(), pool }
+        let workers = tuning.burst.map_or(tuning.threads, |burst| burst.threads);
+        Self { threads: (1..workers).map(spawn).collect(), pool }
     }
 
     /// Runs `task(worker, index)` for each index below `tasks`. Once a task fails or breaks, no
@@ -110,7 +118,7 @@ impl Scheduler {
         self.pool.submissions.fetch_add(1, Ordering::Relaxed);
         self.pool.submitted.notify_all();
 
-        job.work(0, &self.pool.numa);
+        job.work(0, &self.pool);
 
         self.pool.queue.lock().jobs.retain(|queued| !Arc::ptr_eq(queued, &job));
         while !self.pool.spin.until(|| job.helpers.load(Ordering::Acquire) == 0) {
@@ -143,21 +151,27 @@ impl Drop for Scheduler {
 impl Pool {
     fn serve(&self, worker: usize) {
         self.numa.bind_thread(self.numa.node_of_worker(worker));
-        while let Some(job) = self.join_job() {
-            Account::pay_for(job.account.as_ref(), || job.work(worker, &self.numa));
+        while let Some(job) = self.join_job(worker) {
+            Account::pay_for(job.account.as_ref(), || job.work(worker, self));
             if job.helpers.fetch_sub(1, Ordering::Release) == 1 {
                 job.submitter.unpark();
             }
         }
     }
 
+    fn may_work(&self, worker: usize) -> bool {
+        self.burst.as_ref().is_none_or(|(first, quota)| worker < *first || quota.has_spare_time())
+    }
+
     /// Waits for a job with tasks left and becomes its helper. `None` when the pool closes.
-    fn join_job(&self) -> Option<Arc<Job>> {
+    fn join_job(&self, worker: usize) -> Option<Arc<Job>> {
         let mut queue = self.queue.lock();
         let mut may_spin = self.spin != Spin::NEVER;
         while !queue.closed {
             let open = queue.jobs.iter().filter(|job| job.tasks.any_left());
-            if let Some(job) = open.min_by_key(|job| job.helpers.load(Ordering::Relaxed)) {
+            if let Some(job) = open.min_by_key(|job| job.helpers.load(Ordering::Relaxed))
+                && self.may_work(worker)
+            {
                 job.helpers.fetch_add(1, Ordering::Relaxed);
                 return Some(job.clone());
             }
@@ -175,9 +189,11 @@ impl Pool {
 }
 
 impl Job {
-    fn work(&self, worker: usize, numa: &Numa) {
+    fn work(&self, worker: usize, pool: &Pool) {
         // The submitter is not bound to a node, and may move.
-        while let Some(index) = self.tasks.take(numa.current_node()) {
+        while pool.may_work(worker)
+            && let Some(index) = self.tasks.take(pool.numa.current_node())
+        {
             match without_panic(|| (self.task)(worker, index)) {
                 Ok(ControlFlow::Continue(())) => continue,
                 Ok(ControlFlow::Break(())) => {}
@@ -213,7 +229,7 @@ pub fn panic_error(panic: &(dyn Any + Send)) -> Error {
 
 #[cfg(test)]
 mod tests {
-    use firn_host::{Host, Node};
+    use firn_host::{Cgroup, Host, Node};
 
     use super::*;
 
@@ -243,6 +259,22 @@ mod tests {
         thread::scope(|scope| {
             (0..3).for_each(|_| _ = scope.spawn(|| (0..50).for_each(|_| submit())));
         });
+    }
+
+    #[test]
+    fn a_quota_without_spare_time_keeps_the_further_workers_out() {
+        let cgroup = Cgroup { cpu_quota: Some(1e-9), ..Cgroup::default() };
+        let host = Host { cores: 4, cgroup, ..Host::default() };
+        let scheduler = Scheduler::new(&Tuning::decide(&host, true));
+        assert_eq!(scheduler.count(), 4);
+        let by_others = AtomicUsize::new(0);
+        let task = |worker, _| {
+            by_others.fetch_add(usize::from(worker > 0), Ordering::Relaxed);
+            thread::yield_now();
+            Ok(())
+        };
+        scheduler.run(2_000, &task).unwrap();
+        assert_eq!(by_others.into_inner(), 0);
     }
 
     #[test]

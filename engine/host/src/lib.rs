@@ -12,4 +12,4 @@ mod tuning;
 pub use detect::{Cgroup, CgroupVersion, Host, HugePages, Layer, LayerKind, Node};
 pub use probe::Probe;
 pub use report::Report;
-pub use tuning::{Clock, Numa, Spin, Tuning};
+pub use tuning::{Allowance, Burst, Clock, Numa, Spin, Tuning};

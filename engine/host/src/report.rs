@@ -88,6 +88,9 @@ impl Display for Report {
         writeln!(f)?;
         line(f, "host tuning", Some(if tuning.enabled { "on" } else { "off" }))?;
         line(f, "threads", Some(tuning.threads))?;
+        if let Some(burst) = tuning.burst {
+            line(f, "  in a burst", Some(burst.threads))?;
+        }
         let limit = tuning.memory_limit_bytes.map(|bytes| size(bytes as u64));
         line(f, "memory limit", limit.as_deref().or(Some("none")))?;
         line(f, "huge pages", Some(self.huge_pages()))?;

@@ -63,7 +63,7 @@ pub enum Change {
 pub struct Resources<'a> {
     pub target: &'a Target,
     pub profile: Profile,
-    /// The target's `cpus`, or else the scenario's `threads`.
+    /// The target's `threads` or `cpus`, or else the scenario's `threads`.
     pub threads: u32,
     /// The folder that holds the files to load.
     pub files: Option<&'a Path>,

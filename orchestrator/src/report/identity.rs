@@ -15,7 +15,7 @@ pub struct Identity<'a> {
     pub label: String,
     /// Its place in the run, which gives it one colour and one shape in every plot.
     pub position: usize,
-    /// Its own `cpus`, or else the scenario's `threads`.
+    /// Its own `threads` or `cpus`, or else the scenario's `threads`.
     pub cpus: Option<u64>,
     /// Its item in the scenario.
     keys: &'a Value,
@@ -48,7 +48,9 @@ impl<'a> Identity<'a> {
                     false => results::label(name, layer, is_emulated),
                 },
                 position,
-                cpus: keys["cpus"].as_u64().or(record.scenario["threads"].as_u64()),
+                cpus: [&keys["threads"], &keys["cpus"], &record.scenario["threads"]]
+                    .into_iter()
+                    .find_map(Value::as_u64),
                 keys,
             }
         };
@@ -81,7 +83,8 @@ impl<'a> Identity<'a> {
             && self.differences(other) == [key]
     }
 
-    /// The keys that have another effect on `other`, beyond name, engine and layer.
+    /// The keys that have another effect on `other`, beyond name, engine and layer. `threads`
+    /// counts as `cpus`.
     pub fn differences(&self, other: &Self) -> Vec<&'a str> {
         let given = |it: &Self| it.keys.as_object().into_iter().flatten().map(|(key, _)| &**key);
         let differs = |key: &&str| match *key {
@@ -90,6 +93,7 @@ impl<'a> Identity<'a> {
             "host_tuning" => self.is_tuned() != other.is_tuned(),
             _ => self.keys[key] != other.keys[key],
         };
-        distinct(given(self).chain(given(other)).filter(differs))
+        let keys = given(self).chain(given(other));
+        distinct(keys.map(|key| if key == "threads" { "cpus" } else { key }).filter(differs))
     }
 }

@@ -11,8 +11,18 @@ use crate::results;
 
 const COMMON_KEYS: &[&str] = &["engine", "layer", "name"];
 /// Those that only some layers take.
-const LAYER_KEYS: &[&str] =
-    &["cpus", "memory", "url", "host_tuning", "image", "cpu_model", "emulate", "address", "ssh"];
+const LAYER_KEYS: &[&str] = &[
+    "cpus",
+    "threads",
+    "memory",
+    "url",
+    "host_tuning",
+    "image",
+    "cpu_model",
+    "emulate",
+    "address",
+    "ssh",
+];
 /// Those that only one engine takes.
 const ENGINE_KEYS: [(&str, &str); 3] =
     [("url", "postgres"), ("host_tuning", "firn"), ("image", "firn")];
@@ -25,6 +35,8 @@ pub struct Target {
     pub layer: &'static Layer,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub cpus: Option<u32>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub threads: Option<u32>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub memory: Option<Size>,
     /// A server that the user runs, instead of one that we start.
@@ -52,7 +64,7 @@ pub struct Target {
 impl Target {
     /// One with nothing but defaults.
     pub fn new(engine: &'static Engine, layer: &'static Layer) -> Self {
-        let (cpus, memory, url, host_tuning, image, cpu_model, emulate, address, ssh) =
+        let (cpus, threads, memory, url, host_tuning, image, cpu_model, emulate, address, ssh) =
             Default::default();
         let name = engine.name.to_owned();
         Self {
@@ -60,6 +72,7 @@ impl Target {
             engine,
             layer,
             cpus,
+            threads,
             memory,
             url,
             host_tuning,
@@ -99,11 +112,14 @@ fn read(item: &Node, earlier: &[Target], folder: &Path) -> Result<Target, Mistak
     let layer = *layer.unwrap_or(&LAYERS[0]);
     check_fit(item, engine, layer)?;
     let cpus = fields.optional("cpus", |node| node.integer(1..=MAX_THREADS))?;
+    let threads = fields.optional("threads", |node| node.integer(1..=MAX_THREADS))?;
     let memory = fields.optional("memory", Node::parsed)?;
 
     let url = fields.optional("url", |node| {
-        if cpus.is_some() || memory.is_some() {
-            return Err(node.mistake("`cpus` and `memory` cannot limit a server given by `url`"));
+        if cpus.or(threads).is_some() || memory.is_some() {
+            return Err(
+                node.mistake("`cpus`, `threads` and `memory` cannot limit a server given by `url`")
+            );
         }
         ServerUrl::parse(&node.text()?).map_err(|problem| node.mistake(problem))
     })?;
@@ -123,6 +139,7 @@ fn read(item: &Node, earlier: &[Target], folder: &Path) -> Result<Target, Mistak
         engine,
         layer,
         cpus,
+        threads,
         memory,
         url,
         host_tuning: fields.optional("host_tuning", Node::switch)?,

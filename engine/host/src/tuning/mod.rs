@@ -1,5 +1,6 @@
 //! What the engine does about its host.
 
+mod burst;
 mod clock;
 mod numa;
 mod spin;
@@ -12,6 +13,7 @@ use std::time::Duration;
 use serde::Serialize;
 
 use crate::{Host, LayerKind, probe};
+pub use burst::{Allowance, Burst};
 pub use clock::Clock;
 pub use numa::Numa;
 pub(crate) use numa::bind_thread;
@@ -29,6 +31,7 @@ pub struct Tuning {
     pub enabled: bool,
     /// How many threads work on one query.
     pub threads: usize,
+    pub burst: Option<Burst>,
     pub memory_limit_bytes: Option<usize>,
     /// Whether to ask the kernel for them.
     pub huge_pages: bool,
@@ -64,6 +67,7 @@ impl Tuning {
         Self {
             enabled,
             threads: quota.map_or(plain.threads, |cpus| cpus.ceil() as usize),
+            burst: quota.and_then(|cpus| Burst::within(cpus, host.cores)),
             memory_limit_bytes: memory.map(limit_within),
             huge_pages: true,
             keep_memory: true,
@@ -80,6 +84,7 @@ impl Tuning {
         Self {
             enabled: false,
             threads: host.cores.max(1),
+            burst: None,
             memory_limit_bytes: host.memory_bytes.map(limit_within),
             huge_pages: false,
             keep_memory: false,
@@ -99,6 +104,7 @@ impl Tuning {
         memory_bytes: Option<usize>,
     ) -> Self {
         self.threads = threads.map_or(self.threads, NonZeroUsize::get);
+        self.burst = self.burst.filter(|_| threads.is_none());
         self.memory_limit_bytes = memory_bytes.or(self.memory_limit_bytes);
         if self.threads > self.cores {
             // A thread that spins would keep the one that it waits for off the CPU.

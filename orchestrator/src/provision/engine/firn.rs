@@ -27,7 +27,7 @@ pub fn locate() -> Result<PathBuf> {
 /// engine finds those out by itself.
 pub fn confined_flags(resources: &Resources) -> BTreeMap<String, String> {
     let mut flags = BTreeMap::new();
-    if resources.target.cpus.is_none() {
+    if resources.target.cpus.is_none() || resources.target.threads.is_some() {
         flags.insert("threads".to_owned(), resources.threads.to_string());
     }
     if resources.target.host_tuning == Some(false) {

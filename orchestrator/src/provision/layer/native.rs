@@ -13,7 +13,7 @@ use crate::provision::Resources;
 pub const LAYER: Layer = Layer {
     name: "native",
     engines: &["firn", "postgres", "duckdb", "hyper"],
-    keys: &["cpus", "memory", "host_tuning", "url"],
+    keys: &["cpus", "threads", "memory", "host_tuning", "url"],
     required_key: None,
     check: |target| Ok((target.engine.locate)()?.display().to_string()),
     deploy: |resources| {

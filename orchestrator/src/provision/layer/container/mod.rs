@@ -22,7 +22,7 @@ use crate::scenario::Target;
 pub const LAYER: Layer = Layer {
     name: "container",
     engines: &["firn", "postgres"],
-    keys: &["cpus", "memory", "host_tuning", "image"],
+    keys: &["cpus", "threads", "memory", "host_tuning", "image"],
     required_key: None,
     check,
     deploy,

@@ -23,7 +23,7 @@ use crate::scenario::Target;
 pub const LAYER: Layer = Layer {
     name: "gvisor",
     engines: &["firn", "postgres"],
-    keys: &["cpus", "memory", "host_tuning", "image"],
+    keys: &["cpus", "threads", "memory", "host_tuning", "image"],
     required_key: None,
     check,
     deploy,
@@ -44,8 +44,11 @@ fn deploy(resources: &Resources) -> Result<Deployment> {
         ("network", runtime.network.to_owned()),
     ]));
     // A sandbox shows its quota as a number of processors, but never as fewer than two.
-    let Target { engine, cpus, host_tuning, .. } = resources.target;
-    if engine.name == firn::ENGINE.name && *cpus == Some(1) && *host_tuning != Some(false) {
+    let Target { engine, cpus, threads, host_tuning, .. } = resources.target;
+    if engine.name == firn::ENGINE.name
+        && (*cpus, *threads) == (Some(1), None)
+        && *host_tuning != Some(false)
+    {
         payload.set("threads", "1".to_owned());
     }
 

@@ -33,7 +33,7 @@ const DIRECT_TIMEOUT: Duration = Duration::from_secs(4);
 pub const LAYER: Layer = Layer {
     name: "remote",
     engines: &["firn"],
-    keys: &["cpus", "memory", "host_tuning", "image", "ssh"],
+    keys: &["cpus", "threads", "memory", "host_tuning", "image", "ssh"],
     required_key: Some("ssh"),
     check,
     deploy,

@@ -36,7 +36,7 @@ const DATA_DISK_PER_MEMORY: u64 = 4;
 pub const LAYER: Layer = Layer {
     name: "vm",
     engines: &["firn"],
-    keys: &["cpus", "memory", "host_tuning", "image", "cpu_model", "emulate"],
+    keys: &["cpus", "threads", "memory", "host_tuning", "image", "cpu_model", "emulate"],
     required_key: None,
     check,
     deploy,
@@ -97,11 +97,12 @@ fn deploy(resources: &Resources) -> Result<Deployment> {
     let Hardware { qemu, accelerator, cpu_model, memory } = Hardware::of(resources.target)?;
     let image = image::obtain(Kind::Vm, resources.target.image.as_deref())?;
     let (scratch, card) = (Scratch::new()?, Card::choose(resources)?);
+    let cpus = resources.target.cpus.unwrap_or(resources.threads).to_string();
     let mut settings = settings([
         ("hypervisor", qemu),
         ("accelerator", accelerator.name().to_owned()),
         ("cpu_model", cpu_model.to_owned()),
-        ("cpus", resources.threads.to_string()),
+        ("cpus", cpus.clone()),
         ("memory", memory.to_string()),
         ("network", card.description().to_owned()),
     ]);
@@ -116,7 +117,7 @@ fn deploy(resources: &Resources) -> Result<Deployment> {
     image::system::write_seed(&seed, &flags, card.port())?;
 
     let mut command = qemu::bare_machine(accelerator, cpu_model, scratch.path());
-    command.arg("-smp").arg(resources.threads.to_string());
+    command.arg("-smp").arg(cpus);
     command.arg("-m").arg(format!("{}M", memory.mebibytes()));
     command.args(["-boot", "reboot-timeout=0", "-device", "virtio-rng-pci"]);
     card.add_to(&mut command);
