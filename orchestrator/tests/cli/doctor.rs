@@ -21,7 +21,7 @@ fn what_is_missing_comes_with_the_way_to_get_it() {
         ("container", "Docker"),
         ("gvisor", "runsc"),
         ("vm", "qemu"),
-        ("remote", "ssh"),
+        ("remote", "install"),
         ("duckdb", "ci/setup"),
     ] {
         let finding = finding(&outcome, name);

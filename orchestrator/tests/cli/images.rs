@@ -69,6 +69,18 @@ fn another_user_folder_umask_and_locale_give_the_same_digest() {
 }
 
 #[test]
+fn a_disk_that_is_built_again_has_the_same_digest() {
+    for kind in ["vm", "metal"] {
+        let sandbox = Sandbox::new();
+        build(&sandbox, kind).exits(0);
+        // The cache does not know a copy.
+        run(&sandbox, "install", &[firnd().to_str().unwrap(), "copy"]).exits(0);
+        let again = sandbox.firn(&["image", "build", kind, "--firnd", "copy"]).exits(0);
+        again.says("Built").says(manifest(&sandbox)["digest"].as_str().unwrap());
+    }
+}
+
+#[test]
 fn the_manifest_names_what_is_inside_and_its_digest_is_that_of_sha256sum() {
     let sandbox = Sandbox::new();
     build(&sandbox, "container").exits(0).says("docker load --input");

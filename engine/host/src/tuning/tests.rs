@@ -46,8 +46,16 @@ fn off_ignores_the_layer() {
     let expected = serde_json::json!({
         "enabled": false, "threads": 8, "memory_limit_bytes": 8000 * MIB, "huge_pages": false,
         "keep_memory": false, "prefault": false, "spin_ns": 0, "clock": "system", "numa_nodes": [],
+        "burst": null,
     });
     assert_eq!(serde_json::to_value(off).unwrap(), expected);
+}
+
+#[test]
+fn a_quota_allows_bursts_unless_the_threads_are_given() {
+    let decided = Tuning::decide(&guest(Some(1.0), None), true);
+    assert_eq!((decided.threads, decided.burst.map(|burst| burst.threads)), (1, Some(4)));
+    assert_eq!(decided.with_limits(NonZeroUsize::new(1), None).burst, None);
 }
 
 #[test]
