@@ -277,14 +277,18 @@ fn with_too_little_memory_a_query_fails_and_the_server_lives() {
 #[test]
 fn a_kill_for_lack_of_memory_is_named() {
     // Without tuning, the engine does not heed its cgroup.
-    let target = "{engine: firn, layer: container, memory: 64MiB, host_tuning: off}";
+    let target = "{engine: firn, layer: container, memory: 128MiB, host_tuning: off}";
     if cannot_run(target) {
         return;
     }
-    let sandbox = Sandbox::with_scenario(format!(
-        "targets: [{target}]\nworkloads: [{{tpcc: {{warehouses: 1}}}}]"
-    ));
-    sandbox.run().exits(3).says("for lack of memory");
+    let sandbox = Sandbox::new();
+    let url = sandbox.up(&["--memory", "128MiB", "--host-tuning", "off"]);
+    // All at once. Under slow growth the kernel evicts the program's code for minutes before it kills.
+    let greedy = "SELECT length(repeat('x', n)) FROM generate_series(900000000, 900000001) n";
+    let mut client = Client::connect(&url, NoTls).unwrap();
+    client.batch_execute(greedy).unwrap_err();
+    wait_until("the failure", || sandbox.appliances()[0]["state"] == "failed");
+    sandbox.firn(&["ls"]).exits(0).says("for lack of memory");
 }
 
 #[test]
