@@ -15,6 +15,7 @@ use std::ops::Range;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, mpsc};
+use std::time::Duration;
 
 use firn_host::{Numa, Tuning};
 use firn_types::{Error, Result, SqlState};
@@ -29,6 +30,8 @@ use super::{account, heap, prefault};
 const MIN_POOL_BYTES: usize = 512 << 20;
 /// If memory is not to be kept: the most that glibc's `malloc` leaves at the top of its heap.
 const PLAIN_POOL_BYTES: usize = 64 << 20;
+const OVERSHOOT_WAITS: usize = 100;
+const OVERSHOOT_PAUSE: Duration = Duration::from_millis(10);
 
 /// A handle on the memory that tables and queries share. Past the limit, allocation fails with 53200.
 #[derive(Clone)]
@@ -254,10 +257,18 @@ impl MemoryBudget {
     fn admit_after_measuring(&self, limit: Limit, bytes: usize) -> Result<()> {
         let ceiling_bytes = self.ceiling_bytes(limit, bytes);
         let room_bytes = ceiling_bytes.checked_sub(bytes).ok_or_else(|| self.refusal(bytes))?;
-        let resident_bytes = self.measure(limit, bytes, ceiling_bytes);
+        let is_small = ceiling_bytes > limit.common_bytes();
+        let mut resident_bytes = self.measure(limit, bytes, ceiling_bytes);
+        // Only a greedy statement gets past the limit itself, and its next check ends it.
+        for _ in 0..OVERSHOOT_WAITS {
+            if !is_small || self.used_bytes() <= limit.bytes.max(ceiling_bytes) {
+                break;
+            }
+            std::thread::sleep(OVERSHOOT_PAUSE);
+            resident_bytes = self.measure(limit, bytes, ceiling_bytes);
+        }
         // A greedy statement is counted too high for a moment when a vector doubles, or when it
         // fills a reservation. That must not fail the small ones.
-        let is_small = ceiling_bytes > limit.common_bytes();
         let used_bytes = match resident_bytes.filter(|_| is_small) {
             Some(resident) => {
                 self.used_bytes().min(resident.max(self.shared.reserved_bytes.load(Relaxed)))
