@@ -2,18 +2,16 @@
 
 use std::fs::{self, File, TryLockError};
 use std::path::{Path, PathBuf};
-use std::{env, io, thread};
+use std::{io, thread};
 
 use anyhow::{Context, Result};
 
-use crate::interrupt;
+use crate::{interrupt, state};
 
 /// Where `firn` keeps whatever it can make again.
 pub fn cache_folder() -> Result<PathBuf> {
-    let absolute =
-        |variable| env::var_os(variable).map(PathBuf::from).filter(|path| path.is_absolute());
-    let cache = absolute("XDG_CACHE_HOME").or_else(|| Some(env::home_dir()?.join(".cache")));
-    Ok(cache.context("there is no home folder for a cache; set XDG_CACHE_HOME")?.join("firn"))
+    state::base_folder("XDG_CACHE_HOME", ".cache")
+        .context("there is no home folder for a cache; set XDG_CACHE_HOME")
 }
 
 /// Waits for the lock, in a way that Ctrl-C can end.

@@ -10,7 +10,7 @@
 
 use std::fmt;
 use std::fs::{self, File};
-use std::io::{ErrorKind, Write};
+use std::io::ErrorKind;
 use std::net::SocketAddr;
 use std::os::unix::fs::OpenOptionsExt;
 use std::path::PathBuf;
@@ -135,7 +135,7 @@ impl Folder {
     }
 
     pub fn save(&self, record: &Record) -> Result<()> {
-        self.write(RECORD, &(serde_json::to_string_pretty(record)? + "\n"))
+        state::write_private(&self.path, RECORD, &(serde_json::to_string_pretty(record)? + "\n"))
     }
 
     pub fn password(&self) -> Result<Option<String>> {
@@ -143,7 +143,7 @@ impl Folder {
     }
 
     pub fn set_password(&self, password: &str) -> Result<()> {
-        self.write("password", password)
+        state::write_private(&self.path, "password", password)
     }
 
     /// Makes this process the keeper until the file is closed. `None` if another one is.
@@ -183,19 +183,6 @@ impl Folder {
             Err(error) if error.kind() == ErrorKind::NotFound => Ok(None),
             text => text.map(Some).with_context(|| format!("cannot read {}", path.display())),
         }
-    }
-
-    /// Only the owner can read the file, and a power cut leaves the old text or the new.
-    fn write(&self, name: &str, text: &str) -> Result<()> {
-        let path = self.path.join(name);
-        let write = || -> Result<()> {
-            let mut file = tempfile::NamedTempFile::new_in(&self.path)?;
-            file.write_all(text.as_bytes())?;
-            file.as_file().sync_all()?;
-            file.persist(&path)?;
-            Ok(File::open(&self.path)?.sync_all()?)
-        };
-        write().with_context(|| format!("cannot write {}", path.display()))
     }
 }
 

@@ -2,7 +2,6 @@
 
 use std::fs::File;
 use std::net::{Ipv4Addr, SocketAddr};
-use std::num::NonZero;
 use std::time::{Duration, Instant};
 use std::{env, thread};
 
@@ -16,7 +15,7 @@ use crate::client::postgres::DEFAULT_PORT;
 use crate::exit::Exit;
 use crate::network::{Relay, Site};
 use crate::provision::{self, Deployment, Profile, Resources, Server, claim, percent_encoded};
-use crate::scenario::{Network, Target};
+use crate::scenario::{Network, Target, all_cores};
 use crate::{console, interrupt};
 
 const WATCH_INTERVAL: Duration = Duration::from_millis(500);
@@ -42,12 +41,11 @@ fn deploy_and_watch(
     password: &str,
 ) -> Result<()> {
     claim::sweep()?;
-    let cores = thread::available_parallelism().map_or(1, NonZero::get) as u32;
     let site = Site::new(&Network::local());
     let deployment = provision::deploy(&Resources {
         target,
         profile: Profile::Transactions,
-        threads: target.cpus.unwrap_or(cores),
+        threads: target.cpus.unwrap_or_else(all_cores),
         files: None,
         home: Some(&folder.home()),
         password,

@@ -115,7 +115,7 @@ fn describe_syntax_error(text: &str, error: &serde_yaml::Error) -> String {
     }
 }
 
-fn all_cores() -> u32 {
+pub fn all_cores() -> u32 {
     thread::available_parallelism().map_or(1, NonZero::get) as u32
 }
 

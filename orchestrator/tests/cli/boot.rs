@@ -4,11 +4,11 @@ use std::fs::{self, File};
 use std::io::Write;
 use std::net::TcpListener;
 use std::os::unix::fs::FileExt;
-use std::process::{Child, Command, Stdio};
+use std::process::{Child, Stdio};
 
 use postgres::{Client, NoTls};
 
-use crate::support::{Outcome, Sandbox, skip, wait_until};
+use crate::support::{Outcome, Sandbox, lacks_programs, wait_until};
 
 const QEMU: &str = "qemu-system-x86_64";
 const DISK_BYTES: u64 = 80 << 20;
@@ -69,11 +69,6 @@ impl Drop for Guest<'_> {
         let _ = self.qemu.wait();
         eprintln!("{}", self.console());
     }
-}
-
-fn lacks_programs(programs: &[&str]) -> bool {
-    let is_missing = |program: &&&str| Command::new(program).arg("--version").output().is_err();
-    programs.iter().find(is_missing).is_some_and(|program| skip(&format!("there is no {program}")))
 }
 
 /// A disk of zeros, but for `contents` at `offset`.

@@ -10,7 +10,7 @@ use nix::sys::signal::{Signal, kill};
 use nix::unistd::Uid;
 use serde_json::Value;
 
-use crate::support::{FIRN, Outcome, Sandbox, process_id, skip, wait_until};
+use crate::support::{FIRN, Outcome, Sandbox, lacks_programs, process_id, skip, wait_until};
 
 const NOBODY: u32 = 65534;
 
@@ -33,11 +33,6 @@ fn build(sandbox: &Sandbox, kind: &str) -> Outcome {
 
 fn manifest(sandbox: &Sandbox) -> Value {
     serde_json::from_str(&sandbox.read("out/manifest.json")).unwrap()
-}
-
-fn lacks_program(program: &str) -> bool {
-    Command::new(program).arg("--version").output().is_err()
-        && skip(&format!("{program} is not installed"))
 }
 
 #[test]
@@ -94,7 +89,7 @@ fn the_manifest_names_what_is_inside_and_its_digest_is_that_of_sha256sum() {
     assert_eq!(manifest["digest"], format!("sha256:{}", &sum[..64]));
 
     // Copying checks every blob against its digest.
-    if !lacks_program("skopeo") {
+    if !lacks_programs(&["skopeo"]) {
         let copy = ["--insecure-policy", "copy", "oci-archive:out/image.tar", "dir:copy"];
         run(&sandbox, "skopeo", &copy).exits(0);
     }
@@ -225,7 +220,7 @@ impl Drop for Service {
 
 #[test]
 fn the_package_keeps_settings_over_an_upgrade_and_data_over_a_purge() {
-    if ["dpkg", "systemd-sysusers", "systemd-analyze"].into_iter().any(lacks_program) {
+    if lacks_programs(&["dpkg", "systemd-sysusers", "systemd-analyze"]) {
         return;
     }
     let sandbox = Sandbox::new();

@@ -191,6 +191,12 @@ pub fn lacks(engines: &[&str]) -> bool {
     !warnings.is_empty() && skip(&warnings)
 }
 
+/// Whether this machine lacks one of the programs, in which case the test is skipped.
+pub fn lacks_programs(programs: &[&str]) -> bool {
+    let is_missing = |program: &&&str| Command::new(program).arg("--version").output().is_err();
+    programs.iter().find(is_missing).is_some_and(|program| skip(&format!("there is no {program}")))
+}
+
 pub fn skip(why: &str) -> bool {
     assert!(
         env::var_os("FIRN_FORBID_SKIPS").is_none_or(|value| value != "1"),

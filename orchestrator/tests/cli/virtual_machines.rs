@@ -3,18 +3,16 @@
 use std::fs;
 use std::os::unix::fs::FileExt;
 use std::path::Path;
-use std::process::Command;
 
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
 use postgres::{Client, NoTls};
 
-use crate::support::{FIRN, Sandbox, skip, wait_until};
+use crate::support::{FIRN, Sandbox, lacks_programs, wait_until};
 
 /// Whether this machine lacks QEMU, in which case the test is skipped.
 pub fn lacks_qemu() -> bool {
-    Command::new("qemu-system-x86_64").arg("--version").output().is_err()
-        && skip("there is no qemu-system-x86_64")
+    lacks_programs(&["qemu-system-x86_64"])
 }
 
 fn scenario(keys: &str, workload: &str) -> Sandbox {

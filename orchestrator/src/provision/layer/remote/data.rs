@@ -1,16 +1,16 @@
 //! The folder on the host in which an appliance keeps its data. A file in its home names it.
 
 use std::fs;
-use std::io::{ErrorKind, Write};
+use std::io::ErrorKind;
 use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
 use serde::{Deserialize, Serialize};
-use tempfile::NamedTempFile;
 
 use super::session::Session;
 use super::ssh::{Destination, quoted};
 use crate::provision::random_token;
+use crate::state;
 
 const FILE_NAME: &str = "remote.json";
 const FORMAT_VERSION: u32 = 1;
@@ -40,11 +40,7 @@ pub fn folder(home: &Path, session: &Session, destination: &Destination) -> Resu
         }
     };
     let record = Record { format_version: FORMAT_VERSION, ssh: destination.clone(), folder };
-    let mut file = NamedTempFile::new_in(home)?;
-    file.write_all(&serde_json::to_vec_pretty(&record)?)?;
-    file.as_file().sync_all()?;
-    file.persist(home.join(FILE_NAME))?;
-    fs::File::open(home)?.sync_all()?;
+    state::write_private(home, FILE_NAME, &serde_json::to_string_pretty(&record)?)?;
     Ok(record.folder)
 }
 
