@@ -114,7 +114,7 @@ pub struct Outcome {
 }
 
 impl Executor {
-    /// One query runs on at most `tuning.threads` threads, the caller's among them.
+    /// One query runs on `tuning.threads` threads, or on a burst's. The caller's is among them.
     pub fn new(tuning: &Tuning, budget: MemoryBudget) -> Self {
         let affordable =
             budget.limit_bytes().unwrap_or(usize::MAX) / LIMIT_BYTES_PER_CACHED_INSTRUCTION;

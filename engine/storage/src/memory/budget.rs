@@ -259,7 +259,7 @@ impl MemoryBudget {
         let room_bytes = ceiling_bytes.checked_sub(bytes).ok_or_else(|| self.refusal(bytes))?;
         let is_small = ceiling_bytes > limit.common_bytes();
         let mut resident_bytes = self.measure(limit, bytes, ceiling_bytes);
-        // Only a greedy statement gets past the limit itself, and its next check ends it.
+        // Use beyond the limit itself mostly passes: a greedy statement's next check ends it.
         for _ in 0..OVERSHOOT_WAITS {
             if !is_small || self.used_bytes() <= limit.bytes.max(ceiling_bytes) {
                 break;
