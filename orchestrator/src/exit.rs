@@ -7,7 +7,8 @@ use crate::console;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Exit {
     Success = 0,
-    WrongAnswer = 1,
+    /// A wrong answer, or a regression.
+    Finding = 1,
     BadInput = 2,
     CouldNotRun = 3,
 }

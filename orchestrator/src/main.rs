@@ -4,14 +4,19 @@
 //! hands the connections to a [`workload`], which writes what it measures to [`results`].
 //! [`report`] reads only those files.
 
+mod ab;
 mod appliance;
 mod cache;
+mod check;
 mod client;
+mod compare;
 mod console;
 mod doctor;
 mod exit;
+mod history;
 mod image;
 mod interrupt;
+mod measure;
 mod network;
 mod provision;
 mod report;
@@ -20,17 +25,15 @@ mod run;
 mod scenario;
 mod state;
 mod stats;
+mod telemetry;
+mod trial;
 mod workload;
 
-use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use anyhow::Result;
 use clap::{Parser, Subcommand};
 
 use crate::exit::Exit;
-use crate::results::Run;
-use crate::scenario::{Network, Scenario};
 
 const AFTER_HELP: &str = r#"Examples:
   firn run scenarios/quickstart.yaml
@@ -52,24 +55,17 @@ struct Arguments {
 #[derive(Subcommand)]
 enum Command {
     /// Run a scenario, and write its samples and report to a run folder
-    Run {
-        /// The scenario's YAML file
-        scenario: PathBuf,
-        /// The run folder, created if missing [default: runs/NAME-TIME]
-        #[arg(long, value_name = "DIR")]
-        out: Option<PathBuf>,
-    },
+    Run(run::Arguments),
     /// Look for mistakes in a scenario, and print it with every default filled in
-    Check {
-        /// The scenario's YAML file
-        scenario: PathBuf,
-    },
+    Check(check::Arguments),
     /// Write the report of each run folder again, from its run.json and samples.jsonl
-    Report {
-        /// A run folder
-        #[arg(required = true, value_name = "RUN")]
-        runs: Vec<PathBuf>,
-    },
+    Report(report::Arguments),
+    /// Say what got faster or slower from one run to another
+    Compare(compare::Arguments),
+    /// Run two builds side by side until it is clear whether they differ
+    Ab(ab::Arguments),
+    /// Plot the trends of many runs, and find where they changed
+    History(history::Arguments),
     /// Build the images of the appliance
     #[command(subcommand)]
     Image(image::Command),
@@ -83,9 +79,12 @@ enum Command {
 
 fn main() -> ExitCode {
     let outcome = match Arguments::parse().command {
-        Command::Run { scenario, out } => run(&scenario, out),
-        Command::Check { scenario } => check(&scenario),
-        Command::Report { runs } => report(&runs),
+        Command::Run(arguments) => run::run(arguments),
+        Command::Check(arguments) => check::run(arguments),
+        Command::Report(arguments) => report::run(arguments),
+        Command::Compare(arguments) => compare::run(arguments),
+        Command::Ab(arguments) => ab::run(arguments),
+        Command::History(arguments) => history::run(arguments),
         Command::Image(command) => command.run(),
         Command::Appliance(command) => command.run(),
         Command::Doctor => Ok(doctor::run()),
@@ -94,40 +93,4 @@ fn main() -> ExitCode {
         }
     };
     outcome.unwrap_or_else(|error| Exit::after(&error)).into()
-}
-
-fn run(path: &Path, out: Option<PathBuf>) -> Result<Exit> {
-    let scenario = Scenario::read(path)?;
-    provision::claim::sweep()?;
-    run::run(&scenario, out)
-}
-
-fn check(path: &Path) -> Result<Exit> {
-    let scenario = Scenario::read(path)?;
-    console::print(&serde_yaml::to_string(&scenario)?);
-    for target in &scenario.targets {
-        if let Err(error) = provision::check_available(target) {
-            console::warn(format_args!("this machine cannot run {}: {error:#}", target.label()));
-        }
-    }
-    if scenario.networks.iter().any(Network::is_shaped)
-        && let Err(error) = network::check_available()
-    {
-        console::warn(format_args!("this machine cannot shape a network: {error:#}"));
-    }
-    Ok(Exit::Success)
-}
-
-fn report(folders: &[PathBuf]) -> Result<Exit> {
-    let mut worst = Exit::Success;
-    for folder in folders {
-        let exit =
-            match Run::read(folder).and_then(|run| report::publish(&run, folder).map(|()| run)) {
-                Ok(run) if run.record.checks.has_wrong_answer() => Exit::WrongAnswer,
-                Ok(_) => Exit::Success,
-                Err(error) => Exit::after(&error),
-            };
-        worst = worst.max(exit);
-    }
-    Ok(worst)
 }

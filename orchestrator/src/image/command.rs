@@ -9,6 +9,7 @@ use super::export::export;
 use super::firnd::Firnd;
 use super::{Image, Kind};
 use crate::exit::{BadInput, Exit};
+use crate::provision::engine;
 use crate::{console, interrupt};
 
 #[derive(clap::Subcommand)]
@@ -38,7 +39,7 @@ impl Command {
         }
         let image = match &firnd {
             Some(firnd) => super::build(kind, firnd)?,
-            None => super::obtain(kind, None)?,
+            None => super::build(kind, &Firnd::inspect(&engine::firn::locate()?)?)?,
         };
         if let Some(out) = &out {
             export(&image, out)?;

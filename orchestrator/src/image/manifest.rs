@@ -129,7 +129,7 @@ mod tests {
         let mut manifest = Manifest::describe("vm", Versions::new(), folder).unwrap();
         change(folder, &mut manifest);
         manifest.write(folder).unwrap();
-        super::super::obtain(Kind::Vm, Some(folder)).err().map(|error| {
+        super::super::Image::open(Kind::Vm, folder).err().map(|error| {
             assert!(error.is::<crate::exit::BadInput>());
             error.to_string()
         })

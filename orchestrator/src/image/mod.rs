@@ -32,7 +32,8 @@ pub use self::manifest::{Manifest, Versions};
 pub use self::oci::Container;
 use crate::console::Stage;
 use crate::exit::BadInput;
-use crate::provision::engine;
+use crate::provision;
+use crate::scenario::Target;
 
 /// The time of everything in an image, in Unix seconds: the start of 2025.
 pub const EPOCH: u64 = 1_735_689_600;
@@ -89,11 +90,19 @@ pub struct Image {
     unpacked: OnceLock<cache::Lease>,
 }
 
-/// Opens and verifies the `given` image folder, or else builds from the `firnd` beside `firn`.
-pub fn obtain(kind: Kind, given: Option<&Path>) -> Result<Image> {
-    match given {
+/// Opens and verifies the target's image, or else builds one of its `firnd`.
+pub fn obtain(kind: Kind, target: &Target) -> Result<Image> {
+    match &target.image {
         Some(folder) => Image::open(kind, folder),
-        None => build(kind, &Firnd::inspect(&engine::firn::locate()?)?),
+        None => build(kind, &Firnd::inspect(&provision::program(target)?)?),
+    }
+}
+
+/// Fails if the target's image is damaged, or cannot be built.
+pub fn check_obtainable(kind: Kind, target: &Target) -> Result<()> {
+    match &target.image {
+        Some(folder) => Image::open(kind, folder).map(drop),
+        None => provision::program(target).and_then(|_| check_available(kind)),
     }
 }
 

@@ -29,6 +29,7 @@ const REPORTED_SETTINGS: &[&str] = &[
 ];
 
 /// A connection string. It prints and serializes without its password and options.
+#[derive(Clone)]
 pub struct ServerUrl(Config);
 
 impl ServerUrl {

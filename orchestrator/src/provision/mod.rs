@@ -19,6 +19,7 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::{Result, anyhow};
+use nix::unistd::{AccessFlags, access};
 use serde::{Serialize, Serializer};
 
 pub use self::engine::{ENGINES, REFERENCE_ENGINE};
@@ -29,6 +30,7 @@ use self::readiness::await_connection;
 pub use self::tools::{checkout, output_of};
 use crate::client::postgres::connect;
 use crate::client::{Address, Connection, Error};
+use crate::exit::BadInput;
 use crate::network::{Link, Relay, Site};
 use crate::scenario::Target;
 
@@ -143,6 +145,17 @@ pub fn check_available(target: &Target) -> Result<String> {
     match &target.url {
         Some(url) => Ok(url.to_string()),
         None => (target.layer.check)(target),
+    }
+}
+
+/// The target's `binary`, or else its engine's program on this machine.
+pub fn program(target: &Target) -> Result<PathBuf> {
+    match &target.binary {
+        None => (target.engine.locate)(),
+        Some(binary) if binary.is_file() && access(binary, AccessFlags::X_OK).is_ok() => {
+            Ok(binary.clone())
+        }
+        Some(binary) => Err(BadInput(format!("{} is not a program", binary.display())).into()),
     }
 }
 

@@ -1,24 +1,26 @@
 //! Turns a run's two data files into a summary in the terminal, `report.html` and its plots.
 
+mod command;
 mod comparison;
 mod entrant;
 mod findings;
-mod format;
-mod html;
+pub mod format;
+pub mod html;
 mod identity;
 mod links;
-mod plot;
+pub mod plot;
 mod probes;
 mod ratio;
 mod studies;
-mod table;
-mod terminal;
+pub mod table;
+pub mod terminal;
 mod transactions;
 
 use std::path::Path;
 
 use anyhow::Result;
 
+pub use self::command::{Arguments, run};
 use self::comparison::Comparison;
 use self::identity::Identity;
 use self::plot::Plots;

@@ -5,7 +5,7 @@ use super::format::{counted, printable};
 use super::table::{self, Entry, Table};
 use super::{Report, findings, links, probes, transactions};
 
-pub fn summary(report: &Report) -> String {
+pub(super) fn summary(report: &Report) -> String {
     // Across layers the trials are many, and the table of their costs has each one's main figures.
     let is_brief = report.studies.overhead.is_some();
     let record = report.record;
@@ -72,7 +72,7 @@ fn titled(title: &str, table: &Table) -> String {
     format!("\n{title}\n\n{}", render(table))
 }
 
-fn render(table: &Table) -> String {
+pub fn render(table: &Table) -> String {
     let rows: Vec<&Vec<Entry>> = table.rows.iter().chain(&table.footer).collect();
     let mut lines = vec![String::new(); rows.len() + 1];
     for (column, title) in table.header.iter().enumerate() {

@@ -6,6 +6,7 @@ mod probe;
 mod record;
 mod recorder;
 mod sample;
+mod telemetry;
 
 use std::fs;
 use std::path::Path;
@@ -13,14 +14,15 @@ use std::path::Path;
 use anyhow::Result;
 use serde::Deserialize;
 
-pub use self::checks::{CaseChecks, ConditionChecks, Failure, FailureKind, Verdict};
-pub use self::host::{kibibyte_field, total_memory_bytes};
+pub use self::checks::{CaseChecks, Checks, ConditionChecks, Failure, FailureKind, Verdict};
+pub use self::host::{Host, kibibyte_field, total_memory_bytes};
 pub use self::probe::{PROBES, Probe};
 pub use self::record::{
     LinkFacts, LinkFigures, RunRecord, Status, TargetFacts, TrialLink, WorkloadFacts, commit,
 };
 pub use self::recorder::{Recorder, write_atomically};
 pub use self::sample::{ALL_TRANSACTIONS, Metric, PERCENTILES, Sample, Series};
+pub use self::telemetry::Telemetry;
 use crate::console;
 use crate::exit::BadInput;
 

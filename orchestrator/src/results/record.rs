@@ -35,6 +35,9 @@ pub struct RunRecord {
     #[serde(default)]
     pub links: Vec<TrialLink>,
     pub checks: Checks,
+    /// In a run of `firn ab`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub ab: Option<crate::ab::Facts>,
 }
 
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -135,6 +138,7 @@ impl RunRecord {
             workloads: Vec::new(),
             links: Vec::new(),
             checks: Checks::default(),
+            ab: None,
         })
     }
 

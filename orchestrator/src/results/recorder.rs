@@ -19,6 +19,7 @@ pub struct Recorder {
     record: RunRecord,
     /// Locked, which keeps a second run out of the folder.
     samples: File,
+    round: Option<u32>,
 }
 
 impl Recorder {
@@ -39,7 +40,7 @@ impl Recorder {
                 "it holds the samples of an earlier run; remove it or choose another".to_owned()
             ));
         }
-        let recorder = Self { folder: folder.to_owned(), record, samples };
+        let recorder = Self { folder: folder.to_owned(), record, samples, round: None };
         recorder.save()?;
         Ok(recorder)
     }
@@ -73,24 +74,16 @@ impl Recorder {
         metric: Metric,
         repetition: u32,
     ) -> Result<()> {
-        self.write(&Sample::new(series, case, metric, repetition))
+        self.write(Sample::new(series, case, metric, repetition))
     }
 
-    /// A sample from a run in which `clients` connections sent transactions.
-    pub fn sample_under_load(
-        &mut self,
-        series: &Series,
-        clients: u32,
-        case: &str,
-        metric: Metric,
-        repetition: u32,
-    ) -> Result<()> {
-        let clients = Some(clients);
-        self.write(&Sample { clients, ..Sample::new(series, case, metric, repetition) })
+    /// The samples from now on are of this round.
+    pub fn begin_round(&mut self, round: u32) {
+        self.round = Some(round);
     }
 
-    fn write(&mut self, sample: &Sample) -> Result<()> {
-        let line = serde_json::to_string(sample)? + "\n";
+    pub fn write(&mut self, sample: Sample) -> Result<()> {
+        let line = serde_json::to_string(&Sample { round: self.round, ..sample })? + "\n";
         self.samples
             .write_all(line.as_bytes())
             .with_context(|| format!("cannot write {}", self.folder.join(SAMPLES_FILE).display()))

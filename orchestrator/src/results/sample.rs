@@ -4,6 +4,8 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+use super::Telemetry;
+
 /// The case of figures that are about a whole mix of transactions.
 pub const ALL_TRANSACTIONS: &str = "all";
 
@@ -22,7 +24,7 @@ pub struct Percentile {
 }
 
 /// One cell of a scenario's matrix.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Series {
     pub target: String,
     pub layer: String,
@@ -30,7 +32,7 @@ pub struct Series {
     pub workload: String,
 }
 
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Sample {
     #[serde(flatten)]
     pub series: Series,
@@ -42,6 +44,11 @@ pub struct Sample {
     /// The number of connections that were sending transactions.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub clients: Option<u32>,
+    /// In a run of `firn ab`: which start of the servers it is from, counted from 1.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub round: Option<u32>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub telemetry: Option<Telemetry>,
 }
 
 pub enum Metric {
@@ -108,7 +115,17 @@ impl Sample {
             Metric::Bandwidth(rate) => (Metric::BANDWIDTH, "bytes/s", rate),
         };
         let (case, metric, unit) = (case.to_owned(), metric.to_owned(), unit.to_owned());
-        Self { series: series.clone(), case, metric, unit, value, repetition, clients: None }
+        let (series, clients, round, telemetry) = (series.clone(), None, None, None);
+        Self { series, case, metric, unit, value, repetition, clients, round, telemetry }
+    }
+
+    /// For a run in which `clients` connections sent transactions.
+    pub fn under_load(self, clients: u32) -> Self {
+        Self { clients: Some(clients), ..self }
+    }
+
+    pub fn with(self, telemetry: Telemetry) -> Self {
+        Self { telemetry: Some(telemetry), ..self }
     }
 
     /// Gives `None` if the unit is not one of time.

@@ -6,6 +6,7 @@ mod locate;
 mod network;
 mod node;
 mod repeated;
+mod source;
 mod target;
 mod units;
 mod workload;
@@ -19,6 +20,7 @@ use anyhow::Result;
 
 pub use self::network::{Network, Shape};
 pub use self::node::{Fields, Mistake, Node};
+pub use self::source::Source;
 pub use self::target::Target;
 pub use self::units::{Size, Span};
 pub use self::workload::WorkloadEntry;
@@ -59,7 +61,8 @@ impl Scenario {
         let invalid = |error| describe_syntax_error(text, &error);
         let mut document: serde_yaml::Value = serde_yaml::from_str(text).map_err(invalid)?;
         document.apply_merge().map_err(invalid)?;
-        Self::from_node(&Node::root(&document), path).map_err(|mistake| {
+        let folder = path.parent().unwrap_or(Path::new(""));
+        Self::from_node(&Node::root(&document, folder), path).map_err(|mistake| {
             format!("line {}: {}", locate::line(text, &mistake.path), mistake.message)
         })
     }
@@ -77,8 +80,7 @@ impl Scenario {
         ];
         let fields = root.fields(&keys)?;
         let default_name = path.file_stem().unwrap_or_default().to_string_lossy();
-        let folder = path.parent().unwrap_or(Path::new(""));
-        let targets = fields.required("targets", |list| target::read_all(list, folder))?;
+        let targets = fields.required("targets", target::read_all)?;
         let networks = fields.optional("networks", network::read_all)?;
         let networks = networks.unwrap_or_else(|| vec![Network::local()]);
         Ok(Self {

@@ -1,7 +1,9 @@
 //! Reads typed values out of a YAML document, and words what is wrong with them.
 
+use std::env;
 use std::fmt::Display;
 use std::ops::RangeInclusive;
+use std::path::{self, Path, PathBuf};
 use std::str::FromStr;
 
 use serde_yaml::Value;
@@ -20,18 +22,21 @@ pub struct Node<'a> {
     path: Vec<Step>,
     /// Keys that somebody else reads, and that [`Self::fields`] therefore lets through.
     common_keys: &'static [&'static str],
+    /// Where relative paths start.
+    folder: &'a Path,
 }
 
 /// A mapping all of whose keys are known.
 pub struct Fields<'a>(&'a Node<'a>);
 
 impl<'a> Node<'a> {
-    pub(super) fn root(value: &'a Value) -> Self {
-        Self { value, path: Vec::new(), common_keys: &[] }
+    pub(super) fn root(value: &'a Value, folder: &'a Path) -> Self {
+        Self { value, path: Vec::new(), common_keys: &[], folder }
     }
 
     fn child(&self, step: Step, value: &'a Value) -> Self {
-        Self { value, path: self.path.iter().cloned().chain([step]).collect(), common_keys: &[] }
+        let path = self.path.iter().cloned().chain([step]).collect();
+        Self { path, ..Self::root(value, self.folder) }
     }
 
     pub(super) fn also_taking(self, common_keys: &'static [&'static str]) -> Self {
@@ -93,6 +98,17 @@ impl<'a> Node<'a> {
     pub fn name(&self) -> Result<String, Mistake> {
         let is_name = |text: &String| !text.is_empty() && !text.contains(char::is_control);
         self.scalar().filter(is_name).ok_or_else(|| self.expected("one line of text"))
+    }
+
+    /// Absolute, so that the copy of the scenario in `run.json` means the same wherever it is read.
+    pub fn file_path(&self) -> Result<PathBuf, Mistake> {
+        let given = PathBuf::from(self.name()?);
+        let path = match (given.strip_prefix("~"), env::home_dir()) {
+            (Ok(rest), Some(home)) => home.join(rest),
+            _ => self.folder.join(&given),
+        };
+        let path = path::absolute(path).ok().filter(|path| path.to_str().is_some());
+        path.ok_or_else(|| self.expected("a path that is all UTF-8"))
     }
 
     pub fn switch(&self) -> Result<bool, Mistake> {
@@ -192,7 +208,7 @@ impl<'a> Node<'a> {
 
     fn entries(&self) -> Vec<(String, Self)> {
         let entry = |(key, value)| {
-            let key = Node::root(key).scalar().unwrap_or_default();
+            let key = Node::root(key, self.folder).scalar().unwrap_or_default();
             (key.clone(), self.child(Step::Key(key), value))
         };
         self.value.as_mapping().into_iter().flatten().map(entry).collect()

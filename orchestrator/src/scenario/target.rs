@@ -1,7 +1,6 @@
 //! One item of a scenario's `targets`.
 
-use std::env;
-use std::path::{self, Path, PathBuf};
+use std::path::{Path, PathBuf};
 
 use serde::Serialize;
 
@@ -18,16 +17,17 @@ const LAYER_KEYS: &[&str] = &[
     "url",
     "host_tuning",
     "image",
+    "binary",
     "cpu_model",
     "emulate",
     "address",
     "ssh",
 ];
 /// Those that only one engine takes.
-const ENGINE_KEYS: [(&str, &str); 3] =
-    [("url", "postgres"), ("host_tuning", "firn"), ("image", "firn")];
+const ENGINE_KEYS: [(&str, &str); 4] =
+    [("url", "postgres"), ("host_tuning", "firn"), ("image", "firn"), ("binary", "firn")];
 
-#[derive(Serialize)]
+#[derive(Clone, Serialize)]
 pub struct Target {
     /// Tells the target from the others on its layer.
     pub name: String,
@@ -47,6 +47,9 @@ pub struct Target {
     /// The folder of an image to run, instead of one made of the `firnd` beside us.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub image: Option<PathBuf>,
+    /// A `firnd` to run, or to make the image of, instead of the one beside us.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub binary: Option<PathBuf>,
     /// As QEMU's `-cpu` takes it.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub cpu_model: Option<String>,
@@ -64,30 +67,28 @@ pub struct Target {
 impl Target {
     /// One with nothing but defaults.
     pub fn new(engine: &'static Engine, layer: &'static Layer) -> Self {
-        let (cpus, threads, memory, url, host_tuning, image, cpu_model, emulate, address, ssh) =
-            Default::default();
-        let name = engine.name.to_owned();
         Self {
-            name,
+            name: engine.name.to_owned(),
             engine,
             layer,
-            cpus,
-            threads,
-            memory,
-            url,
-            host_tuning,
-            image,
-            cpu_model,
-            emulate,
-            address,
-            ssh,
+            cpus: None,
+            threads: None,
+            memory: None,
+            url: None,
+            host_tuning: None,
+            image: None,
+            binary: None,
+            cpu_model: None,
+            emulate: None,
+            address: None,
+            ssh: None,
         }
     }
 
     /// One target, from the keys that a scenario would give it. Paths start at the working folder.
     pub fn from_keys(keys: &serde_json::Value) -> Result<Self, String> {
         let keys = serde_yaml::to_value(keys).map_err(|error| error.to_string())?;
-        read(&Node::root(&keys), &[], Path::new("")).map_err(|mistake| mistake.message)
+        read(&Node::root(&keys, Path::new("")), &[]).map_err(|mistake| mistake.message)
     }
 
     /// For messages from before it is deployed, when only the scenario can say that it is emulated.
@@ -96,16 +97,15 @@ impl Target {
     }
 }
 
-/// `folder` is where relative paths start.
-pub(super) fn read_all(list: &Node, folder: &Path) -> Result<Vec<Target>, Mistake> {
+pub(super) fn read_all(list: &Node) -> Result<Vec<Target>, Mistake> {
     let mut targets = Vec::new();
     for item in list.items()? {
-        targets.push(read(&item, &targets, folder)?);
+        targets.push(read(&item, &targets)?);
     }
     Ok(targets)
 }
 
-fn read(item: &Node, earlier: &[Target], folder: &Path) -> Result<Target, Mistake> {
+fn read(item: &Node, earlier: &[Target]) -> Result<Target, Mistake> {
     let fields = item.fields(&[COMMON_KEYS, LAYER_KEYS].concat())?;
     let engine = *fields.required("engine", |node| node.choice("engine", ENGINES, |it| it.name))?;
     let layer = fields.optional("layer", |node| node.choice("layer", LAYERS, |it| it.name))?;
@@ -143,7 +143,11 @@ fn read(item: &Node, earlier: &[Target], folder: &Path) -> Result<Target, Mistak
         memory,
         url,
         host_tuning: fields.optional("host_tuning", Node::switch)?,
-        image: fields.optional("image", |node| read_folder(node, folder))?,
+        image: fields.optional("image", Node::file_path)?,
+        binary: fields.optional("binary", |node| match item.child_at("image") {
+            Some(_) => Err(node.mistake("an `image` has its own binary; give one of the two")),
+            None => node.file_path(),
+        })?,
         cpu_model: fields.optional("cpu_model", Node::name)?,
         emulate: fields.optional("emulate", Node::switch)?,
         address: fields
@@ -189,15 +193,4 @@ fn read_checked(
     let text = node.text()?;
     check(&text).map_err(|problem| node.mistake(problem))?;
     Ok(text)
-}
-
-/// Absolute, so that the copy of the scenario in `run.json` means the same wherever it is read.
-fn read_folder(node: &Node, start: &Path) -> Result<PathBuf, Mistake> {
-    let given = PathBuf::from(node.name()?);
-    let path = match (given.strip_prefix("~"), env::home_dir()) {
-        (Ok(rest), Some(home)) => home.join(rest),
-        _ => start.join(&given),
-    };
-    let path = path::absolute(path).ok().filter(|path| path.to_str().is_some());
-    path.ok_or_else(|| node.expected("a folder whose whole path is UTF-8"))
 }

@@ -3,6 +3,7 @@
 use serde::ser::{Serialize, SerializeMap, Serializer};
 
 use super::{Mistake, Network, Node, Target, unused_name};
+use crate::results::WorkloadFacts;
 use crate::workload::{KINDS, Workload};
 
 /// What every workload takes, besides its own keys.
@@ -58,6 +59,11 @@ impl WorkloadEntry {
     /// Whether this cell of the matrix is run.
     pub fn runs_on(&self, target: &Target, network: &Network) -> bool {
         self.takes(target) && self.networks.holds(&network.name)
+    }
+
+    pub fn facts(&self) -> WorkloadFacts {
+        let Self { name, workload, .. } = self;
+        WorkloadFacts { workload: name.clone(), title: workload.title(), notes: workload.notes() }
     }
 
     fn takes(&self, target: &Target) -> bool {

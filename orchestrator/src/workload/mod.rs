@@ -8,6 +8,7 @@ mod ch;
 mod host;
 mod oltp;
 mod query_suite;
+mod reference;
 mod schema;
 mod tatp;
 mod tpcc;
@@ -19,6 +20,7 @@ use std::time::Instant;
 use anyhow::{Context, Result, anyhow};
 
 pub use self::oltp::MAX_CLIENTS;
+pub use self::reference::KnownAnswers;
 use crate::network::Site;
 use crate::provision::{Deployment, Engine, Profile};
 use crate::results::{Recorder, Series, TrialLink};
@@ -62,6 +64,7 @@ pub struct Trial<'a> {
     pub site: &'a Site,
     pub contenders: Vec<Contender>,
     pub recorder: &'a mut Recorder,
+    pub answers: &'a mut KnownAnswers,
 }
 
 pub struct Contender {

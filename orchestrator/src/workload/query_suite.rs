@@ -5,17 +5,15 @@
 
 use std::time::Duration;
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 
 use super::answer::{self, Shape};
-use super::schema::{self, Table};
+use super::reference::{Loader, Reference};
 use super::{Contender, Trial};
 use crate::client::{Answer, Error, Row};
-use crate::console::{self, Stage};
-use crate::network::Site;
-use crate::provision::{self, Deployment, LAYERS, Profile, REFERENCE_ENGINE, Resources};
-use crate::results::{Failure, FailureKind, Metric, Verdict};
-use crate::scenario::{Network, Target};
+use crate::console::Stage;
+use crate::results::{Failure, FailureKind, Metric, Sample, Telemetry, Verdict};
+use crate::telemetry::Meter;
 
 pub struct Query {
     pub case: String,
@@ -33,47 +31,31 @@ impl Query {
     }
 }
 
-/// Where the expected answers come from.
-enum Reference {
-    Contender(usize),
-    /// The reference engine is not a target, so it runs on the side, untimed.
-    Aside(Box<Deployment>),
-    Missing,
-}
-
 pub struct QuerySuite<'t, 'a> {
     trial: &'t mut Trial<'a>,
-    reference: Reference,
+    reference: Reference<'t>,
 }
 
 impl<'t, 'a> QuerySuite<'t, 'a> {
-    pub fn load(trial: &'t mut Trial<'a>, tables: &[Table]) -> Result<Self> {
+    /// `load` fills one engine, and reports each of its `steps` to the stage. It also fills the
+    /// reference engine, if that is needed.
+    pub fn load(trial: &'t mut Trial<'a>, steps: usize, load: &'t Loader<'t>) -> Result<Self> {
         for contender in &mut trial.contenders {
-            let stage =
-                Stage::begin(format!("{}: loading {}", trial.name, contender.label), tables.len());
-            let time = schema::load(&mut contender.deployment, tables, trial.data, |table| {
-                show_table(&stage, table);
-            })
-            .map_err(|error| contender.failure("loading", error))?;
-            trial.recorder.sample(&contender.series, "load", Metric::Load(time), 0)?;
+            let stage = Stage::begin(format!("{}: loading {}", trial.name, contender.label), steps);
+            let meter = Meter::start(&contender.deployment);
+            let time = load(&mut contender.deployment, &stage)
+                .map_err(|error| contender.failure("loading", error))?;
+            let sample = Sample::new(&contender.series, "load", Metric::Load(time), 0);
+            trial.recorder.write(sample.with(meter.stop(&contender.deployment)))?;
             stage.finish();
         }
-        let is_reference = |contender: &Contender| contender.engine.name == REFERENCE_ENGINE.name;
-        let reference = match trial.contenders.iter().position(is_reference) {
-            Some(index) => Reference::Contender(index),
-            None => {
-                start_reference(trial, tables).context("cannot prepare the expected answers")?
-            }
-        };
+        let reference = Reference::engine(trial, steps, load)?;
         Ok(Self { trial, reference })
     }
 
     /// For targets that are loaded already, and are checked against each other.
     pub fn among_targets(trial: &'t mut Trial<'a>) -> Self {
-        let reference = match trial.contenders.len() {
-            1 => Reference::Missing,
-            _ => Reference::Contender(trial.most_trusted()),
-        };
+        let reference = Reference::among_targets(trial);
         Self { trial, reference }
     }
 
@@ -89,16 +71,10 @@ impl<'t, 'a> QuerySuite<'t, 'a> {
     ) -> Result<bool> {
         let mut has_answered = false;
         for query in queries {
-            let Some(answer) = self.ask(index, query, stage)? else { continue };
-            let (series, time) =
-                (&self.trial.contenders[index].series, Metric::Warm(answer.elapsed));
-            self.trial.recorder.sample_under_load(
-                series,
-                clients,
-                &query.case,
-                time,
-                repetition,
-            )?;
+            let Some((answer, telemetry)) = self.ask(index, query, stage)? else { continue };
+            let series = &self.trial.contenders[index].series;
+            let sample = Sample::new(series, &query.case, Metric::Warm(answer.elapsed), repetition);
+            self.trial.recorder.write(sample.under_load(clients).with(telemetry))?;
             self.record(index, query, Verdict::Unchecked, stage);
             has_answered = true;
         }
@@ -121,25 +97,26 @@ impl<'t, 'a> QuerySuite<'t, 'a> {
     ) -> Result<()> {
         let count = self.trial.contenders.len();
         for (position, query) in queries.iter().enumerate() {
-            let mut answers: Vec<Option<Answer>> = (0..count).map(|_| None).collect();
+            let mut answers: Vec<Option<(Answer, Telemetry)>> = (0..count).map(|_| None).collect();
             for turn in 0..count {
                 let index = (turn + position + repetition as usize) % count;
                 answers[index] = self.ask(index, query, stage)?;
             }
             let expected = match self.reference {
                 Reference::Contender(index) => {
-                    answers[index].as_ref().map(|answer| answer.rows.clone())
+                    answers[index].as_ref().map(|(answer, _)| answer.rows.clone())
                 }
-                _ => self.ask_reference(&query.sql(), stage)?,
+                _ => self.reference.ask(self.trial, &query.sql(), stage)?,
             };
             for (index, answer) in answers.into_iter().enumerate() {
-                let Some(Answer { rows, elapsed }) = answer else { continue };
+                let Some((Answer { rows, elapsed }, telemetry)) = answer else { continue };
                 let verdict = self.judge(index, query, &rows, expected.as_deref(), stage)?;
                 if !matches!(verdict, Verdict::Failed(_))
                     && let Some(metric) = metric(elapsed)
                 {
                     let series = &self.trial.contenders[index].series;
-                    self.trial.recorder.sample(series, &query.case, metric, repetition)?;
+                    let sample = Sample::new(series, &query.case, metric, repetition);
+                    self.trial.recorder.write(sample.with(telemetry))?;
                 }
                 self.record(index, query, verdict, stage);
             }
@@ -155,9 +132,7 @@ impl<'t, 'a> QuerySuite<'t, 'a> {
 
     /// Runs statements on the reference, unless that is a target.
     pub fn tell_reference(&mut self, statements: &[String]) -> Result<()> {
-        let Reference::Aside(deployment) = &mut self.reference else { return Ok(()) };
-        let told = statements.iter().try_for_each(|sql| deployment.connection.execute(sql));
-        told.context("cannot prepare the expected answers")
+        self.reference.tell(self.trial, statements)
     }
 
     /// Runs a query untimed on every target, and holds each answer to a published one.
@@ -168,7 +143,7 @@ impl<'t, 'a> QuerySuite<'t, 'a> {
         stage: &Stage,
     ) -> Result<()> {
         for index in 0..self.trial.contenders.len() {
-            if let Some(answer) = self.ask(index, query, stage)? {
+            if let Some((answer, _)) = self.ask(index, query, stage)? {
                 let verdict = match check(&answer.rows) {
                     Ok(()) => Verdict::MatchesOfficial,
                     Err(difference) => {
@@ -183,18 +158,24 @@ impl<'t, 'a> QuerySuite<'t, 'a> {
     }
 
     /// Gives `None` if the query has failed on this contender, now or earlier.
-    fn ask(&mut self, index: usize, query: &Query, stage: &Stage) -> Result<Option<Answer>> {
+    fn ask(
+        &mut self,
+        index: usize,
+        query: &Query,
+        stage: &Stage,
+    ) -> Result<Option<(Answer, Telemetry)>> {
         let contender = &mut self.trial.contenders[index];
         if self.trial.recorder.has_failed(&contender.series, &query.case) {
             return Ok(None);
         }
         stage.show(format!("{} on {}", query.case, contender.label));
+        let meter = Meter::start(&contender.deployment);
         let (kind, detail) = match contender
             .deployment
             .connection
             .query(&query.sql(), Some(self.trial.scenario.timeout))
         {
-            Ok(answer) => return Ok(Some(answer)),
+            Ok(answer) => return Ok(Some((answer, meter.stop(&contender.deployment)))),
             Err(Error::Statement(message)) => (FailureKind::Error, message),
             Err(error @ Error::TimedOut(_)) => (FailureKind::Timeout, error.to_string()),
             Err(error) => return Err(contender.failure(&query.case, error)),
@@ -206,25 +187,6 @@ impl<'t, 'a> QuerySuite<'t, 'a> {
             stage,
         );
         Ok(None)
-    }
-
-    fn ask_reference(&mut self, sql: &str, stage: &Stage) -> Result<Option<Vec<Row>>> {
-        let deployment = match &mut self.reference {
-            Reference::Contender(index) => &mut self.trial.contenders[*index].deployment,
-            Reference::Aside(deployment) => deployment,
-            Reference::Missing => return Ok(None),
-        };
-        match deployment.connection.query(sql, None) {
-            Ok(answer) => Ok(Some(answer.rows)),
-            Err(Error::Statement(message)) => {
-                stage.warn(format_args!(
-                    "{} has no expected answer: {message}",
-                    self.reference_name()
-                ));
-                Ok(None)
-            }
-            Err(error) => Err(error).context("cannot get the expected answer"),
-        }
     }
 
     fn judge(
@@ -245,23 +207,16 @@ impl<'t, 'a> QuerySuite<'t, 'a> {
         // The limit may have cut a tie, and the two engines may have kept different parts of it.
         if result.is_err()
             && query.shape.limit == Some(expected.len())
-            && let Some(unlimited) = self.ask_reference(&query.unlimited_sql, stage)?
+            && let Some(unlimited) = self.reference.ask(self.trial, &query.unlimited_sql, stage)?
         {
             result = compare(&unlimited);
         }
         Ok(match result {
             Ok(()) => Verdict::MatchesReference,
             Err(difference) => {
-                wrong(query, format!("against {}, {difference}", self.reference_name()))
+                wrong(query, format!("against {}, {difference}", self.reference.name(self.trial)))
             }
         })
-    }
-
-    fn reference_name(&self) -> &'static str {
-        match self.reference {
-            Reference::Contender(index) => self.trial.contenders[index].engine.name,
-            _ => REFERENCE_ENGINE.name,
-        }
     }
 
     fn record(&mut self, index: usize, query: &Query, verdict: Verdict, stage: &Stage) {
@@ -275,33 +230,4 @@ impl<'t, 'a> QuerySuite<'t, 'a> {
 
 fn wrong(query: &Query, detail: String) -> Verdict {
     Verdict::Failed(Failure { kind: FailureKind::Wrong, detail, sql: query.sql() })
-}
-
-fn show_table(stage: &Stage, table: &str) {
-    stage.show(table.to_owned());
-    stage.advance();
-}
-
-fn start_reference(trial: &Trial, tables: &[Table]) -> Result<Reference> {
-    let target = Target::new(REFERENCE_ENGINE, LAYERS[0]);
-    if let Err(error) = provision::check_available(&target) {
-        console::warn(format_args!("timed answers will be unchecked: {error:#}"));
-        return Ok(Reference::Missing);
-    }
-    let stage = Stage::begin(
-        format!("{}: loading {} to check answers", trial.name, target.name),
-        tables.len(),
-    );
-    let mut deployment = provision::deploy(&Resources {
-        target: &target,
-        profile: Profile::Analytics,
-        threads: trial.scenario.threads,
-        files: Some(trial.data),
-        home: None,
-        password: "",
-        site: &Site::new(&Network::local()),
-    })?;
-    schema::load(&mut deployment, tables, trial.data, |table| show_table(&stage, table))?;
-    stage.finish();
-    Ok(Reference::Aside(Box::new(deployment)))
 }

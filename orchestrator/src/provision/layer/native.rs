@@ -8,18 +8,15 @@ use anyhow::{Context, Result};
 use super::Layer;
 use crate::client::Address;
 use crate::network::Link;
-use crate::provision::Resources;
+use crate::provision::{Resources, program};
 
 pub const LAYER: Layer = Layer {
     name: "native",
     engines: &["firn", "postgres", "duckdb", "hyper"],
-    keys: &["cpus", "threads", "memory", "host_tuning", "url"],
+    keys: &["cpus", "threads", "memory", "host_tuning", "binary", "url"],
     required_key: None,
-    check: |target| Ok((target.engine.locate)()?.display().to_string()),
-    deploy: |resources| {
-        let engine = resources.target.engine;
-        (engine.start)(&(engine.locate)()?, resources)
-    },
+    check: |target| Ok(program(target)?.display().to_string()),
+    deploy: |resources| (resources.target.engine.start)(&program(resources.target)?, resources),
 };
 
 /// Finds a TCP port for the server that `command` starts: on loopback, or at the far end of a link

@@ -1,6 +1,6 @@
 //! `report.html`: one file with no script, which loads nothing.
 
-mod markup;
+pub mod markup;
 mod setup;
 
 use std::slice;
@@ -28,29 +28,34 @@ const INTERVAL_NOTE: &str = "A median's 95% interval lies between two of its sam
     Two means whose intervals overlap are said to be within the noise.";
 
 /// `plots` has those of each comparison.
-pub fn page(report: &Report, plots: &[Plots]) -> String {
+pub(super) fn page(report: &Report, plots: &[Plots]) -> String {
     let record = report.record;
+    document(&format!("{}: Firn benchmark report", record.name()), |html| {
+        heading(html, record, report.comparisons.iter().any(|it| !it.has_transactions()));
+        for sentence in findings::ground(record, report.targets) {
+            html.element(r#"p class="ground""#, sentence);
+        }
+        if report.studies.all().next().is_some() {
+            alerts(html, report.comparisons);
+        }
+        report.studies.all().for_each(|it| html.nest("section", |html| study(html, it)));
+        for (comparison, plots) in report.comparisons.iter().zip(plots) {
+            html.nest("section", |html| results(html, comparison, plots));
+        }
+        html.nest("section", |html| method(html, report));
+        html.nest("section", |html| setup::write(html, record, report.targets));
+    })
+}
+
+/// A whole page in the reports' style.
+pub fn document(title: &str, body: impl FnOnce(&mut Html)) -> String {
     Html::document(|html| {
         html.nest("head", |html| {
             html.markup(HEAD);
-            html.element("title", format_args!("{}: Firn benchmark report", record.name()));
+            html.element("title", title);
             html.nest("style", |html| html.markup(STYLE));
         });
-        html.nest("body", |html| {
-            heading(html, record, report.comparisons.iter().any(|it| !it.has_transactions()));
-            for sentence in findings::ground(record, report.targets) {
-                html.element(r#"p class="ground""#, sentence);
-            }
-            if report.studies.all().next().is_some() {
-                alerts(html, report.comparisons);
-            }
-            report.studies.all().for_each(|it| html.nest("section", |html| study(html, it)));
-            for (comparison, plots) in report.comparisons.iter().zip(plots) {
-                html.nest("section", |html| results(html, comparison, plots));
-            }
-            html.nest("section", |html| method(html, report));
-            html.nest("section", |html| setup::write(html, record, report.targets));
-        });
+        html.nest("body", body);
     })
 }
 

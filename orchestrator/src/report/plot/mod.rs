@@ -1,6 +1,6 @@
 //! The charts.
 
-mod canvas;
+pub mod canvas;
 mod legend;
 mod lines;
 mod queries;

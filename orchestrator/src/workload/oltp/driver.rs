@@ -15,7 +15,7 @@ use super::options::Options;
 use super::tally::{Counts, Latencies, Tally};
 use crate::client::Error;
 use crate::interrupt;
-use crate::results::{ALL_TRANSACTIONS, Metric, PERCENTILES, Recorder, Series};
+use crate::results::{ALL_TRANSACTIONS, Metric, PERCENTILES, Recorder, Sample, Series};
 use crate::scenario::Span;
 use crate::workload::Trial;
 
@@ -158,7 +158,7 @@ impl Measurement {
         procedures: &[Procedure],
     ) -> Result<()> {
         let mut sample = |case: &str, metric, repetition| {
-            recorder.sample_under_load(series, self.clients, case, metric, repetition)
+            recorder.write(Sample::new(series, case, metric, repetition).under_load(self.clients))
         };
         let (mut all_counts, mut all_latencies) = (Counts::default(), Latencies::new());
         for (index, procedure) in procedures.iter().enumerate() {

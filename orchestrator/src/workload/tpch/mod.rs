@@ -17,9 +17,9 @@ use serde::Serialize;
 use serde_json::json;
 
 use super::query_suite::{Query, QuerySuite};
-use super::{Kind, Trial, Workload};
+use super::{Kind, Trial, Workload, schema};
 use crate::console::Stage;
-use crate::provision::{Engine, Profile};
+use crate::provision::{Deployment, Engine, Profile};
 use crate::results::Metric;
 use crate::scenario::{Mistake, Node};
 
@@ -167,7 +167,14 @@ impl Workload for Tpch {
         let begin = |what: &str, passes: u32| {
             Stage::begin(format!("{name}: {what}"), self.queries.len() * passes as usize)
         };
-        let mut suite = QuerySuite::load(trial, &tables::all(self.scale))?;
+        let (tables, data) = (tables::all(self.scale), trial.data);
+        let load = |deployment: &mut Deployment, stage: &Stage| {
+            schema::load(deployment, &tables, data, |table| {
+                stage.show(table.to_owned());
+                stage.advance();
+            })
+        };
+        let mut suite = QuerySuite::load(trial, tables.len(), &load)?;
         suite.trial().shape_link()?;
 
         let stage = begin("cold pass", 1);

@@ -16,13 +16,14 @@ use self::instance::Container;
 pub use self::leftover::Leftover;
 use self::payload::Payload;
 use super::Layer;
+use crate::image::{Kind, check_obtainable};
 use crate::provision::{Deployment, Resources};
 use crate::scenario::Target;
 
 pub const LAYER: Layer = Layer {
     name: "container",
     engines: &["firn", "postgres"],
-    keys: &["cpus", "threads", "memory", "host_tuning", "image"],
+    keys: &["cpus", "threads", "memory", "host_tuning", "image", "binary"],
     required_key: None,
     check,
     deploy,
@@ -30,7 +31,7 @@ pub const LAYER: Layer = Layer {
 
 fn check(target: &Target) -> Result<String> {
     let runtime = Daemon::find()?.vet(target)?;
-    payload::check(target)?;
+    check_obtainable(Kind::Container, target)?;
     Ok(runtime)
 }
 

@@ -42,14 +42,6 @@ pub struct User {
     pub group: u32,
 }
 
-/// Fails if the target's image is damaged, or cannot be built.
-pub fn check(target: &Target) -> Result<()> {
-    match &target.image {
-        Some(folder) => image::obtain(Kind::Container, Some(folder)).map(drop),
-        None => (target.engine.locate)().and_then(|_| image::check_available(Kind::Container)),
-    }
-}
-
 fn is_postgres(target: &Target) -> bool {
     target.engine.name == postgres::ENGINE.name
 }
@@ -64,7 +56,7 @@ impl<'a> Payload<'a> {
     }
 
     fn firn(resources: &'a Resources<'a>) -> Result<Self> {
-        let image = image::obtain(Kind::Container, resources.target.image.as_deref())?;
+        let image = image::obtain(Kind::Container, resources.target)?;
         let mut payload = Self::of(image, "/var/lib/firn", resources)?;
         for (name, value) in firn::confined_flags(resources) {
             payload.set(&name, value);

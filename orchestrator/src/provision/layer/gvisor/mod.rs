@@ -14,7 +14,8 @@ use self::runtime::Runtime;
 pub use self::sandbox::Leftover;
 use self::sandbox::Sandbox;
 use super::Layer;
-use super::container::payload::{self, Payload};
+use super::container::payload::Payload;
+use crate::image::{self, Kind};
 use crate::network::Namespace;
 use crate::provision::engine::firn;
 use crate::provision::{Deployment, Resources, settings};
@@ -23,7 +24,7 @@ use crate::scenario::Target;
 pub const LAYER: Layer = Layer {
     name: "gvisor",
     engines: &["firn", "postgres"],
-    keys: &["cpus", "threads", "memory", "host_tuning", "image"],
+    keys: &["cpus", "threads", "memory", "host_tuning", "image", "binary"],
     required_key: None,
     check,
     deploy,
@@ -31,7 +32,7 @@ pub const LAYER: Layer = Layer {
 
 fn check(target: &Target) -> Result<String> {
     let Runtime { version, platform, network } = Runtime::find()?;
-    payload::check(target)?;
+    image::check_obtainable(Kind::Container, target)?;
     Ok(format!("{version}, platform {platform}, network {network}"))
 }
 

@@ -33,7 +33,7 @@ const DIRECT_TIMEOUT: Duration = Duration::from_secs(4);
 pub const LAYER: Layer = Layer {
     name: "remote",
     engines: &["firn"],
-    keys: &["cpus", "threads", "memory", "host_tuning", "image", "ssh"],
+    keys: &["cpus", "threads", "memory", "host_tuning", "image", "binary", "ssh"],
     required_key: Some("ssh"),
     check,
     deploy,
@@ -41,10 +41,7 @@ pub const LAYER: Layer = Layer {
 
 /// Connects to nothing.
 fn check(target: &Target) -> Result<String> {
-    match target.image.as_deref() {
-        None => image::check_available(Kind::Container)?,
-        given => drop(image::obtain(Kind::Container, given)?),
-    }
+    image::check_obtainable(Kind::Container, target)?;
     let Some(text) = &target.ssh else {
         return ssh::check_installed().map(|()| "a Linux host, given by `ssh`".to_owned());
     };
@@ -63,7 +60,7 @@ fn deploy(resources: &Resources) -> Result<Deployment> {
         None => None,
     };
 
-    let image = image::obtain(Kind::Container, resources.target.image.as_deref())?;
+    let image = image::obtain(Kind::Container, resources.target)?;
     let workplace = Workplace::make(session, &destination)?;
     let firnd = workplace.upload(&image.root_folder()?).context("cannot upload the image")?;
 

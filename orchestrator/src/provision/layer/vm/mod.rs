@@ -36,7 +36,7 @@ const DATA_DISK_PER_MEMORY: u64 = 4;
 pub const LAYER: Layer = Layer {
     name: "vm",
     engines: &["firn"],
-    keys: &["cpus", "threads", "memory", "host_tuning", "image", "cpu_model", "emulate"],
+    keys: &["cpus", "threads", "memory", "host_tuning", "image", "binary", "cpu_model", "emulate"],
     required_key: None,
     check,
     deploy,
@@ -44,10 +44,7 @@ pub const LAYER: Layer = Layer {
 
 fn check(target: &Target) -> Result<String> {
     let Hardware { qemu, accelerator, .. } = Hardware::of(target)?;
-    match target.image.as_deref() {
-        None => image::check_available(Kind::Vm)?,
-        given => drop(image::obtain(Kind::Vm, given)?),
-    }
+    image::check_obtainable(Kind::Vm, target)?;
     Ok(match accelerator {
         Accelerator::Kvm => format!("{qemu} with KVM"),
         Accelerator::Emulation => match target.emulate.is_none().then(kvm_obstacle).flatten() {
@@ -95,7 +92,7 @@ fn default_memory(accelerator: Accelerator) -> Size {
 
 fn deploy(resources: &Resources) -> Result<Deployment> {
     let Hardware { qemu, accelerator, cpu_model, memory } = Hardware::of(resources.target)?;
-    let image = image::obtain(Kind::Vm, resources.target.image.as_deref())?;
+    let image = image::obtain(Kind::Vm, resources.target)?;
     let (scratch, card) = (Scratch::new()?, Card::choose(resources)?);
     let cpus = resources.target.cpus.unwrap_or(resources.threads).to_string();
     let mut settings = settings([
