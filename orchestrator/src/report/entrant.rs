@@ -35,6 +35,8 @@ pub struct Cell<'a> {
     by_repetition: Costs,
     pub warm: Option<Estimate>,
     pub cold: Option<f64>,
+    /// How many of the warm samples were.
+    pub disturbed: usize,
     pub checks: Option<&'a CaseChecks>,
 }
 
@@ -107,12 +109,13 @@ impl<'a> Entrant<'a> {
 impl<'a> Cell<'a> {
     fn new(samples: &[&Sample], case: &str, checks: Option<&'a CaseChecks>) -> Self {
         let has_failed = checks.is_some_and(|checks| checks.failure.is_some());
-        let times = |metric: &str| -> Vec<(u32, f64)> {
-            let wanted = samples
-                .iter()
-                .filter(|sample| !has_failed && sample.case == case && sample.metric == metric);
-            wanted.filter_map(|sample| Some((sample.repetition, sample.milliseconds()?))).collect()
+        let of = |metric: &'static str| {
+            samples.iter().filter(move |it| !has_failed && it.case == case && it.metric == metric)
         };
+        let times = |metric| -> Vec<(u32, f64)> {
+            of(metric).filter_map(|it| Some((it.repetition, it.milliseconds()?))).collect()
+        };
+        let telemetry = of(Metric::WARM).flat_map(|sample| &sample.telemetry);
         let warm = times(Metric::WARM);
         let warm_samples = Vec::from_iter(warm.iter().map(|&(_, time)| time));
         Self {
@@ -120,6 +123,7 @@ impl<'a> Cell<'a> {
             warm_samples,
             by_repetition: Costs::from_iter(warm),
             cold: times(Metric::COLD).first().map(|&(_, time)| time),
+            disturbed: telemetry.filter(|it| !it.disturbed.is_empty()).count(),
             checks,
         }
     }

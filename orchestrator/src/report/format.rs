@@ -34,9 +34,23 @@ pub fn counted(count: u64, one: &str, many: &str) -> String {
     format!("{count} {}", if count == 1 { one } else { many })
 }
 
-/// Keeps text from a data file from steering a terminal or breaking an SVG file.
+/// Keeps text from a data file from steering a terminal, turning the text after it around, or
+/// breaking an XML file.
 pub fn printable(text: &str) -> String {
-    text.replace(|c: char| c.is_control() && c != '\n' && c != '\t', "\u{FFFD}")
+    let is_unsafe = |character: char| match character {
+        '\n' | '\t' => false,
+        '\u{61C}' | '\u{200E}' | '\u{200F}' | '\u{2028}'..='\u{202E}' | '\u{2066}'..='\u{2069}' => {
+            true
+        }
+        '\u{FFFE}' | '\u{FFFF}' => true,
+        _ => character.is_control(),
+    };
+    text.replace("\r\n", "\n").replace(is_unsafe, "\u{FFFD}")
+}
+
+/// Printable, and unable to pass for another row or column.
+pub fn one_line(text: &str) -> String {
+    printable(text).replace(['\n', '\t'], " ")
 }
 
 #[cfg(test)]

@@ -1,7 +1,7 @@
 //! The summary in the terminal.
 
 use super::comparison::Comparison;
-use super::format::{counted, printable};
+use super::format::{counted, one_line};
 use super::table::{self, Entry, Table};
 use super::{Report, findings, links, probes, transactions};
 
@@ -37,7 +37,7 @@ pub(super) fn summary(report: &Report) -> String {
     if !closing.is_empty() {
         text += &format!("\n{}", lines(&closing));
     }
-    printable(&text)
+    text
 }
 
 fn trial(comparison: &Comparison) -> String {
@@ -65,11 +65,11 @@ fn failures(comparison: &Comparison) -> Vec<String> {
 }
 
 fn lines(lines: &[String]) -> String {
-    lines.iter().flat_map(|line| [line, "\n"]).collect()
+    lines.iter().map(|line| one_line(line) + "\n").collect()
 }
 
 fn titled(title: &str, table: &Table) -> String {
-    format!("\n{title}\n\n{}", render(table))
+    format!("\n{}\n\n{}", one_line(title), render(table))
 }
 
 pub fn render(table: &Table) -> String {
@@ -92,7 +92,7 @@ pub fn render(table: &Table) -> String {
         lines.insert(lines.len() - 1, rule.clone());
     }
     lines.insert(1, rule);
-    lines.iter().flat_map(|line| [line.trim_end(), "\n"]).collect()
+    lines.iter().map(|line| one_line(line.trim_end()) + "\n").collect()
 }
 
 /// Pads the asides of a column to one width, so that its figures line up.

@@ -2,6 +2,7 @@
 
 use serde_json::{Value, json};
 
+use crate::browser;
 use crate::support::Sandbox;
 
 pub fn record() -> Value {
@@ -126,6 +127,7 @@ fn users_text_stays_text() {
     let sandbox = folder(&record, &samples);
     assert!(!sandbox.firn(&["report", "run"]).exits(0).stdout.contains('\u{1B}'));
     assert_eq!(sandbox.list("."), ["run", "tmp"]);
+    browser::assert_sound(&[sandbox.path("run/report.html")]);
     for name in sandbox.list("run").iter().filter(|name| !name.contains(".json")) {
         let text = sandbox.read(&format!("run/{name}"));
         assert!(

@@ -2,6 +2,7 @@
 
 use std::fmt::Display;
 
+use crate::report::format::printable;
 use crate::report::plot::Plot;
 use crate::report::table::{Entry, Table, Tone};
 
@@ -20,7 +21,7 @@ impl Html {
     }
 
     fn text(&mut self, text: impl Display) {
-        for character in text.to_string().chars() {
+        for character in printable(&text.to_string()).chars() {
             match character {
                 '&' => self.0 += "&amp;",
                 '<' => self.0 += "&lt;",
@@ -64,18 +65,24 @@ impl Html {
 
     /// plotters has escaped the text inside.
     pub fn plot(&mut self, tag: &'static str, plot: &Plot) {
-        self.nest(tag, |html| html.0 += &plot.svg);
+        self.nest(tag, |html| match &plot.for_phone {
+            Some(narrow) => {
+                html.nest(r#"div class="desk""#, |html| html.0 += &plot.svg);
+                html.nest(r#"div class="phone""#, |html| html.0 += narrow);
+            }
+            None => html.0 += &plot.svg,
+        });
     }
 
     pub fn table(&mut self, table: &Table) {
-        self.nest(r#"div class="scroll""#, |html| {
+        self.nest(r#"div class="scroll" tabindex="0""#, |html| {
             html.nest("table", |html| {
                 html.nest("thead", |html| {
                     html.nest("tr", |html| {
                         for (column, title) in table.header.iter().enumerate() {
                             let tag =
                                 if table.holds_names(column) { r#"th class="name""# } else { "th" };
-                            html.element(tag, title);
+                            html.nest(tag, |html| html.element("span", title));
                         }
                     });
                 });
@@ -87,7 +94,7 @@ impl Html {
 
     fn row(&mut self, entries: &[Entry]) {
         self.nest("tr", |html| {
-            for entry in entries {
+            for (column, entry) in entries.iter().enumerate() {
                 let tag = match entry.tone {
                     Tone::Plain => "td",
                     Tone::Name => r#"td class="name""#,
@@ -95,7 +102,10 @@ impl Html {
                     Tone::Failed => r#"td class="failed""#,
                 };
                 html.nest(tag, |html| {
-                    html.text(&entry.text);
+                    match column == 0 || entry.tone == Tone::Name {
+                        true => html.element("span", &entry.text),
+                        false => html.text(&entry.text),
+                    }
                     if !entry.aside.is_empty() {
                         html.element("small", &entry.aside);
                     }

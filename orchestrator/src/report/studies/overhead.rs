@@ -5,7 +5,7 @@ use anyhow::Result;
 use super::{Contest, ContestTable, Study, Wording, by_subject};
 use crate::report::entrant::Entrant;
 use crate::report::findings::listed;
-use crate::report::plot::{Plot, RatioBars, RatioGroup};
+use crate::report::plot::{Bar, Bars, COST_CAPTION, Group, Plot, Scale};
 use crate::report::ratio::Ratio;
 use crate::report::table::Entry;
 
@@ -86,14 +86,15 @@ fn add_row(table: &mut ContestTable, contest: &Contest, entrant: &Entrant) {
 }
 
 fn plot(contests: &[Contest]) -> Result<Option<Plot>> {
-    let group = |contest| RatioGroup {
-        bars: costs(contest).map(|(entrant, cost)| (entrant.target, cost)).collect(),
+    let group = |contest| Group {
+        bars: costs(contest).map(|(entrant, cost)| Bar::of_ratio(entrant.target, cost)).collect(),
         title: contest.heading(),
     };
-    let bars = RatioBars {
-        title: "Cost of each layer against native",
-        caption: "time for the same work ÷ native's, logarithmic; right of 1× is slower",
+    let bars = Bars {
+        title: "Cost of each layer against native".to_owned(),
+        caption: COST_CAPTION.to_owned(),
+        scale: Scale::Ratio,
         groups: contests.iter().map(group).collect(),
     };
-    Ok(Plot::named("overhead", bars.draw()?))
+    Plot::responsive("overhead", |width| bars.draw(width))
 }

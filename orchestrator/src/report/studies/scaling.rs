@@ -3,9 +3,11 @@
 use anyhow::Result;
 
 use super::{Contest, ContestTable, Study, Wording, by_subject};
+use crate::report::comparison::distinct;
 use crate::report::entrant::Entrant;
 use crate::report::format::ratio;
-use crate::report::plot::{self, Curve, Plot};
+use crate::report::plot::axis::Axis;
+use crate::report::plot::{Curve, Lines};
 use crate::report::ratio::Ratio;
 use crate::report::table::Entry;
 use crate::stats::Estimate;
@@ -35,9 +37,9 @@ pub fn study(contests: &[Contest], cores: Option<usize>) -> Result<Option<Study>
                 ((family.label.clone(), family.base.threads, most.threads), contest, *speed_up)
             }));
         }
-        let title = format!("Speed-up by threads: {}", contest.heading());
-        let svg = plot::speed_up(&title, &Vec::from_iter(families.iter().map(Family::curve)))?;
-        plots.extend(Plot::named(format!("{}-scaling", contest.file_stem), svg));
+        if let Some(chart) = chart(contest, &Vec::from_iter(families.iter().map(Family::curve))) {
+            plots.push(chart.plot(format!("{}-scaling", contest.file_stem))?);
+        }
     }
     if speed_ups.is_empty() {
         return Ok(None);
@@ -55,6 +57,22 @@ pub fn study(contests: &[Contest], cores: Option<usize>) -> Result<Option<Study>
         plots,
         table: table.finish(&["target", "threads", "result", "speed-up", "ideal"]),
     }))
+}
+
+fn chart<'a>(contest: &Contest, curves: &'a [Curve]) -> Option<Lines<'a>> {
+    let most = Curve::xs(curves).reduce(f64::max)?;
+    let bases = distinct(curves.iter().filter_map(|curve| Some(curve.points.first()?.0)));
+    let ideals = bases.iter().map(|base| most / base);
+    Some(Lines {
+        title: format!("Speed-up by threads: {}", contest.heading()),
+        x: (Axis::of_counts(Curve::xs(curves))?, "threads"),
+        y: (
+            Axis::from_zero(Curve::ys(curves).chain(ideals), "×")?,
+            "speed ÷ that with the fewest threads",
+        ),
+        curves,
+        ideals: bases.iter().map(|&base| [(base, 1.0), (most, most / base)]).collect(),
+    })
 }
 
 fn families<'a>(contest: &'a Contest) -> Vec<Family<'a>> {
@@ -104,11 +122,12 @@ impl Family<'_> {
     }
 
     fn curve(&self) -> Curve<'_> {
-        let others = self.others.iter().map(|(member, ratio)| (member.threads, ratio.estimate));
+        let others =
+            self.others.iter().map(|(member, ratio)| (member.threads as f64, ratio.estimate));
         Curve {
             label: &self.label,
             position: self.base.entrant.target.position,
-            points: [(self.base.threads, Estimate::single(1.0))]
+            points: [(self.base.threads as f64, Estimate::single(1.0))]
                 .into_iter()
                 .chain(others)
                 .collect(),

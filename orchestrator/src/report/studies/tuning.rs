@@ -4,7 +4,7 @@ use anyhow::Result;
 
 use super::{Contest, ContestTable, Study, Wording, by_subject};
 use crate::report::entrant::Entrant;
-use crate::report::plot::{Plot, RatioBars, RatioGroup};
+use crate::report::plot::{Bar, Bars, Group, Plot, Scale};
 use crate::report::ratio::Ratio;
 use crate::report::table::Entry;
 
@@ -17,12 +17,12 @@ struct Pair<'a> {
 pub fn study(contests: &[Contest]) -> Result<Option<Study>> {
     let (mut table, mut groups, mut speed_ups) = (ContestTable::default(), Vec::new(), Vec::new());
     for contest in contests {
-        let group = groups.push_mut(RatioGroup { title: contest.heading(), bars: Vec::new() });
+        let group = groups.push_mut(Group { title: contest.heading(), bars: Vec::new() });
         for Pair { on, off, speed_up } in pairs(contest) {
             let (label, ratio) = (&on.target.label, Ratio::entry(Some(speed_up)));
             let entries = vec![Entry::name(label), contest.result(on), contest.result(off), ratio];
             table.add(contest, entries, &contest.remarks(&[on, off]));
-            group.bars.push((on.target, speed_up));
+            group.bars.push(Bar::of_ratio(on.target, speed_up));
             speed_ups.push((label, contest, speed_up));
         }
     }
@@ -33,16 +33,17 @@ pub fn study(contests: &[Contest]) -> Result<Option<Study>> {
         let (meaning, between) = ("as fast with host tuning as without", "with host tuning");
         Wording { subject, verb: "runs", meaning, between }.sentence(&ratios)
     });
-    let bars = RatioBars {
-        title: "Speed-up from host tuning",
-        caption: "speed with it ÷ speed without, logarithmic; right of 1× tuning wins",
+    let bars = Bars {
+        title: "Speed-up from host tuning".to_owned(),
+        caption: "Speed with it ÷ speed without, logarithmic; right of 1× tuning wins.".to_owned(),
+        scale: Scale::Ratio,
         groups,
     };
     Ok(Some(Study {
         title: "What host tuning wins",
         explanation: "Each row compares two targets that differ only in host_tuning.",
         findings: findings.collect(),
-        plots: Vec::from_iter(Plot::named("tuning", bars.draw()?)),
+        plots: Vec::from_iter(Plot::responsive("tuning", |width| bars.draw(width))?),
         table: table.finish(&["target", "tuning on", "tuning off", "speed-up"]),
     }))
 }
