@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=scenario.schema.json
 # What each layer costs: the same engine as a process, in a container, under gVisor and in a VM,
 # on a local link and across a wide-area one. `firn doctor` tells what this machine can run.
 name: layers

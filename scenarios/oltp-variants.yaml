@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=scenario.schema.json
 # TPC-C without waiting for the disk, and with one transaction in flight.
 name: oltp-variants
 targets:

@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=scenario.schema.json
 # TPC-C, TATP and CH-benCHmark on Firn and PostgreSQL, serializable and with commits on disk.
 # Each engine is reported with the number of clients that suits it best.
 name: oltp

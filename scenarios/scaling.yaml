@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=scenario.schema.json
 # Speed-up by threads on each layer. The report draws a line through the targets that differ only
 # in `threads`. This needs 2 cores: with more, add targets with `threads: 4`, `threads: 8` and so on, and
 # raise the scale. All targets of a workload are loaded at once, so mind the memory.

@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=scenario.schema.json
 # What host tuning is worth: the same engine with it and without, as a process, under a CPU quota
 # and under gVisor.
 name: tuning

@@ -10,9 +10,11 @@ mod cache;
 mod check;
 mod client;
 mod compare;
+mod completions;
 mod console;
 mod doctor;
 mod exit;
+mod help;
 mod history;
 mod image;
 mod interrupt;
@@ -23,6 +25,7 @@ mod report;
 mod results;
 mod run;
 mod scenario;
+mod schema;
 mod state;
 mod stats;
 mod telemetry;
@@ -31,22 +34,13 @@ mod workload;
 
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 
 use crate::exit::Exit;
 
-const AFTER_HELP: &str = r#"Examples:
-  firn run scenarios/quickstart.yaml
-  firn run scenarios/tpch.yaml --out runs/today
-  firn report runs/today
-  psql "$(firn up --layer container)"
-  firn image build vm --out appliance
-
-Exit codes: 0 all is well, 1 a wrong answer, 2 bad input, 3 could not run."#;
-
 /// Runs benchmarks on Firn and its peers, checks the answers and plots the result.
 #[derive(Parser)]
-#[command(name = "firn", version, after_help = AFTER_HELP)]
+#[command(name = "firn", version)]
 struct Arguments {
     #[command(subcommand)]
     command: Command,
@@ -54,9 +48,9 @@ struct Arguments {
 
 #[derive(Subcommand)]
 enum Command {
-    /// Run a scenario, and write its samples and report to a run folder
+    /// Run a scenario into a run folder, or repeat or resume a run
     Run(run::Arguments),
-    /// Look for mistakes in a scenario, and print it with every default filled in
+    /// Look for mistakes in a scenario, and print its defaults, its matrix and what it needs
     Check(check::Arguments),
     /// Write the report of each run folder again, from its run.json and samples.jsonl
     Report(report::Arguments),
@@ -73,12 +67,21 @@ enum Command {
     Appliance(appliance::Command),
     /// Say what this machine can run, and how to get the rest
     Doctor,
+    /// Print the JSON Schema of scenarios, with which an editor completes and checks them
+    Schema,
+    /// Print the script with which a shell completes commands and flags
+    Completions(completions::Arguments),
     #[command(hide = true)]
     Janitor { employer: u32 },
 }
 
+fn command_line() -> clap::Command {
+    help::with_examples(Arguments::command())
+}
+
 fn main() -> ExitCode {
-    let outcome = match Arguments::parse().command {
+    let arguments = Arguments::from_arg_matches(&command_line().get_matches());
+    let outcome = match arguments.unwrap_or_else(|error| error.exit()).command {
         Command::Run(arguments) => run::run(arguments),
         Command::Check(arguments) => check::run(arguments),
         Command::Report(arguments) => report::run(arguments),
@@ -88,6 +91,8 @@ fn main() -> ExitCode {
         Command::Image(command) => command.run(),
         Command::Appliance(command) => command.run(),
         Command::Doctor => Ok(doctor::run()),
+        Command::Schema => Ok(schema::run()),
+        Command::Completions(arguments) => Ok(completions::run(arguments, command_line())),
         Command::Janitor { employer } => {
             provision::claim::serve_as_janitor(employer).map(|()| Exit::Success)
         }

@@ -1,1 +1,3 @@
-//! Not written yet.
+//! What users put into their CI, their editor and their shell.
+
+mod editors;
