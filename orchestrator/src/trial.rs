@@ -60,12 +60,7 @@ pub fn run(plan: &Plan, recorder: &mut Recorder, answers: &mut KnownAnswers) -> 
         if let Some((name, digest)) = &deployment.image {
             recorder.describe_image(name, digest);
         }
-        let series = Series {
-            target: target.name.clone(),
-            layer: target.layer.name.to_owned(),
-            network: network.name.clone(),
-            workload: entry.name.clone(),
-        };
+        let series = series(target, network, entry);
         let label = results::label(&target.name, target.layer.name, deployment.is_emulated);
         contenders.push(Contender { label, series, engine: target.engine, deployment });
         stage.advance();
@@ -82,4 +77,13 @@ pub fn run(plan: &Plan, recorder: &mut Recorder, answers: &mut KnownAnswers) -> 
         }
     }
     outcome
+}
+
+pub fn series(target: &Target, network: &Network, entry: &WorkloadEntry) -> Series {
+    Series {
+        target: target.name.clone(),
+        layer: target.layer.name.to_owned(),
+        network: network.name.clone(),
+        workload: entry.name.clone(),
+    }
 }

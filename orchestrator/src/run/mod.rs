@@ -21,11 +21,15 @@ pub struct Arguments {
     out: Option<PathBuf>,
 }
 
-pub fn check_available(scenario: &Scenario) -> Result<()> {
+fn check_available(scenario: &Scenario) -> Result<()> {
     for target in &scenario.targets {
         provision::check_available(target)
             .with_context(|| format!("cannot run {}", target.label()))?;
     }
+    check_networks(scenario)
+}
+
+pub fn check_networks(scenario: &Scenario) -> Result<()> {
     if let Some(shaped) = scenario.networks.iter().find(|network| network.is_shaped()) {
         network::check_available()
             .with_context(|| format!("cannot make the network {}", shaped.name))?;
@@ -42,15 +46,7 @@ pub fn run(arguments: Arguments) -> Result<Exit> {
     let mut recorder = Recorder::create(&folder, RunRecord::begin(scenario)?)?;
 
     let outcome = run_matrix(scenario, &mut recorder);
-    let (status, failure) = match outcome {
-        Ok(()) => (Status::Complete, None),
-        Err(_) if interrupt::check().is_err() => (Status::Interrupted, None),
-        Err(error) => (Status::Failed, Some(format!("{error:#}"))),
-    };
-    if let Some(failure) = &failure {
-        console::error(failure);
-    }
-    recorder.finish(status, failure)?;
+    let status = conclude(recorder, outcome)?;
 
     let run = Run::read(&folder)?;
     report::publish(&run, &folder)?;
@@ -61,6 +57,20 @@ pub fn run(arguments: Arguments) -> Result<Exit> {
     } else {
         Exit::Success
     })
+}
+
+/// Records how a run ended.
+pub fn conclude(recorder: Recorder, outcome: Result<()>) -> Result<Status> {
+    let (status, failure) = match outcome {
+        Ok(()) => (Status::Complete, None),
+        Err(_) if interrupt::check().is_err() => (Status::Interrupted, None),
+        Err(error) => (Status::Failed, Some(format!("{error:#}"))),
+    };
+    if let Some(failure) = &failure {
+        console::error(failure);
+    }
+    recorder.finish(status, failure)?;
+    Ok(status)
 }
 
 pub fn default_folder(scenario_name: &str) -> PathBuf {
