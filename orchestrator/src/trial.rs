@@ -6,7 +6,7 @@ use anyhow::{Context, Result};
 
 use crate::console::Stage;
 use crate::network::Site;
-use crate::provision::{self, Resources};
+use crate::provision::{self, Resources, ServerUrl};
 use crate::results::{self, Metric, Recorder, Series, TargetFacts};
 use crate::scenario::{Network, Scenario, Target, WorkloadEntry};
 use crate::workload::{Contender, KnownAnswers, Trial};
@@ -31,10 +31,14 @@ pub fn run(plan: &Plan, recorder: &mut Recorder, answers: &mut KnownAnswers) -> 
     };
     let stage = Stage::begin(format!("{name}: starting servers"), targets.len());
     let (site, password) = (Site::new(network), provision::random_token()?);
+    recorder.withhold(&password);
     let profile = entry.workload.profile();
     let mut contenders = Vec::new();
     for target in targets {
         stage.show(target.label());
+        if let Some(password) = target.url.as_ref().and_then(ServerUrl::password) {
+            recorder.withhold(&String::from_utf8_lossy(&password));
+        }
         let resources = Resources {
             target,
             profile,

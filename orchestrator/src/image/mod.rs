@@ -10,7 +10,7 @@ mod command;
 mod container;
 mod deb;
 mod debian;
-mod digest;
+pub mod digest;
 mod export;
 mod firnd;
 mod manifest;

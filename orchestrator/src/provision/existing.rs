@@ -48,6 +48,12 @@ impl ServerUrl {
         }
         Ok(Self(config))
     }
+
+    /// Its own, or else that of the environment.
+    pub fn password(&self) -> Option<Vec<u8>> {
+        let own = self.0.get_password().map(<[u8]>::to_vec);
+        own.or_else(|| env::var("PGPASSWORD").ok().map(String::into_bytes))
+    }
 }
 
 impl fmt::Display for ServerUrl {
@@ -89,7 +95,7 @@ pub fn percent_encoded(text: &str) -> String {
 
 pub fn attach(url: &ServerUrl) -> Result<Deployment> {
     let mut config = url.0.clone();
-    if let (None, Ok(password)) = (config.get_password(), env::var("PGPASSWORD")) {
+    if let Some(password) = url.password() {
         config.password(password);
     }
     let mut connection = connect(&config.clone().into(), Loading::ClientSendsFile)

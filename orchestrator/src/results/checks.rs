@@ -6,6 +6,8 @@ use serde::{Deserialize, Serialize};
 
 use super::Series;
 
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
 pub enum Verdict {
     MatchesOfficial,
     MatchesReference,
@@ -13,6 +15,14 @@ pub enum Verdict {
     IsReference,
     Unchecked,
     Failed(Failure),
+}
+
+/// One look at an answer, or at a condition.
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(super) enum Check {
+    Case(Series, String, Verdict),
+    Condition(Series, String, Option<Failure>),
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -67,7 +77,30 @@ pub struct CaseChecks {
 }
 
 impl Checks {
-    pub(super) fn add(&mut self, series: &Series, case: &str, verdict: Verdict) {
+    pub(super) fn add(&mut self, check: Check) {
+        match check {
+            Check::Case(series, case, verdict) => self.add_case(&series, &case, verdict),
+            Check::Condition(series, name, failure) => self.add_condition(&series, &name, failure),
+        }
+    }
+
+    /// Whether it is the first failure of its case or condition.
+    pub(super) fn is_new_failure(&self, check: &Check) -> bool {
+        check.failure().is_some() && !self.failures().any(|it| it.subject() == check.subject())
+    }
+
+    pub(super) fn failures(&self) -> impl Iterator<Item = Check> {
+        let cases = self.cases.iter().filter_map(|it| {
+            let verdict = Verdict::Failed(it.failure.clone()?);
+            Some(Check::Case(it.series.clone(), it.case.clone(), verdict))
+        });
+        let conditions = self.conditions.iter().filter(|it| it.failure.is_some());
+        cases.chain(conditions.map(|it| {
+            Check::Condition(it.series.clone(), it.condition.clone(), it.failure.clone())
+        }))
+    }
+
+    fn add_case(&mut self, series: &Series, case: &str, verdict: Verdict) {
         let known =
             self.cases.iter().position(|checks| checks.case == case && checks.series == *series);
         let checks = match known {
@@ -103,7 +136,7 @@ impl Checks {
         }
     }
 
-    pub(super) fn add_condition(&mut self, series: &Series, name: &str, failure: Option<Failure>) {
+    fn add_condition(&mut self, series: &Series, name: &str, failure: Option<Failure>) {
         let known =
             self.conditions.iter().position(|it| it.condition == name && it.series == *series);
         let checks = match known {
@@ -125,11 +158,26 @@ impl Checks {
     }
 
     pub fn has_wrong_answer(&self) -> bool {
-        self.cases
-            .iter()
-            .flat_map(|checks| &checks.failure)
-            .chain(self.conditions.iter().flat_map(|checks| &checks.failure))
-            .any(|failure| failure.kind == FailureKind::Wrong)
+        self.failures().any(|check| check.is_wrong())
+    }
+}
+
+impl Check {
+    pub(super) fn is_wrong(&self) -> bool {
+        self.failure().is_some_and(|failure| failure.kind == FailureKind::Wrong)
+    }
+
+    fn failure(&self) -> Option<&Failure> {
+        match self {
+            Self::Case(_, _, Verdict::Failed(failure)) => Some(failure),
+            Self::Case(..) => None,
+            Self::Condition(_, _, failure) => failure.as_ref(),
+        }
+    }
+
+    fn subject(&self) -> (&Series, &str) {
+        let (Self::Case(series, name, _) | Self::Condition(series, name, _)) = self;
+        (series, name)
     }
 }
 

@@ -2,10 +2,13 @@
 
 mod checks;
 mod host;
+mod journal;
 mod probe;
+mod provenance;
 mod record;
 mod recorder;
 mod sample;
+pub mod secrets;
 mod telemetry;
 
 use std::fs;
@@ -17,8 +20,9 @@ use serde::Deserialize;
 pub use self::checks::{CaseChecks, Checks, ConditionChecks, Failure, FailureKind, Verdict};
 pub use self::host::{Host, kibibyte_field, total_memory_bytes};
 pub use self::probe::{PROBES, Probe};
+pub use self::provenance::{Input, Provenance, Repeat, Resumption};
 pub use self::record::{
-    LinkFacts, LinkFigures, RunRecord, Status, TargetFacts, TrialLink, WorkloadFacts, commit,
+    LinkFacts, LinkFigures, RunRecord, Status, TargetFacts, TrialLink, WorkloadFacts, commit, now,
 };
 pub use self::recorder::{Recorder, write_atomically};
 pub use self::sample::{ALL_TRANSACTIONS, Metric, PERCENTILES, Sample, Series};
@@ -27,7 +31,7 @@ use crate::console;
 use crate::exit::BadInput;
 
 const FORMAT_VERSION: u32 = 1;
-const RECORD_FILE: &str = "run.json";
+pub const RECORD_FILE: &str = "run.json";
 const SAMPLES_FILE: &str = "samples.jsonl";
 
 /// The layer that the others are compared with.
@@ -50,9 +54,13 @@ pub struct Run {
 impl Run {
     pub fn read(folder: &Path) -> Result<Self> {
         Ok(Self {
-            record: read_file(&folder.join(RECORD_FILE), parse_record)?,
+            record: RunRecord::read(folder)?,
             samples: read_file(&folder.join(SAMPLES_FILE), parse_samples)?,
         })
+    }
+
+    pub fn has_samples(folder: &Path) -> bool {
+        fs::metadata(folder.join(SAMPLES_FILE)).is_ok_and(|file| file.len() > 0)
     }
 
     /// That of each sample and of each check.
@@ -60,6 +68,12 @@ impl Run {
         let checked = self.record.checks.cases.iter().map(|checks| &checks.series);
         let audited = self.record.checks.conditions.iter().map(|checks| &checks.series);
         self.samples.iter().map(|sample| &sample.series).chain(checked).chain(audited)
+    }
+}
+
+impl RunRecord {
+    pub fn read(folder: &Path) -> Result<Self> {
+        Ok(read_file(&folder.join(RECORD_FILE), parse_record)?)
     }
 }
 

@@ -10,6 +10,7 @@ use serde::{Deserialize, Serialize};
 use super::FORMAT_VERSION;
 use super::checks::Checks;
 use super::host::Host;
+use super::provenance::Provenance;
 use crate::provision;
 use crate::scenario::Scenario;
 
@@ -35,6 +36,8 @@ pub struct RunRecord {
     #[serde(default)]
     pub links: Vec<TrialLink>,
     pub checks: Checks,
+    #[serde(flatten)]
+    pub provenance: Provenance,
     /// In a run of `firn ab`.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub ab: Option<crate::ab::Facts>,
@@ -131,13 +134,14 @@ impl RunRecord {
             finished: None,
             firn_version: env!("CARGO_PKG_VERSION").to_owned(),
             commit: commit(),
-            scenario: serde_json::to_value(scenario)?,
+            scenario: scenario.as_recorded()?,
             images: BTreeMap::new(),
             host: Host::inspect(),
             targets: Vec::new(),
             workloads: Vec::new(),
             links: Vec::new(),
             checks: Checks::default(),
+            provenance: Provenance::default(),
             ab: None,
         })
     }
@@ -147,7 +151,7 @@ impl RunRecord {
     }
 }
 
-pub(super) fn now() -> String {
+pub fn now() -> String {
     format!("{:.0}", Timestamp::now())
 }
 

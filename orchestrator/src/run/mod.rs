@@ -1,22 +1,27 @@
 //! `firn run`: walks a scenario's matrix.
 
+mod differences;
+mod ingredients;
+mod session;
+
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use jiff::Timestamp;
 
+use self::session::Session;
 use crate::exit::Exit;
-use crate::results::{Recorder, Run, RunRecord, Status};
+use crate::results::{Recorder, Run, Status};
 use crate::scenario::{Scenario, Source};
 use crate::trial::{self, Plan};
-use crate::workload::KnownAnswers;
+use crate::workload::{self, KnownAnswers};
 use crate::{console, interrupt, network, provision, report};
 
 #[derive(clap::Args)]
 pub struct Arguments {
     #[command(flatten)]
     source: Source,
-    /// The run folder, created if missing [default: runs/NAME-TIME]
+    /// The run folder, created if missing. An unfinished run in it is resumed [default: runs/NAME-TIME]
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
 }
@@ -38,18 +43,21 @@ pub fn check_networks(scenario: &Scenario) -> Result<()> {
 }
 
 pub fn run(arguments: Arguments) -> Result<Exit> {
-    let scenario = &arguments.source.read()?;
+    let Arguments { source, out } = arguments;
+    let scenario = &source.read()?;
+    let session = Session::plan(scenario, source.run_folder(), out)?;
     provision::claim::sweep()?;
     check_available(scenario)?;
     interrupt::catch_signals()?;
-    let folder = arguments.out.unwrap_or_else(|| default_folder(&scenario.name));
-    let mut recorder = Recorder::create(&folder, RunRecord::begin(scenario)?)?;
+    let mut recorder = session.open(scenario)?;
 
     let outcome = run_matrix(scenario, &mut recorder);
+    session.note_differences(&mut recorder);
     let status = conclude(recorder, outcome)?;
 
-    let run = Run::read(&folder)?;
-    report::publish(&run, &folder)?;
+    let run = Run::read(&session.folder)?;
+    report::publish(&run, &session.folder)?;
+    session.sum_up(&run.record);
     Ok(if run.record.checks.has_wrong_answer() {
         Exit::Finding
     } else if status != Status::Complete || run.record.checks.failed > 0 {
@@ -87,17 +95,22 @@ pub fn default_folder(scenario_name: &str) -> PathBuf {
 }
 
 fn run_matrix(scenario: &Scenario, recorder: &mut Recorder) -> Result<()> {
-    for entry in &scenario.workloads {
-        recorder.describe_workload(entry.facts());
-        let data = entry.workload.prepare()?;
-        for network in &scenario.networks {
-            let targets =
-                Vec::from_iter(scenario.targets.iter().filter(|it| entry.runs_on(it, network)));
-            if !targets.is_empty() {
-                let plan = Plan { scenario, entry, network, targets, data: &data };
-                trial::run(&plan, recorder, &mut KnownAnswers::default())?;
+    for (entry, network, targets) in scenario.trials() {
+        if !recorder.has_finished_trial() {
+            recorder.describe_workload(entry.facts());
+            let data = &entry.workload.prepare()?;
+            if let Some(digest) = workload::data_digest(data) {
+                let name = &entry.name;
+                let known = recorder.provenance().data.entry(name.clone());
+                ensure!(
+                    *known.or_insert(digest.clone()) == digest,
+                    "this firn generates other data for {name} than the one that began the run"
+                );
             }
+            let plan = Plan { scenario, entry, network, targets, data };
+            trial::run(&plan, recorder, &mut KnownAnswers::default())?;
         }
+        recorder.next_trial()?;
     }
     Ok(())
 }

@@ -1,31 +1,37 @@
 //! Scenario files: a matrix of targets, networks and workloads.
 
 mod destination;
+mod document;
 mod encoding;
 mod locate;
 mod network;
 mod node;
+mod only;
+mod recorded;
 mod repeated;
+mod set;
 mod source;
 mod target;
 mod units;
 mod workload;
 
+use std::collections::BTreeMap;
 use std::num::NonZero;
-use std::path::Path;
+use std::path::PathBuf;
+use std::thread;
 use std::time::Duration;
-use std::{fs, thread};
 
-use anyhow::Result;
-
+pub use self::encoding::decode;
 pub use self::network::{Network, Shape};
 pub use self::node::{Fields, Mistake, Node};
+use self::only::Only;
 pub use self::source::Source;
 pub use self::target::Target;
 pub use self::units::{Size, Span};
 pub use self::workload::WorkloadEntry;
-use crate::exit::BadInput;
 
+const KEYS: &[&str] =
+    &["name", "seed", "repetitions", "threads", "timeout", "targets", "networks", "workloads"];
 const DEFAULT_SEED: u64 = 1;
 const DEFAULT_REPETITIONS: u32 = 10;
 const DEFAULT_TIMEOUT: Span = Span(Duration::from_secs(300));
@@ -43,48 +49,30 @@ pub struct Scenario {
     pub targets: Vec<Target>,
     pub networks: Vec<Network>,
     pub workloads: Vec<WorkloadEntry>,
+    /// In a repeat: the input file that each copy in the run folder stands in for.
+    #[serde(skip)]
+    originals: BTreeMap<PathBuf, PathBuf>,
 }
 
 impl Scenario {
-    pub fn read(path: &Path) -> Result<Self> {
-        let file = path.display();
-        let bytes =
-            fs::read(path).map_err(|error| BadInput(format!("cannot read {file}: {error}")))?;
-        let scenario = encoding::decode(&bytes).and_then(|text| Self::parse(&text, path));
-        Ok(scenario.map_err(|problem| BadInput(format!("{file}: {problem}")))?)
-    }
-
-    fn parse(text: &str, path: &Path) -> Result<Self, String> {
-        if let Some((key, line)) = repeated::find(text) {
-            return Err(format!("line {line}: {} is given twice", node::quoted(&key)));
-        }
-        let invalid = |error| describe_syntax_error(text, &error);
-        let mut document: serde_yaml::Value = serde_yaml::from_str(text).map_err(invalid)?;
-        document.apply_merge().map_err(invalid)?;
-        let folder = path.parent().unwrap_or(Path::new(""));
-        Self::from_node(&Node::root(&document, folder), path).map_err(|mistake| {
-            format!("line {}: {}", locate::line(text, &mistake.path), mistake.message)
+    /// The trials, in the order in which they run.
+    pub fn trials(&self) -> impl Iterator<Item = (&WorkloadEntry, &Network, Vec<&Target>)> {
+        self.workloads.iter().flat_map(move |entry| {
+            self.networks.iter().filter_map(move |network| {
+                let targets = self.targets.iter().filter(|it| entry.runs_on(it, network));
+                let targets = Vec::from_iter(targets);
+                (!targets.is_empty()).then_some((entry, network, targets))
+            })
         })
     }
 
-    fn from_node(root: &Node, path: &Path) -> Result<Self, Mistake> {
-        let keys = [
-            "name",
-            "seed",
-            "repetitions",
-            "threads",
-            "timeout",
-            "targets",
-            "networks",
-            "workloads",
-        ];
-        let fields = root.fields(&keys)?;
-        let default_name = path.file_stem().unwrap_or_default().to_string_lossy();
+    fn from_node(root: &Node, default_name: &str, only: &Only) -> Result<Self, Mistake> {
+        let fields = root.fields(KEYS)?;
         let targets = fields.required("targets", target::read_all)?;
         let networks = fields.optional("networks", network::read_all)?;
         let networks = networks.unwrap_or_else(|| vec![Network::local()]);
         Ok(Self {
-            name: fields.optional("name", Node::name)?.unwrap_or_else(|| default_name.into_owned()),
+            name: fields.optional("name", Node::name)?.unwrap_or_else(|| default_name.to_owned()),
             seed: fields
                 .optional("seed", |node| node.integer(0..=u64::MAX))?
                 .unwrap_or(DEFAULT_SEED),
@@ -96,24 +84,11 @@ impl Scenario {
                 .unwrap_or_else(all_cores),
             timeout: fields.optional("timeout", Node::parsed)?.unwrap_or(DEFAULT_TIMEOUT),
             workloads: fields
-                .required("workloads", |list| workload::read_all(list, &targets, &networks))?,
+                .required("workloads", |list| workload::read_all(list, &targets, &networks, only))?,
+            originals: BTreeMap::new(),
             targets,
             networks,
         })
-    }
-}
-
-fn describe_syntax_error(text: &str, error: &serde_yaml::Error) -> String {
-    let Some(number) = error.location().map(|location| location.line()) else {
-        return format!("not valid YAML: {error}");
-    };
-    let line = text.lines().nth(number.saturating_sub(1)).unwrap_or_default();
-    if line.trim_start_matches(' ').starts_with('\t') {
-        format!("line {number}: YAML is indented with spaces, and this line has a tab")
-    } else if line.starts_with("```") {
-        format!("line {number}: a Markdown fence is not YAML; remove it")
-    } else {
-        format!("line {number}: not valid YAML: {error}")
     }
 }
 

@@ -24,6 +24,8 @@ pub struct Node<'a> {
     common_keys: &'static [&'static str],
     /// Where relative paths start.
     folder: &'a Path,
+    /// The parts that come from the command line, where they start at the working folder.
+    typed: &'a [Vec<Step>],
 }
 
 /// A mapping all of whose keys are known.
@@ -31,12 +33,16 @@ pub struct Fields<'a>(&'a Node<'a>);
 
 impl<'a> Node<'a> {
     pub(super) fn root(value: &'a Value, folder: &'a Path) -> Self {
-        Self { value, path: Vec::new(), common_keys: &[], folder }
+        Self { value, path: Vec::new(), common_keys: &[], folder, typed: &[] }
+    }
+
+    pub(super) fn typed_at(self, typed: &'a [Vec<Step>]) -> Self {
+        Self { typed, ..self }
     }
 
     fn child(&self, step: Step, value: &'a Value) -> Self {
         let path = self.path.iter().cloned().chain([step]).collect();
-        Self { path, ..Self::root(value, self.folder) }
+        Self { path, typed: self.typed, ..Self::root(value, self.folder) }
     }
 
     pub(super) fn also_taking(self, common_keys: &'static [&'static str]) -> Self {
@@ -76,10 +82,7 @@ impl<'a> Node<'a> {
 
     /// For a name that should refer to another part of the scenario.
     pub(super) fn lacking(&self, what: &str, known: &[&str]) -> Mistake {
-        let is_first = |(at, name): &(usize, &&str)| !known[..*at].contains(name);
-        let known = Vec::from_iter(known.iter().enumerate().filter(is_first).map(|(_, it)| *it));
-        let given = quoted(&self.scalar().unwrap_or_default());
-        self.mistake(format_args!("the scenario has no {what} {given}, only {}", known.join(", ")))
+        self.mistake(lacking(what, &self.scalar().unwrap_or_default(), known))
     }
 
     fn scalar(&self) -> Option<String> {
@@ -105,6 +108,7 @@ impl<'a> Node<'a> {
         let given = PathBuf::from(self.name()?);
         let path = match (given.strip_prefix("~"), env::home_dir()) {
             (Ok(rest), Some(home)) => home.join(rest),
+            _ if self.typed.iter().any(|place| self.path.starts_with(place)) => given.clone(),
             _ => self.folder.join(&given),
         };
         let path = path::absolute(path).ok().filter(|path| path.to_str().is_some());
@@ -248,7 +252,13 @@ impl Fields<'_> {
     }
 }
 
-fn choose<'c, T>(
+pub(super) fn lacking(what: &str, given: &str, known: &[&str]) -> String {
+    let is_first = |(at, name): &(usize, &&str)| !known[..*at].contains(name);
+    let known = Vec::from_iter(known.iter().enumerate().filter(is_first).map(|(_, it)| *it));
+    format!("the scenario has no {what} {}, only {}", quoted(given), known.join(", "))
+}
+
+pub(super) fn choose<'c, T>(
     what: &str,
     given: &str,
     choices: &'c [T],

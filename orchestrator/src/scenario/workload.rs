@@ -2,17 +2,17 @@
 
 use serde::ser::{Serialize, SerializeMap, Serializer};
 
-use super::{Mistake, Network, Node, Target, unused_name};
+use super::{Mistake, Network, Node, Only, Target, unused_name};
 use crate::results::WorkloadFacts;
 use crate::workload::{KINDS, Workload};
 
 /// What every workload takes, besides its own keys.
-const COMMON_KEYS: &[&str] = &["engines", "layers", "networks"];
+const COMMON_KEYS: &[&str] = &["engines", "layers", "networks", "name"];
 
 pub struct WorkloadEntry {
-    /// What samples call it: its kind, numbered from the second of that kind on.
+    /// What samples call it: by default its kind, numbered from the second of that kind on.
     pub name: String,
-    kind: &'static str,
+    pub(super) kind: &'static str,
     pub workload: Box<dyn Workload>,
     engines: Selection,
     layers: Selection,
@@ -22,10 +22,12 @@ pub struct WorkloadEntry {
 /// Some of the scenario's engines, layers or networks, or by default all.
 struct Selection(Option<Vec<String>>);
 
+/// A cell that `only` leaves out need not be possible.
 pub(super) fn read_all(
     list: &Node,
     targets: &[Target],
     networks: &[Network],
+    only: &Only,
 ) -> Result<Vec<WorkloadEntry>, Mistake> {
     let engine_names = Vec::from_iter(targets.iter().map(|target| target.engine.name));
     let layer_names = Vec::from_iter(targets.iter().map(|target| target.layer.name));
@@ -34,8 +36,15 @@ pub(super) fn read_all(
     for item in list.items()? {
         let (kind, options) = item.variant("workload", KINDS, |kind| kind.name)?;
         let options = options.also_taking(COMMON_KEYS);
+        let is_taken = |name: &str| entries.iter().any(|entry| entry.name == name);
+        let name = options.child_at("name").map(|node| match node.name()? {
+            name if is_taken(&name) => {
+                Err(node.mistake(format_args!("two workloads are named `{name}`")))
+            }
+            name => Ok(name),
+        });
         let entry = WorkloadEntry {
-            name: unused_name(kind.name, |name| entries.iter().any(|entry| entry.name == name)),
+            name: name.transpose()?.unwrap_or_else(|| unused_name(kind.name, is_taken)),
             kind: kind.name,
             workload: (kind.read)(&options)?,
             engines: Selection::read(&options, "engines", "target with engine", &engine_names)?,
@@ -46,7 +55,8 @@ pub(super) fn read_all(
             return Err(options.mistake("no target has both one of `engines` and one of `layers`"));
         }
         for target in targets {
-            for network in networks.iter().filter(|network| entry.runs_on(target, network)) {
+            let runs = |it: &&Network| entry.runs_on(target, it) && only.takes(&entry, target, it);
+            for network in networks.iter().filter(runs) {
                 entry.check_cell(target, network).map_err(|problem| options.mistake(problem))?;
             }
         }
@@ -64,6 +74,13 @@ impl WorkloadEntry {
     pub fn facts(&self) -> WorkloadFacts {
         let Self { name, workload, .. } = self;
         WorkloadFacts { workload: name.clone(), title: workload.title(), notes: workload.notes() }
+    }
+
+    /// Forgets the engines, layers and networks that the scenario no longer has.
+    pub(super) fn keep_to(&mut self, targets: &[Target], networks: &[Network]) {
+        self.engines.retain(|name| targets.iter().any(|it| it.engine.name == name));
+        self.layers.retain(|name| targets.iter().any(|it| it.layer.name == name));
+        self.networks.retain(|name| networks.iter().any(|it| it.name == name));
     }
 
     fn takes(&self, target: &Target) -> bool {
@@ -103,6 +120,10 @@ impl Selection {
         names.transpose().map(Self)
     }
 
+    fn retain(&mut self, keeps: impl Fn(&str) -> bool) {
+        self.0.iter_mut().for_each(|names| names.retain(|name| keeps(name)));
+    }
+
     fn holds(&self, name: &str) -> bool {
         self.0.as_ref().is_none_or(|names| names.iter().any(|it| it == name))
     }
@@ -117,6 +138,9 @@ impl Serialize for WorkloadEntry {
             if let Selection(Some(names)) = selection {
                 options[key] = names.clone().into();
             }
+        }
+        if self.name != self.kind {
+            options["name"] = self.name.as_str().into();
         }
         let mut map = serializer.serialize_map(Some(1))?;
         map.serialize_entry(self.kind, &options)?;

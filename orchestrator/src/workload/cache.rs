@@ -1,19 +1,29 @@
 //! Keeps generated data between runs.
 //!
 //! A data set is built under a lock in a folder of another name, and renamed when whole. So
-//! neither a killed run nor a concurrent one can expose part of it. Its manifest lists the size
-//! of each file, which catches a file that was since removed or cut short.
+//! neither a killed run nor a concurrent one can expose part of it. Its manifest has the size and
+//! the digest of each file, which catch one that was since removed, cut short or edited.
 
 use std::collections::BTreeMap;
 use std::fs::{self, File};
-use std::io;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
+use serde::{Deserialize, Serialize};
 
 use crate::cache::{cache_folder, lock, remove};
+use crate::image::digest;
+use crate::interrupt;
 
 const MANIFEST: &str = "manifest.json";
+
+type Manifest = BTreeMap<String, Contents>;
+
+#[derive(Serialize, Deserialize)]
+struct Contents {
+    bytes: u64,
+    digest: String,
+}
 
 /// The folder of a data set, filled by `generate` if need be. `name` must change whenever the
 /// contents would, so it carries a version.
@@ -41,7 +51,7 @@ fn folder_under(
     remove(&partial)?;
     fs::create_dir(&partial)?;
     generate(&partial).inspect_err(|_| drop(remove(&partial)))?;
-    fs::write(partial.join(MANIFEST), serde_json::to_vec(&file_sizes(&partial)?)?)?;
+    fs::write(partial.join(MANIFEST), serde_json::to_vec(&take_stock(&partial)?)?)?;
     // Also keeps the kernel from writing the files back in the middle of a measurement.
     for entry in fs::read_dir(&partial)? {
         File::open(entry?.path())?.sync_all()?;
@@ -50,21 +60,35 @@ fn folder_under(
     Ok(folder)
 }
 
-fn is_whole(folder: &Path) -> bool {
-    let manifest = fs::read(folder.join(MANIFEST)).ok();
-    let listed: Option<BTreeMap<String, u64>> =
-        manifest.and_then(|json| serde_json::from_slice(&json).ok());
-    let has_size = |(name, size): (String, u64)| {
-        fs::metadata(folder.join(name)).is_ok_and(|file| file.len() == size)
-    };
-    listed.is_some_and(|listed| listed.into_iter().all(has_size))
+/// Of all files of a data set. `None` if it has none, or if the folder is not the cache's.
+pub fn digest(folder: &Path) -> Option<String> {
+    let manifest = read_manifest(folder).filter(|manifest| !manifest.is_empty())?;
+    Some(digest::of_bytes(serde_json::to_vec(&manifest).ok()?))
 }
 
-fn file_sizes(folder: &Path) -> io::Result<BTreeMap<String, u64>> {
-    let size = |entry: fs::DirEntry| {
-        Ok((entry.file_name().to_string_lossy().into_owned(), entry.metadata()?.len()))
+fn read_manifest(folder: &Path) -> Option<Manifest> {
+    serde_json::from_slice(&fs::read(folder.join(MANIFEST)).ok()?).ok()
+}
+
+/// Reads only the files that were written after the manifest.
+fn is_whole(folder: &Path) -> bool {
+    let written = |path: &Path| fs::metadata(path).and_then(|file| file.modified()).ok();
+    let is_intact = |(name, listed): (String, Contents)| {
+        let path = folder.join(name);
+        fs::metadata(&path).is_ok_and(|file| file.len() == listed.bytes)
+            && (written(&path) < written(&folder.join(MANIFEST))
+                || digest::of_file(&path).is_ok_and(|digest| digest == listed.digest))
     };
-    fs::read_dir(folder)?.map(|entry| size(entry?)).collect()
+    read_manifest(folder).is_some_and(|manifest| manifest.into_iter().all(is_intact))
+}
+
+fn take_stock(folder: &Path) -> Result<Manifest> {
+    let list = |entry: fs::DirEntry| {
+        interrupt::check()?;
+        let (bytes, digest) = (fs::metadata(entry.path())?.len(), digest::of_file(&entry.path())?);
+        Ok((entry.file_name().to_string_lossy().into_owned(), Contents { bytes, digest }))
+    };
+    fs::read_dir(folder)?.map(|entry| list(entry?)).collect()
 }
 
 #[cfg(test)]
@@ -83,6 +107,8 @@ mod tests {
         assert_eq!(fs::read_to_string(fetch("second")).unwrap(), "first");
         fs::write(fetch("second"), "cut").unwrap();
         assert_eq!(fs::read_to_string(fetch("third")).unwrap(), "third");
+        fs::write(fetch("third"), "THIRD").unwrap();
+        assert_eq!(fs::read_to_string(fetch("fourth")).unwrap(), "fourth");
     }
 
     #[test]

@@ -58,6 +58,9 @@ impl Workload for HostCosts {
         let steps = PROBES.len() * repetitions as usize;
         let stage = Stage::begin(format!("{}: probing", trial.name), steps);
         for repetition in 1..=repetitions {
+            if !trial.recorder.next_step()? {
+                continue;
+            }
             for (position, probe) in PROBES.iter().enumerate() {
                 for turn in 0..count {
                     let contender = (turn + position + repetition as usize) % count;

@@ -19,6 +19,7 @@ use std::time::Instant;
 
 use anyhow::{Context, Result, anyhow};
 
+pub use self::cache::digest as data_digest;
 pub use self::oltp::MAX_CLIENTS;
 pub use self::reference::KnownAnswers;
 use crate::network::Site;
@@ -48,6 +49,11 @@ pub trait Workload {
 
     /// Why an engine cannot run it, if it cannot.
     fn obstacle(&self, engine: &Engine) -> Option<&'static str>;
+
+    /// The user's own files that it reads. [`Self::options`] names each by this same path.
+    fn inputs(&self) -> Vec<PathBuf> {
+        Vec::new()
+    }
 
     /// Makes the files to load, before any server starts, and gives their folder.
     fn prepare(&self) -> Result<PathBuf>;

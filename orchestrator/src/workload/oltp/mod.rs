@@ -132,7 +132,9 @@ impl Workload for Transactional {
         trial.shape_link()?;
         for &clients in &self.options.clients {
             for (contender, ledger) in ledgers.iter_mut().enumerate() {
-                self.time(trial, contender, clients, &queries, ledger)?;
+                if trial.recorder.next_step()? {
+                    self.time(trial, contender, clients, &queries, ledger)?;
+                }
             }
         }
         Ok(())

@@ -196,10 +196,14 @@ impl Workload for Tpch {
 
         let stage = begin("warm passes", scenario.repetitions);
         for repetition in 1..=scenario.repetitions {
-            suite.time(&self.draw_queries(scenario.seed, repetition), repetition, &stage)?;
+            if suite.trial().recorder.next_step()? {
+                suite.time(&self.draw_queries(scenario.seed, repetition), repetition, &stage)?;
+            }
         }
         stage.finish();
 
+        // These two are one step, since the first changes the data of the second.
+        suite.trial().recorder.next_step()?;
         if self.power {
             let stage = begin("power run", 1);
             self.power_run(&mut suite, scenario.repetitions + 1, &stage)?;
