@@ -12,14 +12,19 @@ pub fn print(text: &str) {
     let _ = io::stdout().write_all(text.as_bytes());
 }
 
-/// Prints rows with their cells aligned to the left.
 pub fn print_columns<const COLUMNS: usize>(rows: &[[String; COLUMNS]]) {
+    print(&columns(rows));
+}
+
+/// A line for each row, with the cells aligned to the left.
+pub fn columns<const COLUMNS: usize>(rows: &[[String; COLUMNS]]) -> String {
     let width = |column: usize| rows.iter().map(|row| row[column].chars().count()).max();
     let widths: [_; COLUMNS] = std::array::from_fn(|column| width(column).unwrap_or(0));
-    for row in rows {
+    let line = |row: &[String; COLUMNS]| {
         let cells = row.iter().zip(widths).map(|(cell, width)| format!("{cell:width$}"));
-        print(&format!("{}\n", cells.collect::<Vec<_>>().join("  ").trim_end()));
-    }
+        format!("{}\n", cells.collect::<Vec<_>>().join("  ").trim_end())
+    };
+    rows.iter().map(line).collect()
 }
 
 pub fn note(message: impl Display) {

@@ -49,7 +49,8 @@ pub fn masked(text: &str) -> String {
     let takes_bare = CONNECTION_MARKS.iter().any(|mark| lower.contains(mark));
     let in_urls = text.match_indices("://").filter_map(|(at, it)| in_url(text, at + it.len()));
     let after_word = |(at, _)| after_word(text, at + WORD.len(), takes_bare);
-    let mut places = Vec::from_iter(in_urls.chain(lower.match_indices(WORD).filter_map(after_word)));
+    let mut places =
+        Vec::from_iter(in_urls.chain(lower.match_indices(WORD).filter_map(after_word)));
     places.sort_by_key(|place| place.start);
     let (mut masked, mut done) = (String::new(), 0);
     for place in places {

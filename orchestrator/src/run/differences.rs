@@ -42,7 +42,8 @@ impl Facts {
     /// What the user has asked for: the scenario, and the files that it names.
     pub fn of_request(record: &RunRecord) -> Self {
         let (mut facts, mut scenario) = (Self::default(), record.scenario.clone());
-        for (list, what) in [("targets", "target"), ("networks", "network"), ("workloads", "workload")]
+        for (list, what) in
+            [("targets", "target"), ("networks", "network"), ("workloads", "workload")]
         {
             let Some(Value::Array(items)) = scenario.get_mut(list) else { continue };
             for item in items {

@@ -10,6 +10,7 @@ use anyhow::{Context, Result, ensure};
 use jiff::Timestamp;
 
 use self::session::Session;
+use crate::check::Matrix;
 use crate::exit::Exit;
 use crate::results::{Recorder, Run, Status};
 use crate::scenario::{Scenario, Source};
@@ -48,6 +49,7 @@ pub fn run(arguments: Arguments) -> Result<Exit> {
     let session = Session::plan(scenario, source.run_folder(), out)?;
     provision::claim::sweep()?;
     check_available(scenario)?;
+    Matrix::of(scenario).shortages().iter().for_each(console::warn);
     interrupt::catch_signals()?;
     let mut recorder = session.open(scenario)?;
 

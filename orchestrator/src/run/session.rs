@@ -32,9 +32,11 @@ impl Session {
         let folder = out.or_else(|| source.filter(is_resumed).map(Path::to_owned));
         let folder = folder.unwrap_or_else(|| default_folder(&scenario.name));
 
-        let is_in_place = source.is_some_and(|it| it.canonicalize().ok() == folder.canonicalize().ok());
+        let is_in_place =
+            source.is_some_and(|it| it.canonicalize().ok() == folder.canonicalize().ok());
         // One that has no samples has nothing to lose, and gives way to any scenario.
-        let unfinished = unfinished_in(&folder).filter(|_| is_in_place || Run::has_samples(&folder));
+        let unfinished =
+            unfinished_in(&folder).filter(|_| is_in_place || Run::has_samples(&folder));
         let original = match &unfinished {
             Some(record) => record.provenance.repeat_of.as_ref().and_then(|repeat| {
                 let record = RunRecord::read(repeat.folder.as_ref()).ok();
@@ -55,7 +57,8 @@ impl Session {
             return self.resume(unfinished, &record);
         }
         if let Some((original, folder)) = &self.original {
-            let mut differences = Facts::of_request(original).changes_to(&Facts::of_request(&record));
+            let mut differences =
+                Facts::of_request(original).changes_to(&Facts::of_request(&record));
             add_new(&mut differences, environment_changes(original, &record));
             let heading = format!("Repeating {} in {}.", folder.display(), self.folder.display());
             console::note(listing(&heading, &differences));

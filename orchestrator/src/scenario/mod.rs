@@ -83,8 +83,9 @@ impl Scenario {
                 .optional("threads", |node| node.integer(1..=MAX_THREADS))?
                 .unwrap_or_else(all_cores),
             timeout: fields.optional("timeout", Node::parsed)?.unwrap_or(DEFAULT_TIMEOUT),
-            workloads: fields
-                .required("workloads", |list| workload::read_all(list, &targets, &networks, only))?,
+            workloads: fields.required("workloads", |list| {
+                workload::read_all(list, &targets, &networks, only)
+            })?,
             originals: BTreeMap::new(),
             targets,
             networks,

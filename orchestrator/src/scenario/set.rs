@@ -124,6 +124,9 @@ impl<'a> Item<'a> {
         keys.next_if(|key| Some(*key) == self.kind);
         let step = |key: &str| key.parse().map_or_else(|_| Step::Key(key.to_owned()), Step::Index);
         let below = self.kind.into_iter().chain(keys).map(step);
-        [Step::Key(self.list.to_owned()), Step::Index(self.index)].into_iter().chain(below).collect()
+        [Step::Key(self.list.to_owned()), Step::Index(self.index)]
+            .into_iter()
+            .chain(below)
+            .collect()
     }
 }

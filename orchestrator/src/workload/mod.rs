@@ -55,10 +55,25 @@ pub trait Workload {
         Vec::new()
     }
 
+    fn volume(&self, _threads: u32) -> Volume {
+        let files = self.inputs().into_iter().flat_map(|path| path.metadata());
+        Volume { data_bytes: files.map(|file| file.len()).sum::<u64>() as f64, ..Volume::default() }
+    }
+
     /// Makes the files to load, before any server starts, and gives their folder.
     fn prepare(&self) -> Result<PathBuf>;
 
     fn run(&self, trial: &mut Trial) -> Result<()>;
+}
+
+/// About how much data a workload has, before it is generated.
+#[derive(Clone, Copy, Default)]
+pub struct Volume {
+    /// As CSV.
+    pub data_bytes: f64,
+    /// What its transactions add to that, and write to the log, at the speed of Firn.
+    pub added_bytes: f64,
+    pub logged_bytes: f64,
 }
 
 /// One workload on one network, with every target up and empty.

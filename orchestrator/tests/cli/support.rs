@@ -185,8 +185,10 @@ pub fn wait_until(what: &str, mut condition: impl FnMut() -> bool) {
 pub fn lacks(engines: &[&str]) -> bool {
     let targets: Vec<String> =
         engines.iter().map(|engine| format!("{{engine: {engine}}}")).collect();
-    let sandbox =
-        Sandbox::with_scenario(format!("targets: [{}]\nworkloads: [tpch]", targets.join(", ")));
+    let sandbox = Sandbox::with_scenario(format!(
+        "targets: [{}]\nworkloads: [tpch: {{scale: 0.01}}]",
+        targets.join(", ")
+    ));
     let warnings = sandbox.firn(&["check", "scenario.yaml"]).exits(0).stderr;
     !warnings.is_empty() && skip(&warnings)
 }

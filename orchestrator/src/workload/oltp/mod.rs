@@ -27,7 +27,7 @@ use self::client::{Client, Pace, Phase};
 pub use self::options::{MAX_CLIENTS, Options};
 use super::answer::Column;
 use super::query_suite::{Query, QuerySuite};
-use super::{Trial, Workload, schema};
+use super::{Trial, Volume, Workload, schema};
 use crate::client::Error;
 use crate::console::Stage;
 use crate::provision::{Change, Deployment, Engine, Profile};
@@ -47,6 +47,8 @@ pub struct Benchmark {
     /// The tables of each script.
     pub tables: &'static [&'static [&'static str]],
     pub data: fn(size: u32) -> Result<PathBuf>,
+    /// Takes the size, and the seconds for which one thread of Firn is kept busy.
+    pub volume: fn(f64, f64) -> Volume,
     pub procedures: &'static [Procedure],
     pub terminal: fn(size: u32, Seat) -> Box<dyn Terminal>,
     pub conditions: &'static [Condition],
@@ -107,6 +109,13 @@ impl Workload for Transactional {
 
     fn obstacle(&self, engine: &Engine) -> Option<&'static str> {
         (!engine.has_procedures).then_some("it has no stored procedures")
+    }
+
+    fn volume(&self, threads: u32) -> Volume {
+        let Options { clients, duration, warmup, .. } = &self.options;
+        let busy: u32 = clients.iter().map(|&clients| clients.min(threads)).sum();
+        let seconds = f64::from(busy) * (duration.0 + warmup.0).as_secs_f64();
+        (self.benchmark.volume)(self.size.into(), seconds)
     }
 
     fn prepare(&self) -> Result<PathBuf> {

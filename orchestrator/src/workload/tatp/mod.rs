@@ -5,7 +5,7 @@ mod terminal;
 
 use self::terminal::{DELETE_CALL_FORWARDING, INSERT_CALL_FORWARDING};
 use super::oltp::{Benchmark, Condition, Expected, Options, Transactional};
-use super::{Kind, Workload};
+use super::{Kind, Volume, Workload};
 use crate::scenario::{Mistake, Node};
 
 pub const KIND: Kind = Kind { name: "tatp", read };
@@ -16,6 +16,11 @@ const BENCHMARK: Benchmark = Benchmark {
     scripts: &[include_str!("schema.sql"), include_str!("procedures.sql")],
     tables: &[&["subscriber", "access_info", "special_facility", "call_forwarding"]],
     data: data::folder,
+    volume: |subscribers, seconds| Volume {
+        data_bytes: 370.0 * subscribers,
+        added_bytes: 0.0,
+        logged_bytes: 2e6 * seconds,
+    },
     procedures: terminal::PROCEDURES,
     terminal: terminal::new,
     conditions: CONDITIONS,

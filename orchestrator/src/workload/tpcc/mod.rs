@@ -5,7 +5,7 @@ pub mod data;
 mod terminal;
 
 use super::oltp::{Benchmark, Options, Transactional};
-use super::{Kind, Workload};
+use super::{Kind, Volume, Workload};
 use crate::scenario::{Mistake, Node};
 
 pub const KIND: Kind = Kind { name: "tpcc", read: |options| read(&BENCHMARK, options) };
@@ -30,6 +30,11 @@ pub const BENCHMARK: Benchmark = Benchmark {
     scripts: &[SCHEMA, PROCEDURES],
     tables: &[TABLES],
     data: data::folder,
+    volume: |warehouses, seconds| Volume {
+        data_bytes: 8e6 + 70e6 * warehouses,
+        added_bytes: 8e6 * seconds,
+        logged_bytes: 30e6 * seconds,
+    },
     procedures: terminal::PROCEDURES,
     terminal: terminal::new,
     conditions: conditions::ALL,

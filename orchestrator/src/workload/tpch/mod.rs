@@ -17,7 +17,7 @@ use serde::Serialize;
 use serde_json::json;
 
 use super::query_suite::{Query, QuerySuite};
-use super::{Kind, Trial, Workload, schema};
+use super::{Kind, Trial, Volume, Workload, schema};
 use crate::console::Stage;
 use crate::provision::{Deployment, Engine, Profile};
 use crate::results::Metric;
@@ -28,6 +28,7 @@ pub const KIND: Kind = Kind { name: "tpch", read };
 const QUERY_COUNT: u8 = 22;
 /// The scale of the official answers.
 const VALIDATION_SCALE: f64 = 1.0;
+const BYTES_PER_SCALE: f64 = 1.1e9;
 const MAX_STREAMS: u32 = 100;
 
 #[derive(Serialize)]
@@ -156,6 +157,10 @@ impl Workload for Tpch {
     fn obstacle(&self, engine: &Engine) -> Option<&'static str> {
         (self.streams.is_some() && !engine.is_server)
             .then_some("`streams` needs a connection for each stream, and it takes only one")
+    }
+
+    fn volume(&self, _threads: u32) -> Volume {
+        Volume { data_bytes: self.scale * BYTES_PER_SCALE, ..Volume::default() }
     }
 
     fn prepare(&self) -> Result<PathBuf> {
