@@ -1,6 +1,6 @@
 //! `firn run`: walks a scenario's matrix.
 
-mod differences;
+pub mod differences;
 mod ingredients;
 mod session;
 
