@@ -4,9 +4,12 @@
 
 use std::fmt::Display;
 use std::io::{self, Write};
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Instant;
 
 use indicatif::{ProgressBar, ProgressStyle};
+
+static IS_HUSHED: AtomicBool = AtomicBool::new(false);
 
 pub fn print(text: &str) {
     let _ = io::stdout().write_all(text.as_bytes());
@@ -72,12 +75,30 @@ impl Stage {
 
     pub fn finish(self) {
         self.bar.finish_and_clear();
-        note(format_args!("{} ({:.1} s)", self.title, self.started.elapsed().as_secs_f64()));
+        if !IS_HUSHED.load(Ordering::Relaxed) {
+            note(format_args!("{} ({:.1} s)", self.title, self.started.elapsed().as_secs_f64()));
+        }
     }
 }
 
 impl Drop for Stage {
     fn drop(&mut self) {
         self.bar.finish_and_clear();
+    }
+}
+
+/// While it lives, a stage that finishes leaves no line.
+pub struct Hush(());
+
+impl Hush {
+    pub fn begin() -> Self {
+        IS_HUSHED.store(true, Ordering::Relaxed);
+        Self(())
+    }
+}
+
+impl Drop for Hush {
+    fn drop(&mut self) {
+        IS_HUSHED.store(false, Ordering::Relaxed);
     }
 }

@@ -136,7 +136,12 @@ impl Subject {
         }
     }
 
-    fn whole(&self) -> Self {
+    /// Whatever the metric and the load.
+    pub fn is_of_case(&self, other: &Self) -> bool {
+        self.case == other.case && self.series == other.series
+    }
+
+    pub fn whole(&self) -> Self {
         Self { case: WHOLE.to_owned(), ..self.clone() }
     }
 }

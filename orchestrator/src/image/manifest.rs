@@ -61,7 +61,7 @@ impl Manifest {
         Ok(fs::write(folder.join(FILE), serde_json::to_string_pretty(self)? + "\n")?)
     }
 
-    pub(super) fn read(folder: &Path) -> Result<Self> {
+    pub fn read(folder: &Path) -> Result<Self> {
         #[derive(Deserialize)]
         struct Versioned {
             format: u64,

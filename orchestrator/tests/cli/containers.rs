@@ -22,7 +22,7 @@ fn cannot_run(targets: &str) -> bool {
     !warnings.is_empty() && skip(&warnings)
 }
 
-fn lacks_layer(layer: &str) -> bool {
+pub fn lacks_layer(layer: &str) -> bool {
     cannot_run(&format!("{{engine: firn, layer: {layer}}}"))
 }
 
