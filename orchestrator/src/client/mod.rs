@@ -7,6 +7,8 @@
 mod address;
 pub mod pipeline;
 pub mod postgres;
+mod session;
+mod traffic;
 
 use std::path::Path;
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
@@ -15,6 +17,7 @@ use std::time::{Duration, Instant};
 
 pub use self::address::Address;
 use self::postgres::Loading;
+pub use self::traffic::{ByteCount, Traffic};
 use crate::interrupt::{self, Interrupted};
 use crate::scenario::Span;
 

@@ -7,10 +7,10 @@
 use std::io::{self, ErrorKind, Read, Write};
 use std::os::fd::AsRawFd;
 use std::ptr;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use bytes::{Buf, BytesMut};
-use postgres::Config;
 use postgres::error::SqlState;
 use postgres::fallible_iterator::FallibleIterator;
 use postgres_protocol::Oid;
@@ -19,8 +19,10 @@ use postgres_protocol::authentication::sasl::{ChannelBinding, SCRAM_SHA_256, Scr
 use postgres_protocol::message::backend::{ErrorResponseBody, Message};
 use postgres_protocol::message::frontend;
 use socket2::Socket;
+use tokio_postgres::Config;
 
 use super::postgres::CONNECT_TIMEOUT;
+use super::traffic::ByteCounter;
 use super::{Address, Error};
 use crate::interrupt;
 use crate::scenario::Span;
@@ -31,6 +33,7 @@ const TRUE_FIRST: &[u8] = &[0, 0, 0, 1, 1];
 
 pub struct Pipeline {
     socket: Socket,
+    counter: Arc<ByteCounter>,
     output: BytesMut,
     input: BytesMut,
     read_buffer: Box<[u8]>,
@@ -57,6 +60,7 @@ impl Pipeline {
         socket.set_nonblocking(true)?;
         let mut pipeline = Self {
             socket,
+            counter: address.traffic.add_connection(),
             output: BytesMut::new(),
             input: BytesMut::new(),
             read_buffer: vec![0; READ_BYTES].into(),
@@ -90,11 +94,15 @@ impl Pipeline {
             && let Some(written) = unless_busy(self.socket.write(&self.output))?
         {
             self.output.advance(written);
+            self.counter.sent(written);
         }
         if self.poll(patience)? {
             match unless_busy(self.socket.read(&mut self.read_buffer))? {
                 Some(0) => return Err(Error::Lost("the server closed it".to_owned())),
-                Some(length) => self.input.extend_from_slice(&self.read_buffer[..length]),
+                Some(length) => {
+                    self.input.extend_from_slice(&self.read_buffer[..length]);
+                    self.counter.received(length);
+                }
                 None => {}
             }
         }

@@ -1,15 +1,19 @@
 //! The driver of every engine that speaks PostgreSQL's protocol.
 
 use std::fs::File;
-use std::io::{Read, Write};
+use std::io::Read;
 use std::path::Path;
+use std::pin::pin;
 use std::sync::mpsc;
 use std::thread;
 use std::time::{Duration, Instant};
 
-use postgres::error::Severity;
-use postgres::{Client, NoTls, SimpleQueryMessage};
+use bytes::Bytes;
+use futures_util::SinkExt;
+use tokio_postgres::SimpleQueryMessage;
+use tokio_postgres::error::Severity;
 
+use super::session::{self, Session};
 use super::{Address, Answer, Connection, Driver, Error, path_literal};
 use crate::interrupt;
 use crate::scenario::Span;
@@ -28,7 +32,7 @@ pub enum Loading {
 }
 
 struct PostgresDriver {
-    client: Client,
+    session: Session,
     address: Address,
     loading: Loading,
 }
@@ -36,18 +40,18 @@ struct PostgresDriver {
 pub fn connect(address: &Address, loading: Loading) -> Result<Connection, Error> {
     let (target, (reply, replies)) = (address.clone(), mpsc::channel());
     // On a thread, since a server may accept the connection and then say nothing.
-    thread::spawn(move || drop(reply.send(target.reach(|config| config.connect(NoTls)))));
-    let client = super::wait(&replies, CONNECT_TIMEOUT)?
+    thread::spawn(move || drop(reply.send(Session::open(&target))));
+    let session = super::wait(&replies, CONNECT_TIMEOUT)?
         .ok_or(Error::TimedOut(Span(CONNECT_TIMEOUT)))?
-        .map_err(|error| Error::Statement(error.to_string()))?
-        .map_err(|error| Error::Statement(describe(&error)))?;
-    Ok(Connection::new(PostgresDriver { client, address: address.clone(), loading }))
+        .map_err(|error| Error::Statement(error.to_string()))?;
+    Ok(Connection::new(PostgresDriver { session, address: address.clone(), loading }))
 }
 
 impl Driver for PostgresDriver {
     fn query(&mut self, sql: &str) -> Result<Answer, Error> {
+        let Session { client, wire, .. } = &mut self.session;
         let started = Instant::now();
-        let messages = self.client.simple_query(sql)?;
+        let messages = wire.wait(client.simple_query(sql))?;
         let elapsed = started.elapsed();
 
         let mut rows = Vec::new();
@@ -75,11 +79,12 @@ impl Driver for PostgresDriver {
     }
 
     fn canceller(&self) -> Box<dyn Fn()> {
-        let (token, address) = (self.client.cancel_token(), self.address.clone());
+        let Session { client, endpoint, .. } = &self.session;
+        let request = (client.cancel_token(), self.address.clone(), endpoint.clone());
         Box::new(move || {
-            let (token, address, (done, when_done)) =
-                (token.clone(), address.clone(), mpsc::channel());
-            thread::spawn(move || drop(done.send(address.reach(|_| token.cancel_query(NoTls)))));
+            let ((token, address, endpoint), (done, when_done)) =
+                (request.clone(), mpsc::channel());
+            thread::spawn(move || drop(done.send(session::cancel(&token, &address, &endpoint))));
             // The caller finds out whether it worked by waiting for the statement.
             let _ = when_done.recv_timeout(CANCEL_DELIVERY);
         })
@@ -91,13 +96,15 @@ impl PostgresDriver {
         let unreadable =
             |error| Error::Statement(format!("cannot read {}: {error}", path.display()));
         let mut file = File::open(path).map_err(unreadable)?;
-        let mut copy = self.client.copy_in(&format!("COPY {table} FROM STDIN (FORMAT csv)"))?;
+        let Session { client, wire, .. } = &mut self.session;
+        let statement = format!("COPY {table} FROM STDIN (FORMAT csv)");
+        let mut copy = pin!(wire.wait(client.copy_in(&statement))?);
         let mut chunk = vec![0; COPY_CHUNK_BYTES];
         while let length @ 1.. = file.read(&mut chunk).map_err(unreadable)? {
             interrupt::check()?;
-            copy.write_all(&chunk[..length]).map_err(|error| Error::Lost(error.to_string()))?;
+            wire.wait(copy.send(Bytes::copy_from_slice(&chunk[..length])))?;
         }
-        copy.finish()?;
+        wire.wait(copy.finish())?;
         Ok(())
     }
 }

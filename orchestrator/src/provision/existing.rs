@@ -9,11 +9,13 @@ use std::time::Duration;
 use std::{env, thread};
 
 use anyhow::{Context, Result};
-use postgres::config::{Host, SslMode};
-use postgres::{Config, NoTls};
+use postgres::NoTls;
 use serde::{Serialize, Serializer};
+use tokio_postgres::Config;
+use tokio_postgres::config::{Host, SslMode};
 
 use super::{Deployment, Keys, Server};
+use crate::client::Address;
 use crate::client::postgres::{DEFAULT_PORT, Loading, connect, describe};
 use crate::console;
 
@@ -98,7 +100,8 @@ pub fn attach(url: &ServerUrl) -> Result<Deployment> {
     if let Some(password) = url.password() {
         config.password(password);
     }
-    let mut connection = connect(&config.clone().into(), Loading::ClientSendsFile)
+    let mut address = Address::from(config.clone());
+    let mut connection = connect(&address, Loading::ClientSendsFile)
         .with_context(|| format!("cannot connect to {url}"))?;
 
     let schema = PrivateSchema { config, name: format!("firn_{:016x}", fastrand::u64(..)) };
@@ -116,14 +119,14 @@ pub fn attach(url: &ServerUrl) -> Result<Deployment> {
     }
     let version = format!("PostgreSQL {}", connection.query_value("SHOW server_version")?);
 
-    let mut address = schema.config.clone();
-    let options = address.get_options().unwrap_or_default();
-    address.options(&format!("{options} -c search_path={} -c DateStyle=ISO", schema.name));
-    address.user(&connection.query_value("SELECT session_user")?);
+    let config = &mut address.config;
+    let options = config.get_options().unwrap_or_default();
+    config.options(format!("{options} -c search_path={} -c DateStyle=ISO", schema.name));
+    config.user(connection.query_value("SELECT session_user")?);
     Ok(Deployment::new(
         connection,
         Box::new(schema),
-        Some(address.into()),
+        Some(address),
         Keys::Indexed,
         version,
         settings,
@@ -144,8 +147,8 @@ impl Server for PrivateSchema {
 impl Drop for PrivateSchema {
     /// Uses a connection of its own, since the run's may be lost or interrupted.
     fn drop(&mut self) {
-        let (config, sql) =
-            (self.config.clone(), format!("DROP SCHEMA IF EXISTS {} CASCADE", self.name));
+        let config = postgres::Config::from(self.config.clone());
+        let sql = format!("DROP SCHEMA IF EXISTS {} CASCADE", self.name);
         let (done, when_done) = mpsc::channel();
         thread::spawn(move || {
             let _ =

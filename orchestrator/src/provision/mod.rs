@@ -5,18 +5,15 @@
 //! when its [`Deployment`] is dropped.
 
 pub mod claim;
-mod cpu;
 pub mod engine;
 mod existing;
 mod layer;
-mod memory;
 mod process;
 mod readiness;
 mod tools;
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
-use std::time::Duration;
 
 use anyhow::{Result, anyhow};
 use nix::unistd::{AccessFlags, access};
@@ -24,7 +21,7 @@ use serde::{Serialize, Serializer};
 
 pub use self::engine::{ENGINES, REFERENCE_ENGINE};
 pub use self::existing::{ServerUrl, percent_encoded};
-pub use self::layer::remote::delete_data as delete_remote_data;
+pub use self::layer::remote::{delete_data as delete_remote_data, shell_word};
 pub use self::layer::{LAYERS, Layer};
 use self::readiness::await_connection;
 pub use self::tools::{checkout, output_of};
@@ -33,6 +30,7 @@ use crate::client::{Address, Connection, Error};
 use crate::exit::BadInput;
 use crate::network::{Link, Relay, Site};
 use crate::scenario::Target;
+use crate::telemetry::Observation;
 
 pub struct Engine {
     pub name: &'static str,
@@ -99,13 +97,14 @@ pub struct Deployment {
 /// What lies behind a connection. Dropping it removes all that was made for it. The defaults are
 /// for a server of which nothing can be seen from here.
 pub trait Server {
-    fn peak_memory_bytes(&self) -> Option<u64> {
+    /// What it and its machine have done so far. Gives `None` once it has ended.
+    fn observe(&self) -> Option<Observation> {
         None
     }
 
-    /// The processor time that it has used so far.
-    fn cpu_time(&self) -> Option<Duration> {
-        None
+    /// Since it started.
+    fn peak_memory_bytes(&self) -> Option<u64> {
+        self.observe()?.peak_memory_bytes_so_far
     }
 
     /// Whether it was started for this run, and serves nobody else.

@@ -15,9 +15,9 @@ use nix::sys::signal::{Signal, killpg};
 use nix::unistd::Pid;
 
 use super::claim::{Claim, Leftover};
-use super::memory::MemoryWatch;
-use super::{Server, cpu, random_token};
+use super::{Server, random_token};
 use crate::interrupt;
+use crate::telemetry::{Observation, Observer, Scope};
 
 const STOP_TIMEOUT: Duration = Duration::from_secs(10);
 /// How long a process that has closed its connection may take to finish dying.
@@ -63,7 +63,7 @@ impl Scratch {
 pub struct Process {
     child: Child,
     stop_signal: Signal,
-    memory: MemoryWatch,
+    observer: Observer,
     scratch: Scratch,
 }
 
@@ -106,7 +106,7 @@ impl Process {
         let child =
             command.spawn().with_context(|| format!("cannot run {:?}", command.get_program()))?;
         Ok(Self {
-            memory: MemoryWatch::start(child.id()),
+            observer: Observer::start(Scope::Family(child.id())),
             child,
             stop_signal,
             scratch: scratch.clone(),
@@ -149,12 +149,8 @@ impl Process {
 }
 
 impl Server for Process {
-    fn peak_memory_bytes(&self) -> Option<u64> {
-        self.memory.peak_bytes()
-    }
-
-    fn cpu_time(&self) -> Option<Duration> {
-        cpu::family_time(self.child.id())
+    fn observe(&self) -> Option<Observation> {
+        self.observer.observe()
     }
 
     fn is_ours(&self) -> bool {

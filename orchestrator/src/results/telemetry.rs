@@ -23,7 +23,13 @@ pub struct Telemetry {
     /// How long a CPU quota held the server back.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub throttled_ms: Option<f64>,
-    /// What the hypervisor beneath this machine took from all its processors.
+    /// How long the server's threads were ready and had no processor, added up.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub run_queue_ms: Option<f64>,
+    /// The processor time of all on the server's machine but the server and `firn`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub other_cpu_ms: Option<f64>,
+    /// What the hypervisor beneath that machine took from all its processors.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub steal_ms: Option<f64>,
     /// From the client to the server.
@@ -31,7 +37,7 @@ pub struct Telemetry {
     pub bytes_sent: Option<u64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub bytes_received: Option<u64>,
-    /// Of all this machine's processor packages.
+    /// Of all the processor packages of the server's machine.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub energy_joules: Option<f64>,
     /// Why the sample may not be the server's own doing. Empty if nothing disturbed it.

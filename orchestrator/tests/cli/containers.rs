@@ -11,6 +11,7 @@ use postgres::{Client, NoTls};
 use serde_json::{Value, json};
 
 use crate::support::{FIRN, Outcome, Sandbox, process_id, skip, wait_until};
+use crate::telemetry::assert_server_was_observed;
 
 const LAYERS: [&str; 2] = ["container", "gvisor"];
 const LONG_RUN: &str = "repetitions: 1000\nworkloads: [{tpch: {scale: 0.01}}]";
@@ -26,7 +27,7 @@ pub fn lacks_layer(layer: &str) -> bool {
     cannot_run(&format!("{{engine: firn, layer: {layer}}}"))
 }
 
-fn docker(arguments: &[&str]) -> String {
+pub fn docker(arguments: &[&str]) -> String {
     let output = Command::new("docker").args(arguments).output().unwrap();
     assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
     String::from_utf8(output.stdout).unwrap().trim().to_owned()
@@ -37,7 +38,7 @@ fn inspect(kind: &str, name: &str) -> Value {
 }
 
 /// The name of the one container that this process of `firn` holds.
-fn container_of(firn: impl std::fmt::Display) -> String {
+pub fn container_of(firn: impl std::fmt::Display) -> String {
     let filter = format!("--filter=label=firn.process={firn}");
     docker(&["ps", "--format={{.Names}}", &filter])
 }
@@ -127,6 +128,10 @@ fn both_engines_answer_right_within_their_limits(layer: &str) {
             let sample = sandbox.samples().into_iter().find(is_wanted).unwrap();
             assert!(sample["value"].as_f64().unwrap() > 0.0, "{sample}");
         }
+    }
+    for load in sandbox.samples().iter().filter(|sample| sample["metric"] == "load") {
+        assert_server_was_observed(load);
+        assert!(load["telemetry"]["throttled_ms"].is_number(), "{load}");
     }
 
     sandbox.assert_nothing_is_left();

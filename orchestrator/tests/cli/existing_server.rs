@@ -134,6 +134,11 @@ fn a_run_leaves_the_users_tables_alone_and_their_password_out() {
     let sandbox = server.scenario("repetitions: 1", "3, 4");
     let outcome = sandbox.run().exits(0).says("4 timed answers match DuckDB's");
     server.assert_untouched();
+    for sample in sandbox.samples() {
+        let telemetry = sample["telemetry"].as_object().unwrap();
+        assert!(telemetry.keys().eq(["bytes_received", "bytes_sent"]), "{sample}");
+        assert!(telemetry.values().all(|bytes| bytes.as_u64() > Some(0)), "{sample}");
+    }
 
     let url = server.url.replace(&format!(":{PASSWORD}"), "");
     assert_eq!(sandbox.record()["scenario"]["targets"][0]["url"], url);

@@ -9,6 +9,7 @@ use nix::unistd::Pid;
 use postgres::{Client, NoTls};
 
 use crate::support::{FIRN, Sandbox, lacks_programs, wait_until};
+use crate::telemetry::assert_server_was_observed;
 
 /// Whether this machine lacks QEMU, in which case the test is skipped.
 pub fn lacks_qemu() -> bool {
@@ -71,6 +72,11 @@ fn a_guest_runs_transactions_as_this_machine_does() {
     sandbox.assert_nothing_is_left();
 
     assert!(sandbox.record()["checks"]["passed"].as_u64().unwrap() > 0);
+    sandbox
+        .samples()
+        .iter()
+        .filter(|it| it["metric"] == "load")
+        .for_each(assert_server_was_observed);
     let guest = &sandbox.record()["targets"][1];
     assert_eq!(guest["emulated"], guest["settings"]["accelerator"] == "tcg");
     for metric in ["load", "peak_memory"] {

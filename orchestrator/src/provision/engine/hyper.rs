@@ -59,7 +59,7 @@ fn start(hyperd: &Path, resources: &Resources) -> Result<Deployment> {
         .current_dir(folder);
     let mut process = Process::spawn(command, &scratch, Signal::SIGKILL)?;
 
-    let mut config = postgres::Config::new();
+    let mut config = tokio_postgres::Config::new();
     config.host_path(folder).port(PORT).user("firn");
     await_connection(&mut process, &config.clone().into(), Loading::ServerReadsFile)?
         .execute(r#"CREATE DATABASE "firn.hyper""#)?;

@@ -96,7 +96,7 @@ fn start(programs: &Path, resources: &Resources) -> Result<Deployment> {
         address
     } else {
         server.args(["-h", "", "-k"]).arg(scratch.path());
-        postgres::Config::new().host_path(scratch.path()).user("firn").clone().into()
+        tokio_postgres::Config::new().host_path(scratch.path()).user("firn").clone().into()
     };
     address.config.dbname("postgres");
     let mut process = spawn(server)?;

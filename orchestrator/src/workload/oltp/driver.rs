@@ -15,8 +15,9 @@ use super::options::Options;
 use super::tally::{Counts, Latencies, Tally};
 use crate::client::Error;
 use crate::interrupt;
-use crate::results::{ALL_TRANSACTIONS, Metric, PERCENTILES, Recorder, Sample, Series};
+use crate::results::{ALL_TRANSACTIONS, Metric, PERCENTILES, Recorder, Sample, Series, Telemetry};
 use crate::scenario::Span;
+use crate::telemetry::Meter;
 use crate::workload::Trial;
 
 const MOST_INTERVALS: u32 = 50;
@@ -27,14 +28,13 @@ pub struct Measurement {
     clients: u32,
     interval: Duration,
     duration: Duration,
-    server_cpu: Option<Duration>,
     driver_cpu: Option<Duration>,
+    telemetry: Telemetry,
 }
 
 /// The clocks at one moment.
 struct Reading {
     wall: Instant,
-    server_cpu: Option<Duration>,
     driver_cpu: Option<Duration>,
 }
 
@@ -67,14 +67,16 @@ pub fn drive(
 
         let mut measure = || -> Result<_> {
             wait(phase, started + options.warmup.0)?;
-            let first = Reading::take(trial, contender, clocks);
+            let meter = Meter::start(&trial.contenders[contender].deployment);
+            let first = Reading::take(clocks);
             let end = *phase.measured_from.get_or_init(|| first.wall) + options.duration.0;
             while let Some(work) = &mut beside
                 && is_before(phase, end)
                 && work(trial)?
             {}
             wait(phase, end)?;
-            Ok((first, Reading::take(trial, contender, clocks)))
+            let telemetry = meter.stop(&trial.contenders[contender].deployment);
+            Ok((first, Reading::take(clocks), telemetry))
         };
         let readings = measure();
         phase.is_over.store(true, Ordering::Relaxed);
@@ -87,15 +89,15 @@ pub fn drive(
         .map_err(|error| trial.contenders[contender].failure("running transactions", error))?;
     let mut tally = tallies.pop().expect("a run has a client");
     tallies.into_iter().for_each(|other| tally.add(other));
-    let (first, last) = readings?;
+    let (first, last, telemetry) = readings?;
     let spent = |from: Option<Duration>, to: Option<Duration>| to?.checked_sub(from?);
     Ok(Measurement {
         tally,
         clients: count,
         interval: phase.interval,
         duration: last.wall - first.wall,
-        server_cpu: spent(first.server_cpu, last.server_cpu),
         driver_cpu: spent(first.driver_cpu, last.driver_cpu),
+        telemetry,
     })
 }
 
@@ -141,12 +143,8 @@ impl ClientClocks {
 }
 
 impl Reading {
-    fn take(trial: &Trial, contender: usize, clocks: &ClientClocks) -> Self {
-        Self {
-            server_cpu: trial.contenders[contender].deployment.server.cpu_time(),
-            driver_cpu: clocks.total(),
-            wall: Instant::now(),
-        }
+    fn take(clocks: &ClientClocks) -> Self {
+        Self { driver_cpu: clocks.total(), wall: Instant::now() }
     }
 }
 
@@ -179,18 +177,21 @@ impl Measurement {
             let progress = Metric::Rate(Metric::PROGRESS, rate(finished, self.interval));
             sample(ALL_TRANSACTIONS, progress, interval + 1)?;
         }
+        let server_cpu = self.telemetry.cpu_ms.map(|time| Duration::from_secs_f64(time / 1e3));
         let times = [
             (Metric::DURATION, Some(self.duration)),
             (Metric::INTERVAL, Some(self.interval)),
-            (Metric::SERVER_CPU, self.server_cpu),
+            (Metric::SERVER_CPU, server_cpu),
             (Metric::DRIVER_CPU, self.driver_cpu),
         ];
         let times = times.into_iter().filter_map(|(name, time)| Some(Metric::Time(name, time?)));
-        let throughput = rate(all_counts.finished(), self.duration);
-        outcomes(&all_counts, &all_latencies)
-            .chain(times)
-            .chain([Metric::Rate(Metric::THROUGHPUT, throughput)])
-            .try_for_each(|metric| sample(ALL_TRANSACTIONS, metric, 0))
+        for metric in outcomes(&all_counts, &all_latencies).chain(times) {
+            sample(ALL_TRANSACTIONS, metric, 0)?;
+        }
+        let throughput =
+            Metric::Rate(Metric::THROUGHPUT, rate(all_counts.finished(), self.duration));
+        let throughput = Sample::new(series, ALL_TRANSACTIONS, throughput, 0);
+        recorder.write(throughput.under_load(self.clients).with(self.telemetry.clone()))
     }
 }
 

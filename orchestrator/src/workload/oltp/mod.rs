@@ -31,7 +31,8 @@ use super::{Trial, Volume, Workload, schema};
 use crate::client::Error;
 use crate::console::Stage;
 use crate::provision::{Change, Deployment, Engine, Profile};
-use crate::results::Metric;
+use crate::results::{Metric, Sample};
+use crate::telemetry::Meter;
 
 const REHEARSED_TRANSACTIONS: u64 = 1000;
 /// Connecting takes a dozen round trips. This many fit the backlog of any listener.
@@ -155,7 +156,8 @@ impl Transactional {
         let (scripts, tables) = (self.benchmark.scripts, self.benchmark.tables.concat());
         let contender = &mut trial.contenders[contender];
         let title = format!("{}: loading {}", trial.name, contender.label);
-        let (stage, started) = (Stage::begin(title, tables.len()), Instant::now());
+        let stage = Stage::begin(title, tables.len());
+        let (meter, started) = (Meter::start(&contender.deployment), Instant::now());
         let load = |deployment: &mut Deployment| -> Result<(), Error> {
             scripts.iter().try_for_each(|script| deployment.create(script))?;
             for &table in &tables {
@@ -166,7 +168,8 @@ impl Transactional {
             deployment.settle(&tables, Change::Load)
         };
         load(&mut contender.deployment).map_err(|error| contender.failure("loading", error))?;
-        trial.recorder.sample(&contender.series, "load", Metric::Load(started.elapsed()), 0)?;
+        let sample = Sample::new(&contender.series, "load", Metric::Load(started.elapsed()), 0);
+        trial.recorder.write(sample.with(meter.stop(&contender.deployment)))?;
         stage.finish();
         Ok(())
     }

@@ -20,8 +20,9 @@ use super::query_suite::{Query, QuerySuite};
 use super::{Kind, Trial, Volume, Workload, schema};
 use crate::console::Stage;
 use crate::provision::{Deployment, Engine, Profile};
-use crate::results::Metric;
+use crate::results::{Metric, Sample};
 use crate::scenario::{Mistake, Node};
+use crate::telemetry::Meter;
 
 pub const KIND: Kind = Kind { name: "tpch", read };
 
@@ -75,17 +76,15 @@ impl Tpch {
         let refresh = |suite: &mut QuerySuite, case: &str, statements: &[String]| {
             let trial = suite.trial();
             for contender in &mut trial.contenders {
+                let meter = Meter::start(&contender.deployment);
                 let (connection, started) = (&mut contender.deployment.connection, Instant::now());
                 let timeout = Some(trial.scenario.timeout);
                 let done =
                     statements.iter().try_for_each(|sql| connection.query(sql, timeout).map(drop));
                 done.map_err(|error| contender.failure(case, error))?;
-                trial.recorder.sample(
-                    &contender.series,
-                    case,
-                    metric(started.elapsed()),
-                    repetition,
-                )?;
+                let sample =
+                    Sample::new(&contender.series, case, metric(started.elapsed()), repetition);
+                trial.recorder.write(sample.with(meter.stop(&contender.deployment)))?;
             }
             suite.tell_reference(statements)
         };
@@ -118,12 +117,14 @@ impl Tpch {
 
         for contender in &mut trial.contenders {
             stage.show(format!("streams on {}", contender.label));
+            let meter = Meter::start(&contender.deployment);
             let address = contender.deployment.address();
             let time = address
                 .and_then(|address| streams::run(address, &streams, timeout))
                 .map_err(|error| contender.failure("in the throughput run", error))?;
             let metric = Metric::Time(Metric::STREAMS, time);
-            trial.recorder.sample(&contender.series, "streams", metric, repetition)?;
+            let sample = Sample::new(&contender.series, "streams", metric, repetition);
+            trial.recorder.write(sample.with(meter.stop(&contender.deployment)))?;
         }
         suite.tell_reference(&refreshes)?;
         suite.check(&self.draw_queries(seed, repetition), repetition, |_| None, stage)

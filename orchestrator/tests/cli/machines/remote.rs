@@ -7,6 +7,7 @@ use postgres::{Client, NoTls};
 
 use super::sshd::{Host, URL, with_host};
 use crate::support::{Outcome, Sandbox, wait_until};
+use crate::telemetry::assert_server_was_observed;
 
 const RUN: &[&str] = &["run", "scenario.yaml", "--out", "run"];
 
@@ -31,6 +32,11 @@ fn benchmark(host: &Host, ssh: &str, expected_route: &str) {
         samples.retain(|it| it["layer"] == "remote" && it["metric"] == metric);
         assert!(samples[0]["value"].as_f64().unwrap() > 0.0, "{metric}");
     }
+    sandbox
+        .samples()
+        .iter()
+        .filter(|it| it["metric"] == "load")
+        .for_each(assert_server_was_observed);
 }
 
 #[test]

@@ -18,8 +18,8 @@ use super::{Leftover, image, specification};
 use crate::console;
 use crate::network::Namespace;
 use crate::provision::claim::{self, Claim};
-use crate::provision::memory::MemoryWatch;
-use crate::provision::{Server, cpu, random_token};
+use crate::provision::{Server, random_token};
+use crate::telemetry::{Observation, Observer, Scope};
 
 const STOP_TIMEOUT_SECONDS: u16 = 30;
 /// How long the daemon may take to notice that a container has died.
@@ -31,7 +31,7 @@ pub struct Container {
     daemon: Daemon,
     name: String,
     /// Its first process, if this one can see it.
-    process: Option<(u32, MemoryWatch)>,
+    process: Option<(u32, Observer)>,
     /// Whether its data outlives it, so that it should end cleanly.
     is_appliance: bool,
     _claim: Claim,
@@ -70,8 +70,9 @@ impl Container {
         let is_appliance = payload.resources.home.is_some();
         let mut container = Self { daemon, name, process: None, is_appliance, _claim: claim };
         let process_id = container.state()?.pid.and_then(|id| u32::try_from(id).ok());
-        container.process =
-            process_id.filter(|&id| is_in(id, &created.id)).map(|id| (id, MemoryWatch::start(id)));
+        container.process = process_id
+            .filter(|&id| is_in(id, &created.id))
+            .map(|id| (id, Observer::start(Scope::Family(id))));
         if has_network {
             container.drop_default_route();
         }
@@ -151,12 +152,8 @@ fn is_in(process_id: u32, container_id: &str) -> bool {
 /// Memory and time are those of its processes, as on layer `native`. Its cgroup would also count
 /// the page cache.
 impl Server for Container {
-    fn peak_memory_bytes(&self) -> Option<u64> {
-        self.process.as_ref()?.1.peak_bytes()
-    }
-
-    fn cpu_time(&self) -> Option<Duration> {
-        cpu::family_time(self.process.as_ref()?.0)
+    fn observe(&self) -> Option<Observation> {
+        self.process.as_ref()?.1.observe()
     }
 
     fn is_ours(&self) -> bool {

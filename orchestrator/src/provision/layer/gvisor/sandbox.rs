@@ -14,14 +14,16 @@ use super::cgroup::Cgroup;
 use super::runtime::{RUNSC, Runtime};
 use crate::interrupt;
 use crate::provision::claim::{self, Claim};
-use crate::provision::memory::SampledPeak;
 use crate::provision::process::Process;
 use crate::provision::{Server, output_of};
+use crate::telemetry::{Observation, Observer, Scope};
 
 const STOP_TIMEOUT: Duration = Duration::from_secs(30);
 
 pub struct Sandbox {
-    memory: SampledPeak,
+    /// Of its cgroup, since the engine is no process of this machine. That includes the sandbox's
+    /// kernel, which is part of the layer's cost.
+    observer: Observer,
     // Dropped in this order. The sandbox and its file server die with `runsc run`.
     process: Process,
     _claim: Claim,
@@ -53,9 +55,8 @@ impl Sandbox {
         command.args(runtime.flags()).args(["run", "--bundle"]);
         command.arg(bundle.folder.path()).arg(&bundle.name);
         let process = Process::spawn(command, &bundle.folder, Signal::SIGKILL)?;
-        let cgroup = Cgroup(bundle.name.clone());
-        let memory = SampledPeak::start(move || cgroup.memory_bytes().unwrap_or(0));
-        Ok(Self { memory, process, _claim: claim, bundle })
+        let observer = Observer::start(Scope::Cgroup(bundle.name.clone()));
+        Ok(Self { observer, process, _claim: claim, bundle })
     }
 
     /// Waits for a program that does a job and ends.
@@ -79,12 +80,8 @@ fn runsc(bundle: &Bundle) -> Command {
 }
 
 impl Server for Sandbox {
-    fn peak_memory_bytes(&self) -> Option<u64> {
-        Some(self.memory.get()).filter(|&bytes| bytes > 0)
-    }
-
-    fn cpu_time(&self) -> Option<Duration> {
-        Cgroup(self.bundle.name.clone()).cpu_time()
+    fn observe(&self) -> Option<Observation> {
+        self.observer.observe()
     }
 
     fn is_ours(&self) -> bool {
@@ -97,7 +94,7 @@ impl Server for Sandbox {
 
     /// `runsc` cannot tell a kill for lack of memory from any other, so the peak is the clue.
     fn last_words(&mut self) -> Option<String> {
-        let peak = self.memory.get() >> 20;
+        let peak = self.observer.peak_memory_bytes().unwrap_or(0) >> 20;
         Some(format!("the sandbox used up to {peak} MiB, and {}", self.process.last_words()?))
     }
 }

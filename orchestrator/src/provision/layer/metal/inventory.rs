@@ -9,9 +9,10 @@ use std::thread;
 use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow};
+use postgres::NoTls;
 use postgres::error::SqlState;
-use postgres::{Config, NoTls};
 use serde::{Deserialize, Serialize};
+use tokio_postgres::Config;
 
 use super::{login, objects};
 use crate::client::postgres::describe;
@@ -84,7 +85,7 @@ impl Leftover {
 /// All or nothing, and without `CASCADE`: a view that the user has since built on a table of ours
 /// is theirs.
 fn drop_listed(config: &Config, inventory: &str) -> Result<(), postgres::Error> {
-    let mut client = config.connect(NoTls)?;
+    let mut client = postgres::Config::from(config.clone()).connect(NoTls)?;
     let rows = match client.query(&format!("SELECT object FROM {inventory}"), &[]) {
         Err(error) if error.code() == Some(&SqlState::UNDEFINED_TABLE) => return Ok(()),
         rows => rows?,

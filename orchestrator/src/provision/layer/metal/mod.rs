@@ -10,7 +10,7 @@ use std::env;
 use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
-use postgres::Config;
+use tokio_postgres::Config;
 
 use self::inventory::Inventory;
 pub use self::inventory::Leftover;

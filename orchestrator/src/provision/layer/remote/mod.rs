@@ -17,6 +17,7 @@ use anyhow::{Context, Result, ensure};
 pub use self::data::delete_data;
 use self::session::Session;
 use self::ssh::Destination;
+pub use self::ssh::quoted as shell_word;
 pub use self::workplace::Leftover;
 use self::workplace::Workplace;
 use super::Layer;
@@ -61,7 +62,7 @@ fn deploy(resources: &Resources) -> Result<Deployment> {
     };
 
     let image = image::obtain(Kind::Container, resources.target)?;
-    let workplace = Workplace::make(session, &destination)?;
+    let mut workplace = Workplace::make(session, &destination)?;
     let firnd = workplace.upload(&image.root_folder()?).context("cannot upload the image")?;
 
     let mut settings = firn::unconfined_flags(resources);

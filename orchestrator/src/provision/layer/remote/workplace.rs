@@ -7,7 +7,6 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::io::{self, Write};
 use std::net::SocketAddr;
 use std::path::Path;
-use std::time::Duration;
 use std::{fs, iter};
 
 use anyhow::{Context, Result};
@@ -18,8 +17,8 @@ use serde::{Deserialize, Serialize};
 use super::session::Session;
 use super::ssh::{Destination, quoted};
 use crate::provision::claim::{self, Claim};
-use crate::provision::{Server, cpu, random_token};
-use crate::results::kibibyte_field;
+use crate::provision::{Server, random_token};
+use crate::telemetry::{Observation, RemoteObserver};
 
 const FUNCTIONS: &str = include_str!("workplace.sh");
 
@@ -27,6 +26,8 @@ pub struct Workplace {
     // Declared first, so that the shell has its turn before the claim.
     pub session: Session,
     pub folder: String,
+    /// Once the server has started.
+    observer: Option<RemoteObserver>,
     _claim: Claim,
 }
 
@@ -37,7 +38,7 @@ impl Workplace {
         let folder = format!("{}/firn-{}", parent.trim_end_matches('/'), random_token()?);
         let leftover = Leftover { ssh: destination.clone(), folder: folder.clone() };
         let claim = Claim::new(claim::Leftover::Remote(leftover))?;
-        let workplace = Self { session, folder, _claim: claim };
+        let workplace = Self { session, folder, observer: None, _claim: claim };
         workplace.session.run(FUNCTIONS)?;
         workplace.call("enter", []).with_context(|| format!("cannot make a folder in {parent}"))?;
         Ok(workplace)
@@ -64,7 +65,7 @@ impl Workplace {
 
     /// Returns once the server listens, with its address as the host sees it.
     pub fn start(
-        &self,
+        &mut self,
         mut words: Vec<String>,
         flags: &BTreeMap<String, String>,
         password: &str,
@@ -75,6 +76,8 @@ impl Workplace {
         self.session.run(&format!("printf '%s\\n' {} >password", quoted(password)))?;
         let address = self.call("start", words)?;
         self.session.run("rm password")?;
+        let process_id = self.session.run("cat pid")?.parse().context("firnd has no process id")?;
+        self.observer = Some(RemoteObserver::new(process_id, |script| self.beside_server(script)));
         let address = address.lines().next().unwrap_or_default();
         address.parse().with_context(|| format!("firnd listens on `{address}`"))
     }
@@ -84,9 +87,9 @@ impl Workplace {
         self.session.run(&format!("{function} {}", Vec::from_iter(arguments).join(" ")))
     }
 
-    fn proc_file(&self, name: &str) -> Option<String> {
-        let script = format!(r#"is_running "$workplace" && cat "/proc/$server/{name}""#);
-        self.session.run(&script).ok()
+    /// What `script` prints, if the server is still there.
+    fn beside_server(&self, script: &str) -> Option<String> {
+        self.session.run(&format!("is_running \"$workplace\" && {{ {script}\n}}")).ok()
     }
 }
 
@@ -113,12 +116,8 @@ fn find_libraries(path: &Path, folder: &str, found: &mut Vec<(String, String)>) 
 }
 
 impl Server for Workplace {
-    fn peak_memory_bytes(&self) -> Option<u64> {
-        kibibyte_field(&self.proc_file("status")?, "VmHWM")
-    }
-
-    fn cpu_time(&self) -> Option<Duration> {
-        cpu::time_in(&self.proc_file("stat")?)
+    fn observe(&self) -> Option<Observation> {
+        self.observer.as_ref()?.observe(|script| self.beside_server(script))
     }
 
     fn is_ours(&self) -> bool {

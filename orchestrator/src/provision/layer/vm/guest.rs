@@ -14,6 +14,7 @@ use nix::sys::signal::Signal;
 use crate::client::Address;
 use crate::provision::Server;
 use crate::provision::process::{Process, Scratch};
+use crate::telemetry::Observation;
 use crate::{console, interrupt};
 
 const MONITOR_SOCKET: &str = "monitor";
@@ -89,12 +90,8 @@ fn knock(socket: SocketAddr, patience: Duration) -> io::Result<()> {
 }
 
 impl Server for Guest {
-    fn peak_memory_bytes(&self) -> Option<u64> {
-        self.qemu.peak_memory_bytes()
-    }
-
-    fn cpu_time(&self) -> Option<Duration> {
-        self.qemu.cpu_time()
+    fn observe(&self) -> Option<Observation> {
+        self.qemu.observe()
     }
 
     fn is_ours(&self) -> bool {
