@@ -32,7 +32,7 @@ use crate::exit::BadInput;
 
 const FORMAT_VERSION: u32 = 1;
 pub const RECORD_FILE: &str = "run.json";
-const SAMPLES_FILE: &str = "samples.jsonl";
+pub const SAMPLES_FILE: &str = "samples.jsonl";
 
 /// The layer that the others are compared with.
 pub const NATIVE: &str = "native";
