@@ -13,17 +13,17 @@ use postgres::{Client, NoTls};
 use crate::support::{Outcome, Sandbox, lacks, process_id, skip, wait_until};
 
 const PROGRAMS: &str = "/usr/lib/postgresql/15/bin";
-const PASSWORD: &str = "open-sesame";
+pub const PASSWORD: &str = "open-sesame";
 
-struct UsersServer {
+pub struct UsersServer {
     process: Child,
-    url: String,
+    pub url: String,
     _home: Sandbox,
 }
 
 impl UsersServer {
     /// It holds a table `orders` of the user's own.
-    fn start() -> Option<Self> {
+    pub fn start() -> Option<Self> {
         if lacks(&["duckdb"])
             || !Path::new(PROGRAMS).exists() && skip("PostgreSQL 15 is not installed")
         {
@@ -62,12 +62,12 @@ impl UsersServer {
         Some(server)
     }
 
-    fn execute(&self, sql: &str) {
+    pub fn execute(&self, sql: &str) {
         Client::connect(&self.url, NoTls).unwrap().batch_execute(sql).unwrap();
     }
 
     /// Runs `statement` in the run's schema as soon as `lineitem` is loaded.
-    fn after_loading(&self, statement: &str) {
+    pub fn after_loading(&self, statement: &str) {
         self.execute(&format!(
             "CREATE FUNCTION meddle() RETURNS event_trigger LANGUAGE plpgsql AS $$ BEGIN
                  IF current_query() = 'CREATE INDEX ON lineitem (l_suppkey)' THEN {statement}; END IF;
