@@ -81,7 +81,7 @@ fn threshold(text: &str) -> Result<Percent, String> {
 
 fn confidence(text: &str) -> Result<Percent, String> {
     match text.parse()? {
-        Percent(percent) if (50.0..=99.9999).contains(&percent) => Ok(Percent(percent)),
-        _ => Err("it must be from 50% to 99.9999%".to_owned()),
+        Percent(percent) if (80.0..=99.9999).contains(&percent) => Ok(Percent(percent)),
+        _ => Err("it must be from 80% to 99.9999%".to_owned()),
     }
 }

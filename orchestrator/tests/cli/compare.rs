@@ -128,7 +128,7 @@ fn a_change_must_pass_the_threshold_and_the_drift() {
     with(&["--drift", "2%", "--threshold", "15"]).exits(0).says("Verdict: unchanged");
     with(&["--threshold", "0.05"]).exits(2).says("a share or a percentage");
     with(&["--threshold", "0%"]).exits(2).says("more than 0%");
-    with(&["--confidence", "100%"]).exits(2).says("from 50%");
+    with(&["--confidence", "100%"]).exits(2).says("from 80%");
 }
 
 #[test]
@@ -209,7 +209,7 @@ print(*(it.get('name') for it in root[0] if it[0].tag in ('failure', 'error')))"
     let told = Command::new("python3").args(["-c", read_junit]).arg(junit).output().unwrap();
     assert_eq!(
         String::from_utf8(told.stdout).unwrap(),
-        format!("3 1 tpch on {HOSTILE} (native, network local)\nQ5 Q9\n")
+        format!("2 1 tpch on {HOSTILE} (native, network local)\nQ5 Q9\n")
     );
 
     let markdown = sandbox.read("out/v.md");

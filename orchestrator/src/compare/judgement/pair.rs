@@ -57,10 +57,11 @@ impl<'m> Pair<'m> {
     pub fn judge(&self, all: &[Self], criteria: Criteria, design: Design) -> Row {
         let (risk, threshold) =
             (self.share_of_risk(all, criteria, design), criteria.threshold.log());
-        let margin = match design {
+        let margin_at = |risk| match design {
             Design::Separate { .. } => self.mean.margin(risk),
             Design::Interleaved => self.mean.anytime_margin(risk),
         };
+        let margin = margin_at(risk);
         let loss = match self.base.better {
             Better::Lower => self.mean.value,
             Better::Higher => -self.mean.value,
@@ -80,7 +81,10 @@ impl<'m> Pair<'m> {
         };
         let matters = match self.base.role {
             Role::Main => true,
-            Role::Part => margin.is_none_or(|it| loss + it >= THRESHOLDS_FOR_A_PART * threshold),
+            // To pass, every part must rule out its loss, so that needs no correction for their
+            // number, and only one end of the interval.
+            Role::Part => margin_at(2.0 * criteria.risk())
+                .is_none_or(|margin| loss + margin >= THRESHOLDS_FOR_A_PART * threshold),
             Role::Side => false,
         };
         Row {
