@@ -15,10 +15,18 @@ const ABSENT: &str = "none";
 pub struct Facts(BTreeMap<(String, String), BTreeMap<String, String>>);
 
 impl Facts {
+    pub fn of_host(record: &RunRecord) -> Self {
+        let (mut facts, mut host) = (Self::default(), json!(record.host));
+        // The kernel keeps a little more or less for itself at each boot.
+        let memory = host["memory_bytes"].take().as_f64().map(|it| it / f64::from(1 << 30));
+        host["memory"] = json!(memory.map(|gibibytes| format!("{gibibytes:.0} GiB")));
+        facts.add("host", "", &host);
+        facts
+    }
+
     /// The machine, the software and the data, as far as the run has come to know them.
     pub fn of_environment(record: &RunRecord) -> Self {
-        let mut facts = Self::default();
-        facts.add("host", "", &json!(record.host));
+        let mut facts = Self::of_host(record);
         facts.add("firn", "", &json!({"version": record.firn_version, "commit": record.commit}));
         for target in &record.targets {
             let mut fields = json!(target.settings);
@@ -55,6 +63,11 @@ impl Facts {
         facts.add("scenario", "", &scenario);
         facts.add_inputs(record);
         facts
+    }
+
+    pub fn without(mut self, names: &[&str]) -> Self {
+        self.0.values_mut().for_each(|it| it.retain(|name, _| !names.contains(&name.as_str())));
+        self
     }
 
     /// Of the groups that both have.

@@ -175,8 +175,8 @@ fn other_hosts_and_scenarios_are_warned_of() {
     }
     compare(&base, &new, &[])
         .exits(0)
-        .says("warning: The hosts differ: cpu was Old and is Young.")
-        .says("warning: The scenarios differ: workloads[0].tpch.scale was 1 and is 2.");
+        .says("warning: The hosts differ (host: cpu was Old, and is Young).")
+        .says("warning: The scenarios differ (workload tpch: scale was 1, and is 2).");
     assert_eq!(compare(&base, &base, &[]).stderr, "");
 }
 
