@@ -15,6 +15,8 @@ use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
 use std::thread;
 use std::time::{Duration, Instant};
 
+use nix::unistd::{Pid, gettid};
+
 pub use self::address::Address;
 use self::postgres::Loading;
 pub use self::traffic::{ByteCount, Traffic};
@@ -66,14 +68,20 @@ pub struct Connection {
     jobs: Sender<Job>,
     cancel: Box<dyn Fn()>,
     pub loading: Loading,
+    /// The id of the thread that times statements.
+    pub thread: Pid,
 }
 
 impl Connection {
     pub fn new(mut driver: impl Driver + 'static) -> Self {
         let (cancel, loading) = (driver.canceller(), driver.loading());
         let (jobs, inbox) = mpsc::channel::<Job>();
-        thread::spawn(move || inbox.into_iter().for_each(|job| job(&mut driver)));
-        Self { jobs, cancel, loading }
+        let (tell_id, id) = mpsc::channel();
+        thread::spawn(move || {
+            tell_id.send(gettid()).expect("the id is awaited");
+            inbox.into_iter().for_each(|job| job(&mut driver));
+        });
+        Self { jobs, cancel, loading, thread: id.recv().expect("the thread tells its id") }
     }
 
     pub fn query(&mut self, sql: &str, timeout: Option<Span>) -> Result<Answer, Error> {

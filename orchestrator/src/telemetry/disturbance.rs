@@ -25,6 +25,7 @@ pub struct Evidence<'a> {
     pub work: &'a Work,
     /// The processor time of the server and of `firn`.
     pub ours: Duration,
+    pub client_waited: Option<Duration>,
     pub others: Option<Duration>,
     pub processors: u32,
     pub steal: Option<Duration>,
@@ -49,6 +50,10 @@ impl Evidence<'_> {
             ("steal", matters(self.steal.unwrap_or_default().saturating_sub(TICK))),
             ("throttling", matters(throttled)),
             ("run queue", has_queued),
+            (
+                "client waited",
+                matters(self.client_waited.unwrap_or_default().saturating_sub(explained)),
+            ),
             ("other processes", others > (self.wall * self.processors).mul_f64(OTHERS_SHARE)),
             ("major faults", matters(MAJOR_FAULT.mul_f64(work.major_faults as f64))),
         ];

@@ -19,7 +19,9 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use self::disturbance::Evidence;
+use self::files::Files;
 pub use self::observer::{Observation, Observer, Scope};
+use self::processes::Turns;
 pub use self::remote::RemoteObserver;
 use crate::client::ByteCount;
 use crate::provision::Deployment;
@@ -38,37 +40,60 @@ const LONGEST_WITH_REST: Duration = TICK.saturating_mul(10);
 pub struct Meter {
     started: Instant,
     server: Option<Observation>,
-    bytes: Option<ByteCount>,
+    client: Option<Client>,
+}
+
+/// Its counters at one moment.
+#[derive(Clone, Copy)]
+struct Client {
+    bytes: ByteCount,
+    /// For a processor.
+    waited: Option<Duration>,
 }
 
 impl Meter {
     pub fn start(deployment: &Deployment) -> Self {
         let (started, server) = (Instant::now(), deployment.server.observe());
-        Self { started, server, bytes: bytes_so_far(deployment) }
+        Self { started, server, client: Client::of(deployment) }
     }
 
     pub fn stop(self, deployment: &Deployment) -> Telemetry {
-        let bytes = self.bytes.zip(bytes_so_far(deployment));
+        let client = self.client.zip(Client::of(deployment));
+        let client_waited = client.and_then(|(first, last)| spent(first.waited, last.waited));
         let server = self.server.and_then(|first| {
             if self.started.elapsed() < LONGEST_WITH_REST {
                 thread::sleep(REST);
             }
-            Some(between(&first, &deployment.server.observe()?, self.started.elapsed()))
+            let last = deployment.server.observe()?;
+            Some(between(&first, &last, self.started.elapsed(), client_waited))
         });
         Telemetry {
-            bytes_sent: bytes.map(|(first, last)| last.sent - first.sent),
-            bytes_received: bytes.map(|(first, last)| last.received - first.received),
+            bytes_sent: client.map(|(first, last)| last.bytes.sent - first.bytes.sent),
+            bytes_received: client.map(|(first, last)| last.bytes.received - first.bytes.received),
             ..server.unwrap_or_default()
         }
     }
 }
 
-fn bytes_so_far(deployment: &Deployment) -> Option<ByteCount> {
-    Some(deployment.address().ok()?.traffic.total())
+impl Client {
+    /// An engine that is a library has none, and is timed in its own process.
+    fn of(deployment: &Deployment) -> Option<Self> {
+        let bytes = deployment.address().ok()?.traffic.total();
+        let thread = format!("/proc/self/task/{}", deployment.connection.thread);
+        Some(Self { bytes, waited: Turns::read(&Files::Local, &thread).map(|turns| turns.waited) })
+    }
 }
 
-fn between(first: &Observation, last: &Observation, wall: Duration) -> Telemetry {
-    let spent = |from: Option<Duration>, to: Option<Duration>| to?.checked_sub(from?);
+fn spent(from: Option<Duration>, to: Option<Duration>) -> Option<Duration> {
+    to?.checked_sub(from?)
+}
+
+fn between(
+    first: &Observation,
+    last: &Observation,
+    wall: Duration,
+    client_waited: Option<Duration>,
+) -> Telemetry {
     let work = last.processes.since(&first.processes);
     let ours = work.cpu + last.firn_cpu.saturating_sub(first.firn_cpu);
     let machine = last.machine.zip(first.machine).filter(|_| wall >= SHORTEST_FOR_TICKS);
@@ -76,6 +101,7 @@ fn between(first: &Observation, last: &Observation, wall: Duration) -> Telemetry
     let evidence = Evidence {
         wall,
         ours,
+        client_waited,
         work: &work,
         others: machine.map(|it| it.busy.saturating_sub(ours)),
         steal: machine.map(|it| it.steal),

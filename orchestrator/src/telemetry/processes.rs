@@ -47,9 +47,9 @@ struct Thread {
 
 /// On a processor.
 #[derive(Clone, Copy, Default, PartialEq)]
-struct Turns {
+pub struct Turns {
     ran: Duration,
-    waited: Duration,
+    pub waited: Duration,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -132,12 +132,7 @@ impl Process {
 
 impl Thread {
     fn read(files: &Files, folder: &str, before: Self) -> Self {
-        let turns = files.read(&format!("{folder}/schedstat")).and_then(|text| {
-            let mut times = text.split(' ').map(|it| it.parse().ok().map(Duration::from_nanos));
-            // A kernel that does not count shows zeros.
-            Some(Turns { ran: times.next()??, waited: times.next()?? })
-                .filter(|turns| *turns != Turns::default())
-        });
+        let turns = Turns::read(files, folder);
         if turns.is_some() && turns == before.turns {
             return before;
         }
@@ -161,6 +156,17 @@ impl Thread {
                 involuntary: now.involuntary.saturating_sub(switches.involuntary),
             }),
         }
+    }
+}
+
+impl Turns {
+    /// `folder` is that of a thread.
+    pub fn read(files: &Files, folder: &str) -> Option<Self> {
+        let text = files.read(&format!("{folder}/schedstat"))?;
+        let mut times = text.split(' ').map(|it| it.parse().ok().map(Duration::from_nanos));
+        let turns = Self { ran: times.next()??, waited: times.next()?? };
+        // A kernel that does not count shows zeros.
+        (turns != Self::default()).then_some(turns)
     }
 }
 

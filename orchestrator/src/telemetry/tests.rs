@@ -20,6 +20,7 @@ struct Scene {
     /// In MiB: what the server holds, and its high-water mark.
     memory: (u64, u64),
     may_reset_peak: bool,
+    client_waited_ms: u64,
 }
 
 impl Scene {
@@ -54,7 +55,8 @@ voluntary_ctxt_switches:\t{ran}\nnonvoluntary_ctxt_switches:\t{waited}\n"
     fn sample(&self, wall_ms: u64) -> Telemetry {
         let mut watch = Watch::new(Scope::Family(7));
         let mut observe = |scene: &Self| watch.observe(&scene.files()).unwrap();
-        between(&observe(&Self::default()), &observe(self), Duration::from_millis(wall_ms))
+        let [wall, client_waited] = [wall_ms, self.client_waited_ms].map(Duration::from_millis);
+        between(&observe(&Self::default()), &observe(self), wall, Some(client_waited))
     }
 }
 
@@ -109,6 +111,7 @@ fn a_quiet_machine_raises_no_flag() {
         ("a tick that strikes in a short sample", 25, Scene { steal_ticks: 1, ..threads(&[]) }),
         ("rounding", 25, Scene { busy_ticks: 6, ..threads(&[(25, 0)]) }),
         ("more threads than processors", 100, threads(&[(25, 75); 8])),
+        ("a client behind its server", 4, Scene { client_waited_ms: 3, ..threads(&[(3, 0)]) }),
         ("two threads on one processor", 4, threads(&[(2, 2); 2])),
         (
             "a wait for a child whose time is cut off",
@@ -129,10 +132,11 @@ fn a_quiet_machine_raises_no_flag() {
 
 #[test]
 fn a_disturbance_is_named() {
-    let cases: [(&[&str], _, _); 6] = [
+    let cases: [(&[&str], _, _); 7] = [
         (&["steal"], 100, Scene { steal_ticks: 3, ..threads(&[(70, 0)]) }),
         (&["throttling"], 100, Scene { throttled_ms: 50, ..threads(&[(50, 50)]) }),
         (&["run queue"], 4, threads(&[(1, 3)])),
+        (&["client waited"], 4, Scene { client_waited_ms: 3, ..threads(&[(1, 0)]) }),
         (&["other processes"], 1000, Scene { busy_ticks: 200, ..threads(&[(1000, 0)]) }),
         (
             &["run queue", "other processes"],
@@ -257,7 +261,7 @@ impl Shell {
     fn sample(&mut self, line: &str, observe: impl Fn() -> Option<Observation>) -> Telemetry {
         let (started, first) = (Instant::now(), observe().unwrap());
         self.run(line);
-        between(&first, &observe().unwrap(), started.elapsed())
+        between(&first, &observe().unwrap(), started.elapsed(), None)
     }
 }
 

@@ -161,6 +161,22 @@ fn a_run_leaves_the_users_tables_alone_and_their_password_out() {
 }
 
 #[test]
+fn the_hosts_of_a_url_are_tried_until_one_is_of_the_kind_asked_for() {
+    let Some(server) = UsersServer::start() else { return };
+    let run = |kind: &str| {
+        let sandbox = server.scenario("repetitions: 1", "6");
+        let nowhere = sandbox.path("tmp").display().to_string().replace('/', "%2F");
+        let url =
+            server.url.replace('@', &format!("@{nowhere}:1,")) + "?target_session_attrs=" + kind;
+        sandbox.write("scenario.yaml", sandbox.read("scenario.yaml").replace(&server.url, &url));
+        sandbox.run()
+    };
+    run("read-write").exits(0);
+    run("read-only").exits(3).says("database is not read only");
+    server.assert_untouched();
+}
+
+#[test]
 fn a_wrong_answer_exits_1_and_has_no_time() {
     let Some(server) = UsersServer::start() else { return };
     // One cent of tax on one line, which only Q1 reads.

@@ -65,7 +65,7 @@ workloads: [tpch: {scale: 0.01, queries: [6, 16], power: true}]",
         };
         let (load, one_row, many_rows) = (of("load", "load"), of("Q6", "warm"), of("Q16", "warm"));
         assert_server_was_observed(load);
-        assert!(figure(load, "minor_faults") > figure(one_row, "minor_faults"), "{target}");
+        assert!(figure(load, "cpu_ms") > figure(of("Q6", "cold"), "cpu_ms"), "{target}");
         let peak = of("server", "peak_memory")["value"].as_f64().unwrap();
         for sample in [load, one_row, of("RF1", "power")] {
             assert!(figure(sample, "peak_memory_bytes") <= peak, "{sample}");
