@@ -26,6 +26,7 @@ mod results;
 mod run;
 mod scenario;
 mod schema;
+mod sql_text;
 mod state;
 mod stats;
 mod telemetry;

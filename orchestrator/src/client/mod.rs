@@ -11,6 +11,7 @@ mod session;
 mod traffic;
 
 use std::path::Path;
+use std::sync::Arc;
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
 use std::thread;
 use std::time::{Duration, Instant};
@@ -50,6 +51,16 @@ pub enum Error {
     Interrupted(#[from] Interrupted),
 }
 
+impl Error {
+    /// Says where a statement that failed came from.
+    pub fn within(self, place: String) -> Self {
+        match self {
+            Self::Statement(message) => Self::Statement(format!("{place}: {message}")),
+            error => error,
+        }
+    }
+}
+
 pub trait Driver: Send {
     fn query(&mut self, sql: &str) -> Result<Answer, Error>;
 
@@ -59,14 +70,16 @@ pub trait Driver: Send {
     fn loading(&self) -> Loading;
 
     /// Gives a function that asks the engine, from another thread, to end the running statement.
-    fn canceller(&self) -> Box<dyn Fn()>;
+    fn canceller(&self) -> Box<dyn Fn() + Send + Sync>;
 }
 
 type Job = Box<dyn FnOnce(&mut dyn Driver) + Send>;
 
+/// A clone is another handle on the same session.
+#[derive(Clone)]
 pub struct Connection {
     jobs: Sender<Job>,
-    cancel: Box<dyn Fn()>,
+    cancel: Arc<dyn Fn() + Send + Sync>,
     pub loading: Loading,
     /// The id of the thread that times statements.
     pub thread: Pid,
@@ -74,7 +87,7 @@ pub struct Connection {
 
 impl Connection {
     pub fn new(mut driver: impl Driver + 'static) -> Self {
-        let (cancel, loading) = (driver.canceller(), driver.loading());
+        let (cancel, loading) = (driver.canceller().into(), driver.loading());
         let (jobs, inbox) = mpsc::channel::<Job>();
         let (tell_id, id) = mpsc::channel();
         thread::spawn(move || {

@@ -78,7 +78,7 @@ impl Driver for PostgresDriver {
         self.loading
     }
 
-    fn canceller(&self) -> Box<dyn Fn()> {
+    fn canceller(&self) -> Box<dyn Fn() + Send + Sync> {
         let Session { client, endpoint, .. } = &self.session;
         let request = (client.cancel_token(), self.address.clone(), endpoint.clone());
         Box::new(move || {

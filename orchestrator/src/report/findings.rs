@@ -127,6 +127,11 @@ fn answers(comparison: &Comparison) -> Option<String> {
             "answers match the official ones",
         ),
         (
+            total(|checks| checks.matched_expected),
+            "answer is as expected",
+            "answers are as expected",
+        ),
+        (
             total(|checks| checks.matched_reference),
             &format!("timed answer matches {reference}'s"),
             &format!("timed answers match {reference}'s"),

@@ -187,23 +187,26 @@ pub fn overview(comparison: &Comparison) -> Table {
 }
 
 pub fn answers(comparison: &Comparison) -> Table {
-    let row = |entrant: &Entrant| {
-        let failed = entrant.answers(|checks| checks.failure.is_some().into());
-        vec![
-            Entry::text(&entrant.target.label),
-            Entry::text(entrant.answers(|checks| checks.matched_official)),
-            Entry::text(entrant.answers(|checks| checks.matched_reference)),
-            Entry::text(entrant.answers(|checks| checks.served_as_reference)),
-            Entry::text(entrant.answers(|checks| checks.unchecked)),
-            Entry {
-                tone: if failed > 0 { Tone::Failed } else { Tone::Plain },
-                ..Entry::text(failed)
-            },
-        ]
-    };
+    let row =
+        |entrant: &Entrant| {
+            let failed = entrant.answers(|checks| checks.failure.is_some().into());
+            vec![
+                Entry::text(&entrant.target.label),
+                Entry::text(entrant.answers(|checks| {
+                    checks.matched_official.saturating_add(checks.matched_expected)
+                })),
+                Entry::text(entrant.answers(|checks| checks.matched_reference)),
+                Entry::text(entrant.answers(|checks| checks.served_as_reference)),
+                Entry::text(entrant.answers(|checks| checks.unchecked)),
+                Entry {
+                    tone: if failed > 0 { Tone::Failed } else { Tone::Plain },
+                    ..Entry::text(failed)
+                },
+            ]
+        };
     let header = [
         "target",
-        "match the official",
+        "match the official or expected",
         &format!("match {}'s", comparison.reference),
         "are the reference",
         "unchecked",

@@ -10,6 +10,8 @@ use super::Series;
 #[serde(rename_all = "snake_case")]
 pub enum Verdict {
     MatchesOfficial,
+    /// The rows that the scenario gives.
+    MatchesExpected,
     MatchesReference,
     /// The answer is the one that the others were checked against.
     IsReference,
@@ -69,6 +71,8 @@ pub struct CaseChecks {
     pub series: Series,
     pub case: String,
     pub matched_official: u64,
+    #[serde(default)]
+    pub matched_expected: u64,
     pub matched_reference: u64,
     pub served_as_reference: u64,
     pub unchecked: u64,
@@ -109,6 +113,7 @@ impl Checks {
                 series: series.clone(),
                 case: case.to_owned(),
                 matched_official: 0,
+                matched_expected: 0,
                 matched_reference: 0,
                 served_as_reference: 0,
                 unchecked: 0,
@@ -118,6 +123,10 @@ impl Checks {
         match verdict {
             Verdict::MatchesOfficial => {
                 checks.matched_official += 1;
+                self.passed += 1;
+            }
+            Verdict::MatchesExpected => {
+                checks.matched_expected += 1;
                 self.passed += 1;
             }
             Verdict::MatchesReference => {

@@ -1,4 +1,4 @@
-//! Decodes a scenario as editors save it: UTF-8, UTF-16 or UTF-32, which are YAML's encodings.
+//! Decodes a file as editors save it: UTF-8, UTF-16 or UTF-32, which are YAML's encodings.
 
 /// The encoding shows in the byte-order mark or, without one, in the zero bytes of the first
 /// character.
@@ -10,8 +10,7 @@ pub fn decode(bytes: &[u8]) -> Result<String, String> {
         [0xFF, 0xFE, ..] | [_, 0, ..] => utf16(bytes, u16::from_le_bytes),
         _ => utf8(bytes),
     }?;
-    // A no-break space pasted from a web page would otherwise become part of a key.
-    Ok(text.trim_start_matches('\u{FEFF}').replace('\u{A0}', " "))
+    Ok(text.trim_start_matches('\u{FEFF}').to_owned())
 }
 
 fn utf8(bytes: &[u8]) -> Result<String, String> {

@@ -17,6 +17,7 @@ pub struct Mistake {
 }
 
 /// A value that knows where in the document it is.
+#[derive(Clone)]
 pub struct Node<'a> {
     value: &'a Value,
     path: Vec<Step>,
@@ -32,7 +33,7 @@ pub struct Node<'a> {
 pub struct Fields<'a>(&'a Node<'a>);
 
 impl<'a> Node<'a> {
-    pub(super) fn root(value: &'a Value, folder: &'a Path) -> Self {
+    pub fn root(value: &'a Value, folder: &'a Path) -> Self {
         Self { value, path: Vec::new(), common_keys: &[], folder, typed: &[] }
     }
 
@@ -185,6 +186,11 @@ impl<'a> Node<'a> {
         Ok((choice, options))
     }
 
+    /// Tells a number from text, and keeps the blanks around text.
+    pub fn json(&self) -> serde_json::Value {
+        serde_json::to_value(self.value).unwrap_or_default()
+    }
+
     pub fn is_list(&self) -> bool {
         self.value.is_sequence()
     }
@@ -210,7 +216,7 @@ impl<'a> Node<'a> {
         Ok(values)
     }
 
-    fn entries(&self) -> Vec<(String, Self)> {
+    pub fn entries(&self) -> Vec<(String, Self)> {
         let entry = |(key, value)| {
             let key = Node::root(key, self.folder).scalar().unwrap_or_default();
             (key.clone(), self.child(Step::Key(key), value))
@@ -232,7 +238,12 @@ impl<'a> Node<'a> {
     }
 }
 
-impl Fields<'_> {
+impl<'a> Fields<'a> {
+    /// For a short form that leaves every key at its default.
+    pub fn of_scalar(node: &'a Node) -> Self {
+        Self(node)
+    }
+
     /// A key with an empty value counts as absent.
     pub fn optional<'f, T>(
         &'f self,

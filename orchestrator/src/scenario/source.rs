@@ -51,7 +51,9 @@ impl Source {
         let file = self.scenario.display();
         let bytes = fs::read(&self.scenario)
             .map_err(|error| BadInput(format!("cannot read {file}: {error}")))?;
-        let document = encoding::decode(&bytes).and_then(|it| Document::parse(it, &self.scenario));
+        // A no-break space pasted from a web page would otherwise become part of a key.
+        let text = encoding::decode(&bytes).map(|text| text.replace('\u{A0}', " "));
+        let document = text.and_then(|it| Document::parse(it, &self.scenario));
         document.map_err(|problem| BadInput(format!("{file}: {problem}")))
     }
 }

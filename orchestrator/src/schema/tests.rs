@@ -83,7 +83,35 @@ fn places() -> Vec<Place> {
         let definition = if ["tpcc", "ch"].contains(&kind) { "wholesaler" } else { kind };
         workload(definition, kind, json!({}), "");
     }
-    //SQL
+    for parameter in [
+        json!({"integer": [1, 9]}),
+        json!({"decimal": [1, 9]}),
+        json!({"date": ["2024-01-01", "2024-01-09"]}),
+        json!({"text": [1, 9]}),
+        json!({"choice": [1, 9]}),
+    ] {
+        let own = json!({"parameters": {"a": parameter}, "queries": [{"sql": "SELECT :a"}]});
+        workload("sql_parameter", "sql", own, "/parameters/a");
+    }
+    let item = json!({"sql": "SELECT true"});
+    let own = json!({
+        "setup": [item, {"table": "t", "csv": "rows.csv"}],
+        "transactions": [item, item],
+        "conditions": [item],
+    });
+    for (definition, below) in [
+        ("sql", ""),
+        ("sql_step", "/setup/0"),
+        ("sql_step", "/setup/1"),
+        ("sql_transaction", "/transactions/0"),
+        ("sql_condition", "/conditions/0"),
+    ] {
+        workload(definition, "sql", own.clone(), below);
+    }
+    // No schema can tell which names `with` may have, so the one that the tests try is right.
+    let query = json!({"sql": "SELECT :unknown", "expect": [1]});
+    let own = json!({"parameters": {"unknown": {"integer": [1, 1]}}, "queries": [query]});
+    workload("sql_query", "sql", own, "/queries/0");
     places
 }
 
@@ -102,6 +130,7 @@ impl Judges {
     fn new() -> Self {
         let folder = tempfile::tempdir().unwrap();
         fs::write(folder.path().join("schema.json"), SCHEMA).unwrap();
+        fs::write(folder.path().join("rows.csv"), "id\n1\n").unwrap();
         Self(folder)
     }
 

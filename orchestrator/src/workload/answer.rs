@@ -10,13 +10,17 @@
 //! tie, so any two of its three rows will do: `9 a, 7 d, 7 b` is right, and `9 a, 7 b, 7 b` is not.
 
 use std::collections::VecDeque;
+use std::iter;
 
+use super::untyped;
 use crate::client::Row;
 
 /// Hyper cuts a decimal quotient off after six places.
 const QUOTIENT_ABSOLUTE_ERROR: f64 = 1e-6;
 /// DuckDB divides in double precision.
 const QUOTIENT_RELATIVE_ERROR: f64 = 1e-12;
+
+const HIDDEN_TIES: &str = "; if rows can tie, ORDER BY must name only columns of the answer";
 
 /// How two values of an output column are compared.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -31,15 +35,28 @@ pub enum Column {
     Exact,
     /// An average or ratio, whose precision each engine chooses.
     Quotient,
+    /// Of a user's query, where only the values tell.
+    Untyped,
 }
 
 /// What a query says about its answer.
-#[derive(Clone, Copy)]
+#[derive(Clone)]
 pub struct Shape {
+    /// Empty if they are not known.
     pub columns: &'static [Column],
-    /// Positions of the ORDER BY columns.
-    pub sort_keys: &'static [usize],
+    /// Positions of the ORDER BY columns. `None` if the answer lacks one, so that no tie shows.
+    pub sort_keys: Option<Vec<usize>>,
     pub limit: Option<usize>,
+}
+
+impl Shape {
+    pub fn new(columns: &'static [Column], sort_keys: &[usize], limit: Option<usize>) -> Self {
+        Self { columns, sort_keys: Some(sort_keys.to_vec()), limit }
+    }
+
+    fn ties(&self, a: &Row, b: &Row) -> bool {
+        self.sort_keys.as_ref().is_some_and(|keys| keys.iter().all(|&key| a.get(key) == b.get(key)))
+    }
 }
 
 /// Tells whether an actual value (the second argument) stands for an expected one.
@@ -54,6 +71,7 @@ pub fn engines_agree(column: Column, actual: &str, expected: &str) -> bool {
         Column::Quotient => {
             within(actual, expected, QUOTIENT_ABSOLUTE_ERROR, QUOTIENT_RELATIVE_ERROR)
         }
+        Column::Untyped => untyped::agree(actual, expected),
     }
 }
 
@@ -72,10 +90,13 @@ pub fn within(actual: &str, expected: &str, absolute: f64, relative: f64) -> boo
 pub fn compare(
     actual: &[Row],
     expected: &[Row],
-    shape: Shape,
+    shape: &Shape,
     agrees: Agrees,
 ) -> Result<(), String> {
-    let width = shape.columns.len();
+    let width = match shape.columns {
+        [] => expected.first().or(actual.first()).map_or(0, Vec::len),
+        columns => columns.len(),
+    };
     if let Some(row) = actual.iter().chain(expected).find(|row| row.len() != width) {
         return Err(format!("{} columns instead of {width}", row.len()));
     }
@@ -85,15 +106,14 @@ pub fn compare(
     }
 
     let matches = |actual: &Row, expected: &Row| {
-        shape.columns.iter().zip(actual.iter().zip(expected)).all(
-            |(&column, values)| match values {
-                (Some(actual), Some(expected)) => agrees(column, actual, expected),
-                (actual, expected) => actual == expected,
-            },
-        )
+        let columns = shape.columns.iter().chain(iter::repeat(&Column::Untyped));
+        columns.zip(actual.iter().zip(expected)).all(|(&column, values)| match values {
+            (Some(actual), Some(expected)) => agrees(column, actual, expected),
+            (actual, expected) => actual == expected,
+        })
     };
     let mut actual = actual.iter().zip(1..);
-    for tie in expected.chunk_by(|a, b| shape.sort_keys.iter().all(|&key| a[key] == b[key])) {
+    for tie in expected.chunk_by(|a, b| shape.ties(a, b)) {
         // With both sides in one order, the search for a row ends at once even in a huge tie.
         let mut rows = Vec::from_iter(actual.by_ref().take(tie.len()));
         let mut unmatched = Vec::from_iter(tie);
@@ -103,16 +123,19 @@ pub fn compare(
         for (row, number) in rows {
             let Some(position) = unmatched.iter().position(|expected| matches(row, expected))
             else {
-                return Err(format!(
-                    "row {number} is {} instead of {}",
-                    show(row),
-                    show(unmatched[0])
-                ));
+                let hint = if shape.sort_keys.is_none() { HIDDEN_TIES } else { "" };
+                let (found, expected) = (show(row), show(unmatched[0]));
+                return Err(format!("row {number} is {found} instead of {expected}{hint}"));
             };
             unmatched.remove(position);
         }
     }
     Ok(())
+}
+
+/// For rows that a user gives. They are the whole answer, whatever the limit.
+pub fn compare_with_given(actual: &[Row], given: &[Row], shape: &Shape) -> Result<(), String> {
+    compare(actual, given, &Shape { limit: None, ..shape.clone() }, engines_agree)
 }
 
 fn show(row: &Row) -> String {
@@ -161,7 +184,7 @@ pub mod tests {
 
     #[test]
     fn rows_may_move_only_within_a_tie() {
-        let shape = Shape { columns: &[Exact, Text], sort_keys: &[0], limit: Some(3) };
+        let shape = &Shape::new(&[Exact, Text], &[0], Some(3));
         let expected = rows("9|a;7|b;7|c;7|d;5|e");
         let check = |actual| compare(&rows(actual), &expected, shape, engines_agree);
         assert_eq!(check("9|a;7|b;7|c"), Ok(()));
@@ -178,7 +201,7 @@ pub mod tests {
 
     #[test]
     fn null_equals_only_null() {
-        let shape = Shape { columns: &[Exact], sort_keys: &[], limit: None };
+        let shape = &Shape::new(&[Exact], &[], None);
         let agree = |actual, expected| {
             compare(&rows(actual), &rows(expected), shape, engines_agree).is_ok()
         };

@@ -10,9 +10,11 @@ mod oltp;
 mod query_suite;
 mod reference;
 mod schema;
+mod sql;
 mod tatp;
 mod tpcc;
 mod tpch;
+mod untyped;
 
 use std::path::{Path, PathBuf};
 use std::time::Instant;
@@ -28,7 +30,7 @@ use crate::results::{Recorder, Series, TrialLink};
 use crate::scenario::{Mistake, Node, Scenario};
 use crate::{client, console};
 
-pub const KINDS: &[Kind] = &[tpch::KIND, tpcc::KIND, tatp::KIND, ch::KIND, host::KIND];
+pub const KINDS: &[Kind] = &[tpch::KIND, tpcc::KIND, tatp::KIND, ch::KIND, sql::KIND, host::KIND];
 
 pub struct Kind {
     /// The workload's word in a scenario.

@@ -20,6 +20,8 @@ pub struct Query {
     /// The text without its LIMIT, which is in `shape`.
     pub unlimited_sql: String,
     pub shape: Shape,
+    /// The answer, where the scenario gives it.
+    pub expected: Option<Vec<Row>>,
 }
 
 impl Query {
@@ -36,19 +38,28 @@ pub struct QuerySuite<'t, 'a> {
     reference: Reference<'t>,
 }
 
+/// Fills each target in turn. `load` gives the time that counts.
+pub fn load_all(
+    trial: &mut Trial,
+    steps: usize,
+    load: impl Fn(&mut Contender, &Stage) -> Result<Duration, Error>,
+) -> Result<()> {
+    for contender in &mut trial.contenders {
+        let stage = Stage::begin(format!("{}: loading {}", trial.name, contender.label), steps);
+        let meter = Meter::start(&contender.deployment);
+        let time = load(contender, &stage).map_err(|error| contender.failure("loading", error))?;
+        let sample = Sample::new(&contender.series, "load", Metric::Load(time), 0);
+        trial.recorder.write(sample.with(meter.stop(&contender.deployment)))?;
+        stage.finish();
+    }
+    Ok(())
+}
+
 impl<'t, 'a> QuerySuite<'t, 'a> {
     /// `load` fills one engine, and reports each of its `steps` to the stage. It also fills the
     /// reference engine, if that is needed.
     pub fn load(trial: &'t mut Trial<'a>, steps: usize, load: &'t Loader<'t>) -> Result<Self> {
-        for contender in &mut trial.contenders {
-            let stage = Stage::begin(format!("{}: loading {}", trial.name, contender.label), steps);
-            let meter = Meter::start(&contender.deployment);
-            let time = load(&mut contender.deployment, &stage)
-                .map_err(|error| contender.failure("loading", error))?;
-            let sample = Sample::new(&contender.series, "load", Metric::Load(time), 0);
-            trial.recorder.write(sample.with(meter.stop(&contender.deployment)))?;
-            stage.finish();
-        }
+        load_all(trial, steps, |contender, stage| load(&mut contender.deployment, stage))?;
         let reference = Reference::engine(trial, steps, load)?;
         Ok(Self { trial, reference })
     }
@@ -103,6 +114,7 @@ impl<'t, 'a> QuerySuite<'t, 'a> {
                 answers[index] = self.ask(index, query, stage)?;
             }
             let expected = match self.reference {
+                _ if query.expected.is_some() => None,
                 Reference::Contender(index) => {
                     answers[index].as_ref().map(|(answer, _)| answer.rows.clone())
                 }
@@ -197,12 +209,18 @@ impl<'t, 'a> QuerySuite<'t, 'a> {
         expected: Option<&[Row]>,
         stage: &Stage,
     ) -> Result<Verdict> {
+        if let Some(given) = &query.expected {
+            return Ok(match answer::compare_with_given(rows, given, &query.shape) {
+                Ok(()) => Verdict::MatchesExpected,
+                Err(difference) => wrong(query, format!("against `expect`, {difference}")),
+            });
+        }
         if matches!(self.reference, Reference::Contender(reference) if reference == index) {
             return Ok(Verdict::IsReference);
         }
         let Some(expected) = expected else { return Ok(Verdict::Unchecked) };
         let compare =
-            |expected: &[Row]| answer::compare(rows, expected, query.shape, answer::engines_agree);
+            |expected: &[Row]| answer::compare(rows, expected, &query.shape, answer::engines_agree);
         let mut result = compare(expected);
         // The limit may have cut a tie, and the two engines may have kept different parts of it.
         if result.is_err()

@@ -94,7 +94,8 @@ impl Driver for HostDriver {
     fn load_csv(&mut self, table: &str, file: &Path) -> Result<(), Error> {
         let file = path_literal(file)?;
         self.query(&format!(
-            "COPY {table} FROM {file} (FORMAT csv, HEADER false, AUTO_DETECT false)"
+            "COPY {table} FROM {file} \
+             (FORMAT csv, HEADER false, AUTO_DETECT false, ALLOW_QUOTED_NULLS false)"
         ))
         .map(drop)
     }
@@ -103,7 +104,7 @@ impl Driver for HostDriver {
         Loading::ServerReadsFile
     }
 
-    fn canceller(&self) -> Box<dyn Fn()> {
+    fn canceller(&self) -> Box<dyn Fn() + Send + Sync> {
         let requests = Arc::clone(&self.requests);
         // A broken pipe shows in the statement's own result.
         Box::new(move || drop(send(&requests, &Request::Cancel)))

@@ -52,7 +52,8 @@ fn queries() -> Vec<Query> {
         Query {
             case: format!("Q{number}"),
             unlimited_sql: sql.trim_end().trim_end_matches(';').to_owned(),
-            shape: Shape { columns, sort_keys, limit: None },
+            shape: Shape::new(columns, sort_keys, None),
+            expected: None,
         }
     };
     texts.zip(SHAPES).map(query).collect()

@@ -2,31 +2,33 @@
 
 use anyhow::Result;
 
-use super::call::Procedure;
+use super::call::Transaction;
 use super::tally::{Counts, Tally};
-use crate::client::Error;
+use crate::client::{Error, Row};
 use crate::console::Stage;
 use crate::results::{Failure, FailureKind};
+use crate::workload::answer::{self, Shape};
 use crate::workload::{Contender, Trial};
 
-/// A query for one whole number, and what that must be whenever no transaction is running.
-pub struct Condition {
-    pub name: &'static str,
-    pub sql: &'static str,
-    pub expected: Expected,
+/// A query, and what it must give whenever no transaction is running.
+pub struct Condition<'a> {
+    pub name: &'a str,
+    pub sql: &'a str,
+    pub expected: Expected<'a>,
 }
 
-pub enum Expected {
+pub enum Expected<'a> {
     /// The query counts the rows that break a rule.
     Zero,
     /// Its value after loading, plus this function of each procedure's counts since then.
     Growth(fn(&[Counts]) -> i64),
+    Rows(&'a [Row], &'a Shape),
 }
 
 /// What is known of one target's database.
-pub struct Ledger {
+pub struct Ledger<'a> {
     contender: usize,
-    conditions: &'static [Condition],
+    conditions: &'a [Condition<'a>],
     /// The value of each condition after loading.
     baseline: Vec<i64>,
     totals: Vec<Counts>,
@@ -35,16 +37,18 @@ pub struct Ledger {
 /// Named values that two targets must agree on, each with the SQL behind it.
 pub struct Fingerprint(Vec<(String, String, String)>);
 
-impl Ledger {
+impl<'a> Ledger<'a> {
     pub fn open(
         trial: &mut Trial,
         contender: usize,
-        conditions: &'static [Condition],
+        conditions: &'a [Condition<'a>],
     ) -> Result<Self> {
         let mut baseline = Vec::new();
         for condition in conditions {
             baseline.push(match condition.expected {
                 Expected::Zero => 0,
+                // A mistake in the query shows now, and not after a long run.
+                Expected::Rows(..) => rows(trial, contender, condition).map(|_| 0)?,
                 Expected::Growth(_) => {
                     value(trial, contender, condition.name, condition.sql)?.parse()?
                 }
@@ -63,15 +67,22 @@ impl Ledger {
 
     pub fn audit(&self, trial: &mut Trial, stage: &Stage) -> Result<()> {
         for (condition, baseline) in self.conditions.iter().zip(&self.baseline) {
-            let found = value(trial, self.contender, condition.name, condition.sql)?;
-            let (expected, complaint) = match condition.expected {
-                Expected::Zero => (0, format!("the number of rows that break it is {found}")),
+            let mut found = || value(trial, self.contender, condition.name, condition.sql);
+            let complaint = match condition.expected {
+                Expected::Zero => Some(found()?)
+                    .filter(|found| found != "0")
+                    .map(|found| format!("the number of rows that break it is {found}")),
                 Expected::Growth(growth) => {
-                    let expected = baseline + growth(&self.totals);
-                    (expected, format!("found {found} instead of {expected}"))
+                    let (found, expected) = (found()?, baseline + growth(&self.totals));
+                    (found != expected.to_string())
+                        .then(|| format!("found {found} instead of {expected}"))
+                }
+                Expected::Rows(given, shape) => {
+                    let found = rows(trial, self.contender, condition)?;
+                    answer::compare_with_given(&found, given, shape).err()
                 }
             };
-            let failure = (found != expected.to_string()).then(|| wrong(complaint, condition.sql));
+            let failure = complaint.map(|complaint| wrong(complaint, condition.sql));
             record(trial, self.contender, condition.name, failure, stage);
         }
         Ok(())
@@ -79,20 +90,28 @@ impl Ledger {
 }
 
 impl Fingerprint {
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
     /// `sums` are the parts of queries that come after SELECT.
     pub fn take(
         trial: &mut Trial,
         contender: usize,
         sums: &[&str],
-        procedures: &[Procedure],
+        transactions: &[Transaction],
         tally: &Tally,
     ) -> Result<Self> {
         let mut values = Vec::new();
-        for (procedure, counts) in procedures.iter().zip(&tally.totals) {
-            if procedure.reports_success {
-                let name = format!("the success rate of {}", procedure.case);
+        for (transaction, counts) in transactions.iter().zip(&tally.totals) {
+            if transaction.reports_success {
+                let name = format!("the success rate of {}", transaction.case);
                 let rate = format!("{} in {}", counts.successes, counts.commits);
-                values.push((name, rate, procedure.sql()));
+                values.push((name, rate, transaction.sql()));
+            }
+            if transaction.may_roll_back {
+                let name = format!("the number of rollbacks of {}", transaction.case);
+                values.push((name, counts.rollbacks.to_string(), transaction.sql()));
             }
         }
         for &sum in sums {
@@ -132,6 +151,12 @@ fn value(trial: &mut Trial, contender: usize, name: &str, sql: &str) -> Result<S
     let contender = &mut trial.contenders[contender];
     let value: Result<String, Error> = contender.deployment.connection.query_value(sql);
     value.map_err(|error| contender.failure(&format!("checking \"{name}\""), error))
+}
+
+fn rows(trial: &mut Trial, contender: usize, condition: &Condition) -> Result<Vec<Row>> {
+    let (contender, Condition { name, sql, .. }) = (&mut trial.contenders[contender], condition);
+    let answer = contender.deployment.connection.query(sql, Some(trial.scenario.timeout));
+    Ok(answer.map_err(|error| contender.failure(&format!("checking \"{name}\""), error))?.rows)
 }
 
 #[cfg(test)]

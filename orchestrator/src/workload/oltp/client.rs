@@ -10,18 +10,17 @@
 //! `b` goes to the back with the same arguments, and its latency runs on from its first try.
 
 use std::collections::VecDeque;
-use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
 use postgres::error::SqlState;
 
-use super::call::{Call, Procedure, Terminal};
-use super::options::Options;
+use super::call::{Call, Terminal, Transaction};
+use super::channel::Channel;
 use super::tally::{Counts, Tally};
-use crate::client::Address;
 use crate::client::Error;
-use crate::client::pipeline::{Fault, Pipeline, Reply};
+use crate::client::pipeline::{Fault, Reply};
 use crate::interrupt;
 use crate::results::{Failure, FailureKind};
 use crate::scenario::Span;
@@ -48,8 +47,8 @@ pub enum Pace {
 }
 
 pub struct Client {
-    pipeline: Pipeline,
-    procedures: &'static [Procedure],
+    channel: Channel,
+    transactions: Arc<[Transaction]>,
     terminal: Box<dyn Terminal>,
     /// Each with the time at which it was due.
     in_flight: VecDeque<(Call, Instant)>,
@@ -59,28 +58,21 @@ pub struct Client {
 }
 
 impl Client {
-    pub fn connect(
-        address: &Address,
-        options: &Options,
-        procedures: &'static [Procedure],
+    pub fn new(
+        channel: Channel,
+        depth: usize,
+        transactions: &Arc<[Transaction]>,
         terminal: Box<dyn Terminal>,
-    ) -> Result<Self, Error> {
-        let Options { isolation, synchronous_commit, depth, .. } = *options;
-        let synchronous_commit = if synchronous_commit { "on" } else { "off" };
-        let mut pipeline = Pipeline::connect(address)?;
-        pipeline.execute(&format!("SET default_transaction_isolation = '{isolation}'"))?;
-        pipeline.execute(&format!("SET synchronous_commit = {synchronous_commit}"))?;
-        for procedure in procedures {
-            pipeline.prepare(procedure.name, &procedure.sql(), procedure.inputs)?;
-        }
-        Ok(Self {
-            pipeline,
-            procedures,
+    ) -> Self {
+        let is_prepared = matches!(channel, Channel::Pipeline(_));
+        Self {
+            channel,
+            transactions: Arc::clone(transactions),
             terminal,
             in_flight: VecDeque::with_capacity(depth),
-            idle: (0..depth).map(|_| Call::new(procedures)).collect(),
-            tally: Tally::new(procedures.len()),
-        })
+            idle: (0..depth).map(|_| Call::new(Arc::clone(transactions), is_prepared)).collect(),
+            tally: Tally::new(transactions.len()),
+        }
     }
 
     /// Gives up on a server that leaves a request unanswered for `timeout`.
@@ -100,7 +92,7 @@ impl Client {
                 Pace::Fixed { next, .. } if !self.idle.is_empty() => next.duration_since(now),
                 _ => Duration::MAX,
             };
-            self.pipeline.exchange(patience.min(interrupt::POLL_INTERVAL))?;
+            self.channel.exchange(patience.min(interrupt::POLL_INTERVAL))?;
             now = Instant::now();
             if self.receive(phase, now)? {
                 silent_since = now;
@@ -122,7 +114,7 @@ impl Client {
     }
 
     fn send(&mut self, call: Call, due: Instant) {
-        self.pipeline.send(&call.messages);
+        self.channel.send(&call);
         self.in_flight.push_back((call, due));
     }
 
@@ -130,20 +122,22 @@ impl Client {
     fn receive(&mut self, phase: &Phase, now: Instant) -> Result<bool, Error> {
         let interval = phase.interval_at(now);
         let mut has_heard = false;
-        while let Some(reply) = self.pipeline.next_reply()? {
+        while let Some(reply) = self.channel.next_reply()? {
             has_heard = true;
             let unasked = || Error::Lost("the server sent a reply too many".to_owned());
             let (call, due) = self.in_flight.pop_front().ok_or_else(unasked)?;
-            let counts = classify(reply, call.is_doomed).unwrap_or_else(|(kind, detail)| {
-                let sql = self.procedures[call.procedure].sql();
+            let transaction = &self.transactions[call.transaction];
+            let outcome = classify(reply, call.is_doomed, transaction.may_roll_back);
+            let counts = outcome.unwrap_or_else(|(kind, detail)| {
+                let (sql, detail) = (transaction.sql(), format!("{}: {detail}", transaction.case));
                 self.tally.first_error.get_or_insert(Failure { kind, detail, sql });
                 Counts { errors: 1, ..Counts::default() }
             });
-            self.tally.totals[call.procedure].add(&counts);
+            self.tally.totals[call.transaction].add(&counts);
             if let Some(interval) = interval {
-                self.tally.measured[call.procedure].add(&counts);
+                self.tally.measured[call.transaction].add(&counts);
                 if counts.finished() > 0 {
-                    self.tally.latencies[call.procedure].record(now - due);
+                    self.tally.latencies[call.transaction].record(now - due);
                     self.tally.count_in_interval(interval, 1);
                 }
             }
@@ -153,7 +147,11 @@ impl Client {
     }
 }
 
-fn classify(reply: Reply, is_doomed: bool) -> Result<Counts, (FailureKind, String)> {
+fn classify(
+    reply: Reply,
+    is_doomed: bool,
+    may_roll_back: bool,
+) -> Result<Counts, (FailureKind, String)> {
     let none = Counts::default();
     match reply.fault {
         None if is_doomed => {
@@ -167,8 +165,16 @@ fn classify(reply: Reply, is_doomed: bool) -> Result<Counts, (FailureKind, Strin
         Some(Fault { state: SqlState::RAISE_EXCEPTION, .. }) if is_doomed => {
             Ok(Counts { rollbacks: 1, ..none })
         }
+        Some(Fault { state, .. }) if may_roll_back && is_refusal(&state) => {
+            Ok(Counts { rollbacks: 1, ..none })
+        }
         Some(fault) => Err((FailureKind::Error, fault.to_string())),
     }
+}
+
+/// Whether the schema or a procedure said no: class 23 is that of violated constraints.
+fn is_refusal(state: &SqlState) -> bool {
+    state.code().starts_with("23") || *state == SqlState::RAISE_EXCEPTION
 }
 
 impl Phase {
@@ -216,7 +222,7 @@ mod tests {
     fn only_an_intended_exception_is_a_rollback() {
         let outcome = |state: Option<&str>, is_doomed| {
             let fault = |code| Fault { state: SqlState::from_code(code), message: String::new() };
-            match classify(Reply { is_true: false, fault: state.map(fault) }, is_doomed) {
+            match classify(Reply { is_true: false, fault: state.map(fault) }, is_doomed, false) {
                 Ok(counts) => Ok([counts.commits, counts.rollbacks, counts.retries]),
                 Err((kind, _)) => Err(kind.to_string()),
             }

@@ -9,7 +9,7 @@ use anyhow::Result;
 use nix::sys::prctl;
 use nix::time::ClockId;
 
-use super::call::Procedure;
+use super::call::Transaction;
 use super::client::{Client, Pace, Phase};
 use super::options::Options;
 use super::tally::{Counts, Latencies, Tally};
@@ -153,18 +153,18 @@ impl Measurement {
         &self,
         recorder: &mut Recorder,
         series: &Series,
-        procedures: &[Procedure],
+        transactions: &[Transaction],
     ) -> Result<()> {
         let mut sample = |case: &str, metric, repetition| {
             recorder.write(Sample::new(series, case, metric, repetition).under_load(self.clients))
         };
         let (mut all_counts, mut all_latencies) = (Counts::default(), Latencies::new());
-        for (index, procedure) in procedures.iter().enumerate() {
+        for (index, transaction) in transactions.iter().enumerate() {
             let (counts, latencies) = (&self.tally.measured[index], &self.tally.latencies[index]);
             let successes = Metric::Count(Metric::SUCCESSES, counts.successes);
-            let successes = procedure.reports_success.then_some(successes);
+            let successes = transaction.reports_success.then_some(successes);
             for metric in outcomes(counts, latencies).chain(successes) {
-                sample(procedure.case, metric, 0)?;
+                sample(&transaction.case, metric, 0)?;
             }
             all_counts.add(counts);
             all_latencies.add(latencies);

@@ -6,7 +6,7 @@ use serde::Serialize;
 
 use crate::scenario::{Fields, Mistake, Node, Span};
 
-const KEYS: &[&str] =
+pub const KEYS: &[&str] =
     &["clients", "duration", "warmup", "depth", "rate", "isolation", "synchronous_commit"];
 const ISOLATION_LEVELS: &[&str] = &["serializable", "repeatable read", "read committed"];
 
@@ -32,9 +32,9 @@ pub struct Options {
 }
 
 impl Options {
-    /// Also gives the fields, for the workload to read its own key.
-    pub fn read<'a>(node: &'a Node, own_key: &str) -> Result<(Self, Fields<'a>), Mistake> {
-        let fields = node.fields(&[&[own_key], KEYS].concat())?;
+    /// Also gives the fields, for the workload to read its own keys.
+    pub fn read<'a>(node: &'a Node, own_keys: &[&str]) -> Result<(Self, Fields<'a>), Mistake> {
+        let fields = node.fields(&[own_keys, KEYS].concat())?;
         let count = |node: &Node| node.integer(1..=MAX_CLIENTS);
         let clients = fields.optional("clients", |node| match node.is_list() {
             true => node.distinct_items(count),

@@ -57,7 +57,7 @@ const TYPES: [i16; 4] = [1, 2, 3, 4];
 const START_TIMES: [i16; 3] = [0, 8, 16];
 
 fn read(node: &Node) -> Result<Box<dyn Workload>, Mistake> {
-    let (options, fields) = Options::read(node, BENCHMARK.size_key)?;
+    let (options, fields) = Options::read(node, &[BENCHMARK.size_key])?;
     let size = fields.optional(BENCHMARK.size_key, |node| node.integer(1..=MAX_SUBSCRIBERS))?;
     let size = size.unwrap_or(DEFAULT_SUBSCRIBERS);
     Ok(Box::new(Transactional { benchmark: &BENCHMARK, size, options }))

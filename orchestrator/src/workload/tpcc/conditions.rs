@@ -3,7 +3,7 @@
 use super::terminal::{NEW_ORDER, PAYMENT};
 use crate::workload::oltp::{Condition, Expected};
 
-const fn rule(name: &'static str, sql: &'static str) -> Condition {
+const fn rule(name: &'static str, sql: &'static str) -> Condition<'static> {
     Condition { name, sql, expected: Expected::Zero }
 }
 

@@ -53,7 +53,7 @@ const SYLLABLES: [&str; 10] =
     ["BAR", "OUGHT", "ABLE", "PRI", "PRES", "ESE", "ANTI", "CALLY", "ATION", "EING"];
 
 pub fn read(benchmark: &'static Benchmark, node: &Node) -> Result<Box<dyn Workload>, Mistake> {
-    let (options, fields) = Options::read(node, benchmark.size_key)?;
+    let (options, fields) = Options::read(node, &[benchmark.size_key])?;
     let size = fields.optional(benchmark.size_key, |node| node.integer(1..=MAX_WAREHOUSES))?;
     Ok(Box::new(Transactional { benchmark, size: size.unwrap_or(1), options }))
 }

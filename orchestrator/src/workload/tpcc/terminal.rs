@@ -190,10 +190,11 @@ mod tests {
     #[test]
     fn the_mix_is_that_of_the_specification() {
         let mut terminal = new(2, Seat { client: 0, clients: 1, random: Rng::with_seed(1) });
-        let (mut call, mut counts, mut doomed) = (Call::new(PROCEDURES), [0_u32; 5], 0);
+        let mut call = Call::new(PROCEDURES.iter().map(Procedure::transaction).collect(), true);
+        let (mut counts, mut doomed) = ([0_u32; 5], 0);
         for _ in 0..40_000 {
             terminal.draw(&mut call);
-            counts[call.procedure] += 1;
+            counts[call.transaction] += 1;
             doomed += u32::from(call.is_doomed);
         }
         assert_eq!(counts.map(|count| (count + 200) / 400), [45, 43, 4, 4, 4]);

@@ -193,7 +193,7 @@ impl Workload for Tpch {
                 let query = queries::instantiate(number, &substitution::validation(number));
                 suite.validate(
                     &query,
-                    |rows| official::check(number, rows, query.shape),
+                    |rows| official::check(number, rows, &query.shape),
                     &stage,
                 )?;
             }

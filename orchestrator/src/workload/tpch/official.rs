@@ -8,7 +8,7 @@ const ROUNDING: f64 = 0.005_01;
 /// Q17's published 348406.02 is 348406.05 in exact arithmetic. The specification allows 1%.
 const QUOTIENT_RELATIVE_ERROR: f64 = 1e-7;
 
-pub fn check(query: u8, actual: &[Row], shape: Shape) -> Result<(), String> {
+pub fn check(query: u8, actual: &[Row], shape: &Shape) -> Result<(), String> {
     let mut actual = actual.to_vec();
     // In tpchgen's copy of the answers, Q11's part keys lack their last two digits. The timed
     // passes check those against the reference engine.
@@ -31,7 +31,9 @@ fn published(query: u8) -> Vec<Row> {
 fn agrees(column: Column, actual: &str, published: &str) -> bool {
     match column {
         // The published table is aligned with blanks, which hide the values' own.
-        Column::Text | Column::Timestamp | Column::Padded => actual.trim_matches(' ') == published,
+        Column::Text | Column::Timestamp | Column::Padded | Column::Untyped => {
+            actual.trim_matches(' ') == published
+        }
         Column::Exact if !published.contains('.') => {
             answer::engines_agree(column, actual, published)
         }
@@ -47,7 +49,7 @@ mod tests {
     use crate::workload::answer::tests::rows;
 
     fn passes(query: u8, actual: &[Row]) -> bool {
-        check(query, actual, queries::instantiate(query, &[]).shape).is_ok()
+        check(query, actual, &queries::instantiate(query, &[]).shape).is_ok()
     }
 
     #[test]

@@ -23,7 +23,7 @@ pub fn instantiate(number: u8, values: &[String]) -> Query {
     let unlimited_sql = values.iter().enumerate().rfold(template(number), |sql, (index, value)| {
         sql.replace(&format!(":{}", index + 1), value)
     });
-    Query { case: format!("Q{number}"), unlimited_sql, shape: shape(number) }
+    Query { case: format!("Q{number}"), unlimited_sql, shape: shape(number), expected: None }
 }
 
 fn template(number: u8) -> String {
@@ -68,7 +68,7 @@ fn shape(number: u8) -> Shape {
         10 => Some(20),
         _ => None,
     };
-    Shape { columns, sort_keys, limit }
+    Shape::new(columns, sort_keys, limit)
 }
 
 #[cfg(test)]

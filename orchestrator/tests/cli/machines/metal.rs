@@ -164,6 +164,33 @@ fn runs_follow_each_other_and_leave_what_is_the_users() {
 }
 
 #[test]
+fn what_a_users_own_workload_creates_is_dropped_and_their_tables_are_not_filled() {
+    let machine = Machine::plain();
+    let mut user = machine.connect();
+    user.batch_execute("CREATE TABLE theirs (id int)").unwrap();
+    let run_filling = |table: &str| {
+        let sandbox = machine.scenario(&format!(
+            "sql: {{layers: metal, setup: [a.sql, {{table: {table}, csv: a.csv}}],
+                   queries: [{{sql: SELECT twice(id) FROM b, expect: [14]}}]}}"
+        ));
+        sandbox.write("a.csv", "id\n7\n");
+        sandbox.write(
+            "a.sql",
+            "create sequence s; create table parent (id int primary key);
+             create table child (id int references parent, n int default nextval('s'));
+             create index on child (id); create view a as table parent; create view b as table a;
+             create function twice(n int default 1) returns int language plpgsql
+             as $f$ begin return 2 * n; end $f$;",
+        );
+        run(&sandbox)
+    };
+    run_filling("parent").exits(0).says("2 answers are as expected");
+    run_filling("theirs").exits(3).says("`COPY theirs FROM STDIN` could not be undone");
+    assert!(!machine.has_table("parent"));
+    assert!(user.query("TABLE theirs", &[]).unwrap().is_empty());
+}
+
+#[test]
 fn a_crash_leaves_no_table() {
     let machine = Machine::plain();
     let sandbox = machine.scenario("tatp: {subscribers: 200, duration: 10m}");

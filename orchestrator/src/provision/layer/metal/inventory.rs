@@ -4,6 +4,7 @@
 //! object, so the list is exact whenever the run ends: a `CREATE` that met a table of the user's
 //! has listed nothing, and one whose answer was lost has listed all.
 
+use std::cell::RefCell;
 use std::sync::mpsc;
 use std::thread;
 use std::time::Duration;
@@ -14,7 +15,8 @@ use postgres::error::SqlState;
 use serde::{Deserialize, Serialize};
 use tokio_postgres::Config;
 
-use super::{login, objects};
+use super::login;
+use super::objects::{KINDS, Tables};
 use crate::client::postgres::describe;
 use crate::client::{Connection, Error};
 use crate::provision::claim::{self, Claim};
@@ -28,6 +30,7 @@ const RETRY_DELAY: Duration = Duration::from_millis(200);
 /// Dropping it drops all that it lists.
 pub struct Inventory {
     table: String,
+    created: RefCell<Tables>,
     _claim: Claim,
 }
 
@@ -39,12 +42,12 @@ impl Inventory {
         connection
             .execute(&format!("CREATE TABLE {table} (object text NOT NULL)"))
             .with_context(|| format!("cannot create a table at {address}"))?;
-        Ok(Self { table, _claim: claim })
+        Ok(Self { table, created: RefCell::default(), _claim: claim })
     }
 
     /// The script, and statements that list what it creates. One query is one transaction.
     pub fn listing(&self, script: &str) -> Result<String, Error> {
-        let objects = objects::created_by(script).map_err(|statement| {
+        let objects = self.created.borrow_mut().created_by(script).map_err(|statement| {
             Error::Statement(format!("`{statement}` could not be undone on layer metal"))
         })?;
         let entries = objects.iter().map(|object| {
@@ -91,9 +94,13 @@ fn drop_listed(config: &Config, inventory: &str) -> Result<(), postgres::Error> 
         rows => rows?,
     };
     let mut sql = format!("DROP TABLE {inventory}");
-    for row in rows {
-        let object: &str = row.try_get(0)?;
-        sql += &format!("; DROP {}", object.replacen(' ', " IF EXISTS ", 1));
+    let objects: Vec<&str> = rows.iter().map(|row| row.try_get(0)).collect::<Result<_, _>>()?;
+    // Those of a kind go in one statement, since they may depend on each other.
+    for kind in KINDS {
+        let names = Vec::from_iter(objects.iter().filter_map(|object| object.strip_prefix(kind)));
+        if !names.is_empty() {
+            sql += &format!("; DROP {kind} IF EXISTS{}", names.join(","));
+        }
     }
     client.batch_execute(&sql)
 }
