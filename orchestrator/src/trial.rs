@@ -55,7 +55,7 @@ pub fn run(plan: &Plan, recorder: &mut Recorder, answers: &mut KnownAnswers) -> 
             layer: target.layer.name.to_owned(),
             engine: target.engine.name.to_owned(),
             version: deployment.version.clone(),
-            keys: deployment.keys.description(profile).to_owned(),
+            keys: entry.workload.keys(deployment.keys).to_owned(),
             settings: deployment.settings.clone(),
             emulated: deployment.is_emulated,
             image: deployment.image.as_ref().map(|(_, digest)| digest.clone()),

@@ -3,7 +3,7 @@ CREATE TABLE product (
     name text NOT NULL,
     category text NOT NULL,
     price numeric(8, 2) NOT NULL,
-    sold bigint NOT NULL DEFAULT 0
+    sold bigint NOT NULL
 );
 
 CREATE TABLE sale (

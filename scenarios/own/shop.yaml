@@ -21,7 +21,7 @@ workloads:
         - {file: categories.sql, expect: categories.csv}
         - file: best_sellers.sql
           with: {category: climbing, day: 2024-07-01}
-          expect: [["Rope, 60 m", 18838], [Ice axe, 18837]]
+          expect: [["Rope, 60 m", 3750], [Ice axe, 3745]]
         - name: average
           sql: SELECT avg(quantity), count(*) FROM sale WHERE product = :product AND day >= :day
 

@@ -25,7 +25,7 @@ pub use self::cache::digest as data_digest;
 pub use self::oltp::MAX_CLIENTS;
 pub use self::reference::KnownAnswers;
 use crate::network::Site;
-use crate::provision::{Deployment, Engine, Profile};
+use crate::provision::{Deployment, Engine, Keys, Profile};
 use crate::results::{Recorder, Series, TrialLink};
 use crate::scenario::{Mistake, Node, Scenario};
 use crate::{client, console};
@@ -48,6 +48,11 @@ pub trait Workload {
     fn notes(&self) -> Vec<String>;
 
     fn profile(&self) -> Profile;
+
+    /// What the report says of its tables' keys, on an engine that treats keys in this way.
+    fn keys(&self, usual: Keys) -> &'static str {
+        usual.description(self.profile())
+    }
 
     /// Why an engine cannot run it, if it cannot.
     fn obstacle(&self, engine: &Engine) -> Option<&'static str>;

@@ -79,7 +79,7 @@ fn the_example_runs_on_every_engine_and_repeats_without_its_files() {
 fn the_example_runs_in_a_container() {
     if !lacks_layer("container") {
         let (_, outcome) = run_example("{engine: firn}, {engine: firn, layer: container}");
-        outcome.says("8 answers are as expected").says("6 checks of the transactions held");
+        outcome.says("20 checks passed, 0 failed, and 0 answers are unchecked");
     }
 }
 
@@ -95,7 +95,7 @@ fn files_from_windows_load_the_same_values_on_every_engine() {
   - {table: t, csv: named.csv}
   - {table: t, csv: bare.csv, header: off, columns: [id], delimiter: "|"}
 queries:
-  - {file: all.sql, expect: all.csv}
+  - {file: rows.sql, expect: rows.csv}
   - {sql: 'SELECT "Full Note" FROM t WHERE id < 4 ORDER BY id', expect: ["é;\"\n\_", "", null]}
   - name: types
     sql: >
@@ -107,9 +107,9 @@ queries:
     sandbox.write("schema.sql", schema);
     sandbox.write("named.csv", utf16("Full Note;ID\n\"é;\"\"\n\u{A0}\";1\n\"\";2\n;3\n\\.;4\n"));
     sandbox.write("bare.csv", "\u{FEFF}6");
-    sandbox.write("all.sql", utf16("SELECT * FROM t; -- all\n"));
+    sandbox.write("rows.sql", utf16("SELECT * FROM t; -- all\n"));
     sandbox
-        .write("all.csv", utf16("id\tnote\n6\ta;b\n4\t\\.\n3\t\n2\t\"\"\n1\t\"é;\"\"\n\u{A0}\""));
+        .write("rows.csv", utf16("id\tnote\n6\ta;b\n4\t\\.\n3\t\n2\t\"\"\n1\t\"é;\"\"\n\u{A0}\""));
     sandbox.run().exits(0).says("32 answers are as expected and 12 timed answers match");
 }
 

@@ -34,7 +34,7 @@ use super::oltp::{self, Mix, Options};
 use super::query_suite::{self, Query, QuerySuite};
 use super::{Contender, Kind, Trial, Workload};
 use crate::console::Stage;
-use crate::provision::{Change, Engine, Profile};
+use crate::provision::{Change, Engine, Keys, Profile};
 use crate::results::ALL_TRANSACTIONS;
 use crate::scenario::{Mistake, Node};
 
@@ -46,6 +46,9 @@ const RESERVED_NAMES: [&str; 3] = [ALL_TRANSACTIONS, "load", "server"];
 
 #[derive(Serialize)]
 struct Sql {
+    /// The scenario keeps it, as for any workload. Here it starts the title.
+    #[serde(skip)]
+    name: String,
     #[serde(skip_serializing_if = "Setup::is_empty")]
     setup: Setup,
     #[serde(skip_serializing_if = "Parameters::is_empty")]
@@ -100,7 +103,8 @@ fn read(node: &Node) -> Result<Box<dyn Workload>, Mistake> {
         conditions: conditions.unwrap_or_default(),
         options,
     });
-    Ok(Box::new(Sql { setup, parameters, queries: queries.unwrap_or_default(), load }))
+    let name = fields.optional("name", Node::name)?.unwrap_or_else(|| "Own SQL".to_owned());
+    Ok(Box::new(Sql { name, setup, parameters, queries: queries.unwrap_or_default(), load }))
 }
 
 /// A file's name alone stands for a list of it.
@@ -152,7 +156,7 @@ impl Workload for Sql {
         ];
         let summary = self.load.as_ref().map(|load| format!(", {}", load.options.summary()));
         let parts = Vec::from_iter(parts.into_iter().flatten()).join(" and ");
-        format!("Own SQL with {parts}{}", summary.unwrap_or_default())
+        format!("{} with {parts}{}", self.name, summary.unwrap_or_default())
     }
 
     fn notes(&self) -> Vec<String> {
@@ -169,6 +173,10 @@ impl Workload for Sql {
 
     fn profile(&self) -> Profile {
         if self.load.is_some() { Profile::Transactions } else { Profile::Analytics }
+    }
+
+    fn keys(&self, _: Keys) -> &'static str {
+        "those that `setup` declares"
     }
 
     fn obstacle(&self, engine: &Engine) -> Option<&'static str> {
