@@ -3,7 +3,7 @@
 use super::entrant::{Cell, Entrant};
 use super::file_stem;
 use super::identity::Identity;
-use super::probes::is_probing;
+use super::probes::is_probe;
 use crate::results::{Failure, Metric, NATIVE, Run, Series};
 use crate::stats;
 
@@ -53,13 +53,15 @@ impl<'a> Comparison<'a> {
             .iter()
             .filter(|sample| [Metric::COLD, Metric::WARM].contains(&&*sample.metric));
         let mentions = checked.chain(timed.map(|sample| (&sample.series, &sample.case)));
+        let is_probing =
+            run.samples.iter().any(|it| is_probe(it) && it.series.workload == workload);
         let is_query_here =
-            |series: &Series| !is_probing(workload) && members.iter().any(|(it, _)| *it == series);
+            |series: &Series| !is_probing && members.iter().any(|(it, _)| *it == series);
         let cases = distinct(mentions.filter(|(it, _)| is_query_here(it)).map(|(_, case)| &**case));
 
         let mut entrants: Vec<Entrant> = members
             .iter()
-            .map(|(series, target)| Entrant::new(run, series, target, &cases))
+            .map(|(series, target)| Entrant::new(run, series, target, &cases, is_probing))
             .collect();
         let common_cases = cases_timed_by_all(&entrants, cases.len(), |cell| {
             cell.warm.is_some() || cell.cold.is_some()
@@ -86,8 +88,8 @@ impl<'a> Comparison<'a> {
         let mut comparison = Self {
             workload,
             network,
-            title: facts.map_or(workload, |facts| &facts.title).to_owned(),
-            short_title: short_title(run, workload),
+            title: unique_title(run, workload, |title| title),
+            short_title: unique_title(run, workload, |it| it.split(", ").next().unwrap_or(it)),
             shortfalls,
             notes,
             cases,
@@ -109,12 +111,17 @@ impl<'a> Comparison<'a> {
         }
     }
 
+    /// The short title, with the network.
+    pub fn heading(&self) -> String {
+        format!("{}{}", self.short_title, self.network_suffix())
+    }
+
     pub fn file_stem(&self) -> String {
         format!("{}-{}", file_stem(self.workload), file_stem(self.network))
     }
 
     pub fn is_probing(&self) -> bool {
-        is_probing(self.workload)
+        self.entrants.iter().any(|entrant| !entrant.readings.is_empty())
     }
 
     pub fn natives(&self, engine: &str) -> impl Iterator<Item = &Entrant<'a>> {
@@ -207,11 +214,9 @@ impl<'a> Comparison<'a> {
     }
 }
 
-/// The title up to its options, and the workload's name if another's starts alike.
-fn short_title(run: &Run, workload: &str) -> String {
-    let workloads = run.record.workloads.iter();
-    let starts =
-        workloads.map(|it| (&*it.workload, it.title.split(", ").next().unwrap_or_default()));
+/// The `part` of its title, and the workload's name if another's is the same.
+fn unique_title(run: &Run, workload: &str, part: fn(&str) -> &str) -> String {
+    let starts = run.record.workloads.iter().map(|it| (&*it.workload, part(&it.title)));
     match starts.clone().find(|(name, _)| *name == workload) {
         None => workload.to_owned(),
         Some((_, start)) if starts.filter(|it| it.1 == start).count() == 1 => start.to_owned(),

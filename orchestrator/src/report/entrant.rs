@@ -1,8 +1,9 @@
 //! The figures of one target in one trial.
 
 use super::identity::Identity;
-use super::probes::{Reading, is_probing};
+use super::probes::Reading;
 use super::ratio::{Costs, Ratio};
+use super::telemetry::is_disturbed;
 use super::transactions::Transactions;
 use crate::results::{CaseChecks, Failure, Metric, Run, Sample, Series};
 use crate::stats::{self, Estimate};
@@ -27,6 +28,8 @@ pub struct Entrant<'a> {
     pub streams_seconds: Option<f64>,
     pub load_seconds: Option<f64>,
     pub peak_mebibytes: Option<f64>,
+    /// The samples with telemetry, but for those of what has failed.
+    pub metered: Vec<&'a Sample>,
 }
 
 /// A query that has failed on a target has no times there, not even those of right answers.
@@ -37,15 +40,24 @@ pub struct Cell<'a> {
     pub cold: Option<f64>,
     /// How many of the warm samples were.
     pub disturbed: usize,
+    pub is_cold_disturbed: bool,
     pub checks: Option<&'a CaseChecks>,
 }
 
 impl<'a> Entrant<'a> {
-    pub fn new(run: &'a Run, series: &Series, target: &'a Identity, cases: &[&str]) -> Self {
+    pub fn new(
+        run: &'a Run,
+        series: &Series,
+        target: &'a Identity,
+        cases: &[&str],
+        is_probing: bool,
+    ) -> Self {
         let mut samples: Vec<&Sample> =
             run.samples.iter().filter(|sample| sample.series == *series).collect();
         samples.sort_by_key(|sample| sample.repetition);
         let transactions = Transactions::new(run, series, &samples);
+        let is_metered = |it: &&Sample| it.telemetry.is_some() && failure_of(run, it).is_none();
+        let metered = samples.iter().copied().filter(is_metered).collect();
         // Queries that ran beside transactions count only from the run that is reported.
         let clients = transactions.best().map(|load| load.clients);
         samples.retain(|sample| sample.clients.is_none() || sample.clients == clients);
@@ -62,11 +74,7 @@ impl<'a> Entrant<'a> {
         let is_power_whole = is_sound && power.len() == cases.len() + REFRESH_FUNCTIONS;
         Self {
             target,
-            readings: if is_probing(&series.workload) {
-                Reading::all(&samples, &checked)
-            } else {
-                Vec::new()
-            },
+            readings: if is_probing { Reading::all(&samples, &checked) } else { Vec::new() },
             transactions,
             cells,
             passes: Costs::new(),
@@ -77,6 +85,7 @@ impl<'a> Entrant<'a> {
             load_seconds: seconds(Metric::LOAD),
             peak_mebibytes: find(Metric::PEAK_MEMORY)
                 .map(|sample| sample.value / BYTES_PER_MEBIBYTE),
+            metered,
         }
     }
 
@@ -100,6 +109,11 @@ impl<'a> Entrant<'a> {
         self.cold_mean = cold.and_then(|times| stats::geometric_mean(&times));
     }
 
+    /// Whether a sample of this metric was.
+    pub fn is_disturbed_in(&self, metric: &str) -> bool {
+        self.metered.iter().any(|sample| sample.metric == metric && is_disturbed(sample))
+    }
+
     /// Adds up one count of the checks over all cases.
     pub fn answers(&self, count: fn(&CaseChecks) -> u64) -> u64 {
         self.cells.iter().filter_map(|cell| cell.checks).map(count).fold(0, u64::saturating_add)
@@ -115,7 +129,6 @@ impl<'a> Cell<'a> {
         let times = |metric| -> Vec<(u32, f64)> {
             of(metric).filter_map(|it| Some((it.repetition, it.milliseconds()?))).collect()
         };
-        let telemetry = of(Metric::WARM).flat_map(|sample| &sample.telemetry);
         let warm = times(Metric::WARM);
         let warm_samples = Vec::from_iter(warm.iter().map(|&(_, time)| time));
         Self {
@@ -123,7 +136,8 @@ impl<'a> Cell<'a> {
             warm_samples,
             by_repetition: Costs::from_iter(warm),
             cold: times(Metric::COLD).first().map(|&(_, time)| time),
-            disturbed: telemetry.filter(|it| !it.disturbed.is_empty()).count(),
+            disturbed: of(Metric::WARM).filter(|it| is_disturbed(it)).count(),
+            is_cold_disturbed: of(Metric::COLD).any(|it| is_disturbed(it)),
             checks,
         }
     }
@@ -142,5 +156,26 @@ impl<'a> Cell<'a> {
 
     pub fn is_unchecked(&self) -> bool {
         self.checks.is_none_or(|checks| checks.unchecked > 0)
+    }
+}
+
+/// What keeps a sample out of the report: a failure of its query or, if it was taken under
+/// transactions and is not a query's, of a condition.
+pub fn failure_of<'a>(run: &'a Run, sample: &Sample) -> Option<&'a Failure> {
+    let checks = &run.record.checks;
+    match (&*sample.metric, sample.clients) {
+        (Metric::LOAD | Metric::PEAK_MEMORY, _) => None,
+        (Metric::STREAMS, _) => {
+            let cases = checks.cases.iter().filter(|it| it.series == sample.series);
+            cases.flat_map(|it| &it.failure).next()
+        }
+        (Metric::WARM, _) | (_, None) => {
+            let mut cases = checks.cases.iter();
+            cases.find(|it| it.case == sample.case && it.series == sample.series)?.failure.as_ref()
+        }
+        _ => {
+            let conditions = checks.conditions.iter().filter(|it| it.series == sample.series);
+            conditions.flat_map(|it| &it.failure).next()
+        }
     }
 }

@@ -2,10 +2,11 @@
 
 use super::comparison::Comparison;
 use super::entrant::Entrant;
-use super::format::{counted, figure, ratio};
+use super::format::{counted, date, figure, ratio};
 use super::identity::Identity;
 use super::{probes, transactions};
 use crate::results::{RunRecord, Status};
+use crate::stats::Estimate;
 
 /// Why the run's figures are incomplete, if they are.
 pub fn caveat(record: &RunRecord) -> Option<String> {
@@ -16,6 +17,25 @@ pub fn caveat(record: &RunRecord) -> Option<String> {
         Status::Failed => "failed",
     };
     Some(format!("This run {what}. The figures come from the samples taken so far."))
+}
+
+/// How the run came about, if not afresh: sentences, each with the differences that it counts.
+pub fn origins(record: &RunRecord) -> Vec<(String, &[String])> {
+    let provenance = &record.provenance;
+    let repeat = provenance.repeat_of.iter().map(|it| {
+        (format!("This run repeats {} of {}", it.folder, date(&it.started)), &it.differences)
+    });
+    let resumed = provenance.resumed.iter();
+    let resumed =
+        resumed.map(|it| (format!("This run was resumed on {}", date(&it.at)), &it.differences));
+    let origins = repeat.chain(resumed).map(|(start, differences)| {
+        let count = match differences.len() {
+            0 => "no difference seen".to_owned(),
+            count => counted(count as u64, "difference", "differences"),
+        };
+        (format!("{start}, with {count}."), &differences[..])
+    });
+    origins.collect()
 }
 
 /// What a reader must know about the layers before taking any figure for their cost.
@@ -57,11 +77,7 @@ fn speed(comparison: &Comparison) -> Option<String> {
     let subject = comparison.subject();
     let against = |other: &Entrant| {
         let (ours, theirs) = (subject.warm_mean?, other.warm_mean?);
-        let overlap = if ours.low <= theirs.high && theirs.low <= ours.high {
-            " (within the noise)"
-        } else {
-            ""
-        };
+        let overlap = if overlap(ours, theirs) { " (within the noise)" } else { "" };
         Some(format!(
             "{} the time of {}{overlap}",
             ratio(comparison.mean_ratio(other)?),
@@ -144,6 +160,10 @@ fn answers(comparison: &Comparison) -> Option<String> {
         .map(|(count, one, many)| counted(*count, one, many))
         .collect();
     (!parts.is_empty()).then(|| format!("{}.", listed(&parts)))
+}
+
+pub fn overlap(one: Estimate, other: Estimate) -> bool {
+    one.low <= other.high && other.low <= one.high
 }
 
 pub fn listed(items: &[String]) -> String {

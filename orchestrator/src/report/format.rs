@@ -30,6 +30,20 @@ pub fn time(milliseconds: f64) -> String {
     format!("{} {unit}", figure(milliseconds / size))
 }
 
+/// In the unit that suits them.
+pub fn bytes(bytes: f64) -> String {
+    let units = [("GiB", 30), ("MiB", 20), ("KiB", 10)].map(|(unit, bits)| (unit, 2f64.powi(bits)));
+    match units.into_iter().find(|(_, size)| bytes >= *size) {
+        Some((unit, size)) => format!("{} {unit}", figure(bytes / size)),
+        None => format!("{bytes:.0} B"),
+    }
+}
+
+/// From the form that a run folder has.
+pub fn date(timestamp: &str) -> String {
+    timestamp.replace('T', " ").replace('Z', " UTC")
+}
+
 pub fn counted(count: u64, one: &str, many: &str) -> String {
     format!("{count} {}", if count == 1 { one } else { many })
 }

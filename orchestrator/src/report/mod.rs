@@ -3,19 +3,23 @@
 mod command;
 mod comparison;
 mod entrant;
+mod export;
 mod findings;
 pub mod format;
 pub mod html;
 mod identity;
+mod lead;
 mod links;
 pub mod plot;
 mod probes;
 mod ratio;
 mod studies;
 pub mod table;
+mod telemetry;
 pub mod terminal;
 mod transactions;
 
+use std::collections::HashSet;
 use std::path::Path;
 
 use anyhow::Result;
@@ -27,8 +31,10 @@ use self::plot::Plots;
 use self::studies::Studies;
 use crate::console;
 use crate::results::{Run, RunRecord, write_atomically};
+use crate::scenario::unused_name;
 
-const MAX_STEM_CHARACTERS: usize = 48;
+/// Two names and an ending must fit the 255 bytes of a file name.
+const MAX_STEM_BYTES: usize = 96;
 
 /// All that the terminal and the page have to show.
 struct Report<'a> {
@@ -47,8 +53,12 @@ pub fn publish(run: &Run, folder: &Path) -> Result<()> {
 
     let plots = comparisons.iter().map(Plots::draw).collect::<Result<Vec<_>>>()?;
     let of_studies = report.studies.all().flat_map(|study| &study.plots);
+    let mut stems = HashSet::new();
     for plot in of_studies.chain(plots.iter().flat_map(Plots::all)) {
-        write_atomically(&folder.join(format!("{}.svg", plot.file_stem)), &plot.svg)?;
+        // Names that differ may have one stem.
+        let stem = unused_name(&plot.file_stem, |stem| stems.contains(stem));
+        write_atomically(&folder.join(format!("{stem}.svg")), &plot.svg)?;
+        stems.insert(stem);
     }
     let page = folder.join("report.html");
     write_atomically(&page, &html::page(&report, &plots))?;
@@ -59,5 +69,5 @@ pub fn publish(run: &Run, folder: &Path) -> Result<()> {
 /// A user's name for something, made safe as part of a file name.
 pub fn file_stem(name: &str) -> String {
     let safe = |c: char| if c.is_alphanumeric() || c == '-' { c } else { '_' };
-    name.chars().take(MAX_STEM_CHARACTERS).map(safe).collect()
+    name[..name.floor_char_boundary(MAX_STEM_BYTES)].chars().map(safe).collect()
 }

@@ -4,8 +4,10 @@ use super::comparison::{Comparison, distinct};
 use super::entrant::Entrant;
 use super::findings::listed;
 use super::format::{figure, ratio, time};
+use super::lead::Finding;
 use super::ratio::{Costs, Ratio};
 use super::table::{Entry, Table, Tone};
+use super::telemetry::is_disturbed;
 use crate::results::{CaseChecks, Failure, Metric, PROBES, Sample};
 use crate::stats;
 
@@ -22,8 +24,7 @@ pub struct Reading<'a> {
 
 impl<'a> Reading<'a> {
     pub fn all(samples: &[&'a Sample], checks: &[&'a CaseChecks]) -> Vec<Self> {
-        let metrics = [Metric::COST, Metric::BANDWIDTH, Metric::UNAVAILABLE];
-        let samples = samples.iter().filter(|sample| metrics.contains(&&*sample.metric));
+        let samples = samples.iter().filter(|sample| is_probe(sample));
         let read = |probe: &'a str| {
             let own = samples.clone().filter(|sample| sample.case == probe);
             let failure =
@@ -52,9 +53,9 @@ impl<'a> Reading<'a> {
     }
 }
 
-/// Whether the workload is `host`, `host-2` or a later one, whose cases are probes and not queries.
-pub fn is_probing(workload: &str) -> bool {
-    workload.split('-').next() == Some("host")
+/// A workload may have any name, so only its metrics tell that its cases are probes.
+pub fn is_probe(sample: &Sample) -> bool {
+    [Metric::COST, Metric::BANDWIDTH, Metric::UNAVAILABLE].contains(&&*sample.metric)
 }
 
 pub fn names<'a>(comparison: &Comparison<'a>) -> Vec<&'a str> {
@@ -82,6 +83,9 @@ pub fn table(comparison: &Comparison) -> Table {
                 .map_or_else(String::new, |it| ratio(it.estimate.value)),
             ..reading(entrant, probe).map_or_else(|| Entry::text("–"), Reading::entry)
         };
+        let entry = |it: &Entrant| {
+            entry(it).flagged(it.metered.iter().any(|it| it.case == probe && is_disturbed(it)))
+        };
         [Entry::text(title(probe))]
             .into_iter()
             .chain(comparison.entrants.iter().map(entry))
@@ -91,19 +95,23 @@ pub fn table(comparison: &Comparison) -> Table {
     Table::new(["probe"].into_iter().chain(labels), names(comparison).into_iter().map(row))
 }
 
+/// The probes that are clearly dearer than on native, from the dearest. `None` without a native.
+fn dearer<'a>(comparison: &Comparison<'a>, entrant: &Entrant) -> Option<Vec<(&'a str, f64)>> {
+    let ratios = names(comparison).into_iter();
+    let mut ratios = Vec::from_iter(
+        ratios.filter_map(|probe| Some((probe, over_native(comparison, entrant, probe)?))),
+    );
+    ratios.first()?;
+    ratios.retain(|(_, it)| it.is_clear() && it.estimate.value > 1.0);
+    ratios.sort_by(|(_, a), (_, b)| b.estimate.value.total_cmp(&a.estimate.value));
+    Some(ratios.into_iter().map(|(probe, it)| (title(probe), it.estimate.value)).collect())
+}
+
 /// For each target on another layer than native, what is dearest there.
 pub fn findings(comparison: &Comparison) -> Vec<String> {
     let finding = |entrant: &Entrant| {
-        let ratios = names(comparison).into_iter();
-        let mut ratios = Vec::from_iter(
-            ratios.filter_map(|probe| Some((probe, over_native(comparison, entrant, probe)?))),
-        );
-        ratios.first()?;
-        ratios.retain(|(_, it)| it.is_clear() && it.estimate.value > 1.0);
-        ratios.sort_by(|(_, a), (_, b)| b.estimate.value.total_cmp(&a.estimate.value));
-        let named = ratios.iter().take(MOST_NAMED_IN_A_FINDING);
-        let named =
-            named.map(|(probe, it)| format!("{} ({})", title(probe), ratio(it.estimate.value)));
+        let named = dearer(comparison, entrant)?.into_iter().take(MOST_NAMED_IN_A_FINDING);
+        let named = named.map(|(probe, value)| format!("{probe} ({})", ratio(value)));
         let label = &entrant.target.label;
         Some(match Vec::from_iter(named).as_slice() {
             [] => format!("No probe is clearly dearer on {label} than on native."),
@@ -111,4 +119,15 @@ pub fn findings(comparison: &Comparison) -> Vec<String> {
         })
     };
     comparison.entrants.iter().filter_map(finding).collect()
+}
+
+/// Of all probes on all targets but emulated ones, whose costs say nothing of a layer.
+pub fn dearest(comparison: &Comparison) -> Option<Finding> {
+    let entrants = comparison.entrants.iter().filter(|it| !it.target.is_emulated);
+    let firsts = entrants.filter_map(|it| Some((it.target, *dearer(comparison, it)?.first()?)));
+    let (target, (probe, value)) = firsts.max_by(|(_, (_, a)), (_, (_, b))| a.total_cmp(b))?;
+    let (label, figure) = (&target.label, ratio(value));
+    let sentence =
+        format!("Of the host's costs, {label} pays most for {probe}: {figure} native's.");
+    Some(Finding { figure, caption: "native's time", sentence })
 }

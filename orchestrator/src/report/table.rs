@@ -4,6 +4,7 @@ use super::comparison::Comparison;
 use super::entrant::{Cell, Entrant};
 use super::format::{figure, interval, ratio};
 use super::ratio::Ratio;
+use super::telemetry::DISTURBED;
 use crate::stats::Estimate;
 
 /// The first column names the row; the others hold figures.
@@ -58,6 +59,15 @@ impl Entry {
         Self::text(value.map_or_else(|| "–".to_owned(), write))
     }
 
+    /// Marks a figure if some of its samples were disturbed.
+    pub fn flagged(self, is_disturbed: bool) -> Self {
+        if is_disturbed { self.remarked(DISTURBED) } else { self }
+    }
+
+    fn remarked(self, remark: &str) -> Self {
+        Self { aside: format!("{} {remark}", self.aside).trim_start().to_owned(), ..self }
+    }
+
     fn estimate(estimate: Option<Estimate>) -> Self {
         let aside = estimate.and_then(interval).unwrap_or_default();
         Self { aside, ..Self::optional(estimate.map(|estimate| estimate.value), figure) }
@@ -67,17 +77,15 @@ impl Entry {
         if let Some(failure) = cell.failure() {
             return Self { tone: Tone::Failed, ..Self::text(failure.kind) };
         }
-        let mut entry = Self::estimate(time);
-        if time.is_some() && cell.is_unchecked() {
-            entry.aside = format!("{} unchecked", entry.aside).trim_start().to_owned();
-        }
-        entry
+        let entry = Self::estimate(time);
+        if time.is_some() && cell.is_unchecked() { entry.remarked("unchecked") } else { entry }
     }
 }
 
 /// Medians with their intervals, then the subject's ratio to each other target.
 pub fn warm(comparison: &Comparison) -> Table {
-    let mut table = times(comparison, |cell| cell.warm, |entrant| entrant.warm_mean);
+    let mut table =
+        times(comparison, |cell| (cell.warm, cell.disturbed > 0), |entrant| entrant.warm_mean);
     let subject = &comparison.subject().target.label;
     let mut add_ratios = |name: &str, by_case: &dyn Fn(usize) -> Option<f64>, mean: Option<f64>| {
         table.header.push(format!("{subject} ÷ {name}"));
@@ -106,15 +114,20 @@ pub fn warm(comparison: &Comparison) -> Table {
 /// Each query's time over native's, for the targets that have one to be held to.
 pub fn over_native(comparison: &Comparison) -> Option<Table> {
     let pairs = Vec::from_iter(comparison.with_natives());
-    let row = |name: &str, ratio: &dyn Fn(&Entrant, &Entrant) -> Option<Ratio>| {
-        let entries = pairs.iter().map(|(entrant, native)| Ratio::entry(ratio(entrant, native)));
+    let row = |name: &str, entry: &dyn Fn(&Entrant, &Entrant) -> Entry| {
+        let entries = pairs.iter().map(|(entrant, native)| entry(entrant, native));
         Vec::from_iter([Entry::text(name)].into_iter().chain(entries))
     };
-    let cases = comparison.cases.iter().enumerate();
-    let rows =
-        cases.map(|(case, name)| row(name, &|it, native| it.cells[case].over(&native.cells[case])));
+    let rows = comparison.cases.iter().enumerate().map(|(case, name)| {
+        row(name, &|entrant, native| {
+            let (cell, base) = (&entrant.cells[case], &native.cells[case]);
+            let ratio = cell.over(base);
+            Ratio::entry(ratio).flagged(ratio.is_some() && cell.disturbed + base.disturbed > 0)
+        })
+    });
     let labels = pairs.iter().map(|(entrant, _)| entrant.target.label.as_str());
-    let footer = Some(row("all", &|it, native| Ratio::paired(&it.passes, &native.passes)));
+    let footer =
+        Some(row("all", &|it, native| Ratio::entry(Ratio::paired(&it.passes, &native.passes))));
     (!pairs.is_empty())
         .then(|| Table { footer, ..Table::new(["query"].into_iter().chain(labels), rows) })
 }
@@ -122,14 +135,15 @@ pub fn over_native(comparison: &Comparison) -> Option<Table> {
 pub fn cold(comparison: &Comparison) -> Table {
     times(
         comparison,
-        |cell| cell.cold.map(Estimate::single),
+        |cell| (cell.cold.map(Estimate::single), cell.is_cold_disturbed),
         |entrant| entrant.cold_mean.map(Estimate::single),
     )
 }
 
+/// `time` also tells whether a sample was disturbed.
 fn times(
     comparison: &Comparison,
-    time: fn(&Cell) -> Option<Estimate>,
+    time: fn(&Cell) -> (Option<Estimate>, bool),
     mean: fn(&Entrant) -> Option<Estimate>,
 ) -> Table {
     let entrants = &comparison.entrants;
@@ -150,7 +164,8 @@ fn times(
     let case_row = |(case, name): (usize, &&str)| {
         row(name, &|entrant| {
             let cell = &entrant.cells[case];
-            (Entry::time(cell, time(cell)), time(cell))
+            let (time, is_disturbed) = time(cell);
+            (Entry::time(cell, time).flagged(is_disturbed), time)
         })
     };
     Table {

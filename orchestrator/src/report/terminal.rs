@@ -1,9 +1,11 @@
 //! The summary in the terminal.
 
+use unicode_width::UnicodeWidthStr;
+
 use super::comparison::Comparison;
-use super::format::{counted, one_line};
+use super::format::one_line;
 use super::table::{self, Entry, Table};
-use super::{Report, findings, links, probes, transactions};
+use super::{Report, findings, lead, links, probes, telemetry, transactions};
 
 pub(super) fn summary(report: &Report) -> String {
     // Across layers the trials are many, and the table of their costs has each one's main figures.
@@ -17,16 +19,16 @@ pub(super) fn summary(report: &Report) -> String {
         text += &trial(comparison);
     }
     for study in report.studies.all() {
-        text += &format!("{}\n{}", titled(study.title, &study.table), lines(&study.findings));
+        let sentences = Vec::from_iter(study.findings.iter().map(|it| it.sentence.clone()));
+        text += &format!("{}\n{}", titled(study.title, &study.table), lines(&sentences));
     }
 
     let mut closing = findings::ground(record, report.targets);
     closing.extend(report.comparisons.iter().flat_map(findings::shortfalls));
+    closing.extend(telemetry::finding(report.comparisons));
+    closing.extend(findings::origins(record).into_iter().map(|(sentence, _)| sentence));
     if is_brief {
-        let checks = &record.checks;
-        let (passed, failed) = (counted(checks.passed, "check", "checks"), checks.failed);
-        let unchecked = counted(checks.unchecked, "answer is", "answers are");
-        closing.push(format!("{passed} passed, {failed} failed, and {unchecked} unchecked."));
+        closing.push(lead::checks(&record.checks));
         for comparison in report.comparisons.iter().filter(|it| !it.is_probing()) {
             let failures = failures(comparison);
             closing.extend(failures.first().map(|_| format!("{}:", comparison.title)));
@@ -77,22 +79,23 @@ pub fn render(table: &Table) -> String {
     let mut lines = vec![String::new(); rows.len() + 1];
     for (column, title) in table.header.iter().enumerate() {
         let cells = align_asides(rows.iter().map(|row| &row[column]));
-        let width = cells.iter().chain([title]).map(|cell| cell.chars().count()).max().unwrap_or(0);
-        for (line, cell) in lines.iter_mut().zip([title].into_iter().chain(&cells)) {
+        let cells = Vec::from_iter([title].into_iter().chain(&cells).map(|cell| one_line(cell)));
+        let width = cells.iter().map(|cell| cell.width()).max().unwrap_or(0);
+        for (line, cell) in lines.iter_mut().zip(cells) {
             let gap = if column == 0 { "" } else { "  " };
+            let padding = " ".repeat(width - cell.width());
             *line += &match table.holds_names(column) {
-                true => format!("{gap}{cell:<width$}"),
-                false => format!("{gap}{cell:>width$}"),
+                true => format!("{gap}{cell}{padding}"),
+                false => format!("{gap}{padding}{cell}"),
             };
         }
     }
-    let rule =
-        "─".repeat(lines.iter().map(|line| line.trim_end().chars().count()).max().unwrap_or(0));
+    let rule = "─".repeat(lines.iter().map(|line| line.trim_end().width()).max().unwrap_or(0));
     if table.footer.is_some() {
         lines.insert(lines.len() - 1, rule.clone());
     }
     lines.insert(1, rule);
-    lines.iter().map(|line| one_line(line.trim_end()) + "\n").collect()
+    lines.iter().map(|line| format!("{}\n", line.trim_end())).collect()
 }
 
 /// Pads the asides of a column to one width, so that its figures line up.

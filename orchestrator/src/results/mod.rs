@@ -18,7 +18,7 @@ use anyhow::Result;
 use serde::Deserialize;
 
 pub use self::checks::{CaseChecks, Checks, ConditionChecks, Failure, FailureKind, Verdict};
-pub use self::host::{Host, kibibyte_field, total_memory_bytes};
+pub use self::host::{kibibyte_field, total_memory_bytes};
 pub use self::probe::{PROBES, Probe};
 pub use self::provenance::{Input, Provenance, Repeat, Resumption};
 pub use self::record::{

@@ -152,6 +152,9 @@ fn an_emulated_machine_says_so_wherever_it_appears() {
     let files = sandbox.list("run").into_iter().filter(|file| !file.contains(".json"));
     for text in files.map(|file| sandbox.read(&format!("run/{file}"))).chain([summary]) {
         let shown = text.split("The scenario, with every default").next().unwrap();
+        // A plot may break a name into lines.
+        let words = shown.split('<').map(|it| it.split_once('>').map_or(it, |(_, text)| text));
+        let shown = Vec::from_iter(words.flat_map(str::split_whitespace)).join(" ");
         let mentions = shown.matches("any-plot").count();
         assert!(mentions > 0, "{shown}");
         assert_eq!(shown.matches("any-plot (vm, emulated)").count(), mentions, "{shown}");

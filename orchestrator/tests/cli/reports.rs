@@ -1,5 +1,9 @@
 //! `firn report`, on run folders with known figures.
 
+mod export;
+mod gallery;
+mod pages;
+
 use serde_json::{Value, json};
 
 use crate::browser;
@@ -62,6 +66,14 @@ fn row(summary: &str, name: &str) -> String {
     Vec::from_iter(line.split_whitespace().skip(1)).join(" ")
 }
 
+#[track_caller]
+fn assert_in_order(mut text: &str, parts: &[&str]) {
+    for (index, part) in parts.iter().enumerate() {
+        let rest = text.split_once(part).map(|(_, rest)| rest);
+        text = rest.unwrap_or_else(|| panic!("no {part:?} after {:?}", &parts[..index]));
+    }
+}
+
 #[test]
 fn a_report_comes_from_the_two_data_files_alone() {
     let (record, samples) = known_run();
@@ -84,7 +96,8 @@ fn a_report_comes_from_the_two_data_files_alone() {
     assert_eq!(sandbox.list("run"), [["report.html", "run.json", "samples.jsonl"], plots].concat());
     let page = sandbox.read("run/report.html");
     assert!(plots.iter().all(|plot| page.contains(&sandbox.read(&format!("run/{plot}")))));
-    assert!(["src=", "href=", "<script", "url("].iter().all(|outside| !page.contains(outside)));
+    assert!(["src=", "<script", "url("].iter().all(|outside| !page.contains(outside)));
+    assert_eq!(page.matches("href=").count(), page.matches("href=\"#").count());
     sandbox.firn(&["report", "run"]).exits(0);
     assert_eq!(sandbox.read("run/report.html"), page);
 }

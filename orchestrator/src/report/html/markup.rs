@@ -5,6 +5,7 @@ use std::fmt::Display;
 use crate::report::format::printable;
 use crate::report::plot::Plot;
 use crate::report::table::{Entry, Table, Tone};
+use crate::report::telemetry::DISTURBED;
 
 /// Markup comes only from literals and from plots. All else goes through `text`, which escapes it.
 pub struct Html(String);
@@ -63,6 +64,24 @@ impl Html {
         });
     }
 
+    /// Links to the sections with these titles, which are numbered from 0.
+    pub fn contents(&mut self, titles: impl IntoIterator<Item = impl Display>) {
+        self.nest("nav", |html| {
+            for (index, title) in titles.into_iter().enumerate() {
+                html.0 += &format!(r##"<a href="#section-{index}">"##);
+                html.text(title);
+                html.markup("</a>\n");
+            }
+        });
+    }
+
+    pub fn section(&mut self, index: usize, title: impl Display, content: impl FnOnce(&mut Self)) {
+        self.0 += &format!(r#"<section id="section-{index}">"#);
+        self.element("h2", title);
+        content(self);
+        self.markup("</section>\n");
+    }
+
     /// plotters has escaped the text inside.
     pub fn plot(&mut self, tag: &'static str, plot: &Plot) {
         self.nest(tag, |html| match &plot.for_phone {
@@ -75,21 +94,40 @@ impl Html {
     }
 
     pub fn table(&mut self, table: &Table) {
+        self.grouped_table(table, 0);
+    }
+
+    /// The first `keys` columns become headings across the table, which leaves a phone room for
+    /// the figures. A row with the same ones as that above, or with none, gets no heading.
+    pub fn grouped_table(&mut self, table: &Table, keys: usize) {
         self.nest(r#"div class="scroll" tabindex="0""#, |html| {
             html.nest("table", |html| {
-                html.nest("thead", |html| {
-                    html.nest("tr", |html| {
-                        for (column, title) in table.header.iter().enumerate() {
-                            let tag =
-                                if table.holds_names(column) { r#"th class="name""# } else { "th" };
-                            html.nest(tag, |html| html.element("span", title));
-                        }
-                    });
-                });
-                html.nest("tbody", |html| table.rows.iter().for_each(|row| html.row(row)));
-                html.nest("tfoot", |html| table.footer.iter().for_each(|row| html.row(row)));
+                html.nest("thead", |html| html.nest("tr", |html| html.titles(table, keys)));
+                html.nest("tbody", |html| html.groups(&table.rows, keys));
+                html.nest("tfoot", |html| table.footer.iter().for_each(|it| html.row(&it[keys..])));
             });
         });
+    }
+
+    fn titles(&mut self, table: &Table, keys: usize) {
+        for (column, title) in table.header.iter().enumerate().skip(keys) {
+            let tag = if table.holds_names(column) { r#"th class="name""# } else { "th" };
+            self.nest(tag, |html| html.element("span", title));
+        }
+    }
+
+    fn groups(&mut self, rows: &[Vec<Entry>], keys: usize) {
+        let mut above = Vec::new();
+        for row in rows {
+            let heading = Vec::from_iter(row[..keys].iter().map(|entry| &*entry.text));
+            if heading != above && heading.iter().any(|text| !text.is_empty()) {
+                self.nest(r#"tr class="group""#, |html| {
+                    html.nest(r#"td colspan="99""#, |html| html.element("b", heading.join(" · ")));
+                });
+            }
+            above = heading;
+            self.row(&row[keys..]);
+        }
     }
 
     fn row(&mut self, entries: &[Entry]) {
@@ -106,8 +144,10 @@ impl Html {
                         true => html.element("span", &entry.text),
                         false => html.text(&entry.text),
                     }
-                    if !entry.aside.is_empty() {
-                        html.element("small", &entry.aside);
+                    match &*entry.aside {
+                        "" => {}
+                        DISTURBED => html.element("sup", DISTURBED),
+                        aside => html.element("small", aside),
                     }
                 });
             }

@@ -6,17 +6,25 @@ use super::markup::Html;
 use crate::report::format::figure;
 use crate::report::identity::Identity;
 use crate::report::links;
-use crate::results::{RunRecord, TargetFacts};
+use crate::results::{Provenance, RunRecord, TargetFacts};
 
 pub fn write(html: &mut Html, record: &RunRecord, targets: &[Identity]) {
-    html.element("h2", "Setup");
     if !record.links.is_empty() {
         html.element("h3", links::TITLE);
         html.table(&links::table(record));
     }
-    if !record.images.is_empty() {
-        html.element("h3", "Images");
-        html.definitions(&record.images);
+    let Provenance { data, inputs, programs, .. } = &record.provenance;
+    let inputs =
+        inputs.iter().map(|it| (it.path.display().to_string(), it.digest.clone())).collect();
+    let digests = [
+        ("Images", &record.images),
+        ("Programs", programs),
+        ("Data", data),
+        ("Input files", &inputs),
+    ];
+    for (title, digests) in digests.into_iter().filter(|(_, digests)| !digests.is_empty()) {
+        html.element("h3", title);
+        html.definitions(digests);
     }
     html.element("h3", "Machine and targets");
     html.nest(r#"div class="cards""#, |html| {

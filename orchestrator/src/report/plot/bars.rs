@@ -8,17 +8,20 @@ use super::MARGIN;
 use super::axis::Axis;
 use super::canvas::{Anchor, Canvas, GRID, INK, MUTED, Pen, STRIPE, colour};
 use super::frame::Frame;
-use super::text::{LINE_HEIGHT, height_of, widest, wrapped, wrapped_name};
+use super::text::{LINE_HEIGHT, height_of, widest, wrapped_name};
 use crate::report::format::ratio;
 use crate::report::identity::Identity;
 use crate::report::ratio::Ratio;
+use crate::report::telemetry::DISTURBED;
 use crate::stats::Estimate;
 
 const LANE_HEIGHT: i32 = 18;
 const GAP: i32 = 10;
 /// Names that would leave the bars less than this go above them.
 const SHORTEST_AXIS: i32 = 130;
-const NARROWEST_PANEL: i32 = 148;
+const NARROWEST_PANEL: i32 = 140;
+/// Keeps a panel's figures from seeming to belong to the next one's markers.
+const GUTTER: i32 = 24;
 
 const NOISE_NOTE: &str = "A hollow bar is within the noise.";
 const DISTURBED_NOTE: &str = "† Some of its samples were disturbed.";
@@ -68,7 +71,7 @@ impl<'a> Bar<'a> {
     }
 
     pub fn flagged(self, is_disturbed: bool) -> Self {
-        Self { figure: self.figure + if is_disturbed { "†" } else { "" }, ..self }
+        Self { figure: self.figure + if is_disturbed { DISTURBED } else { "" }, ..self }
     }
 
     fn span(&self) -> impl Iterator<Item = f64> {
@@ -142,19 +145,25 @@ impl<'a> Bars<'a> {
     pub fn draw_panels(&self, width: i32) -> Result<Option<String>> {
         const MARKER_WIDTH: i32 = 16;
         let Some(shared) = self.axis() else { return Ok(None) };
-        let (groups, inner) = (Vec::from_iter(self.groups()), width - 2 * MARGIN + GAP);
+        let (groups, inner) = (Vec::from_iter(self.groups()), width - 2 * MARGIN + GUTTER);
         let titles = widest(groups.iter().map(|group| &*group.title));
         let least = (titles / 2 + GAP).clamp(NARROWEST_PANEL.max(width / 5), inner.min(280));
-        let columns = (inner / (least + GAP)).clamp(1, groups.len() as i32);
+        let columns = (inner / (least + GUTTER)).clamp(1, groups.len() as i32);
         let pitch = inner / columns;
         let figures = self.bars().filter(|bar| bar.estimate.is_some());
         let figures = widest(figures.map(|bar| &*bar.figure));
 
         let (mut panels, mut edge) = (Vec::new(), 0);
         for row in groups.chunks(columns as usize) {
-            let top = edge;
-            for (group, left) in row.iter().zip((0..).map(|column| MARGIN + pitch * column)) {
-                let heading = Heading::new(&group.title, left..left + pitch - GAP, top);
+            let lefts = (0..).map(|column| MARGIN + pitch * column);
+            let heading = |(group, left): (&&Group, i32)| {
+                Heading::new(&group.title, left..left + pitch - GUTTER, edge)
+            };
+            let headings = Vec::from_iter(row.iter().zip(lefts).map(heading));
+            // The bars of a row are level, however long its titles are.
+            let lines = headings.iter().map(|heading| heading.lines.len()).max().unwrap_or(0);
+            for (group, mut heading) in row.iter().zip(headings) {
+                heading.lines.resize(lines, String::new());
                 edge = edge.max(heading.bottom() + LANE_HEIGHT * group.bars.len() as i32 + GAP);
                 panels.push((*group, heading));
             }
@@ -211,7 +220,7 @@ impl<'a> Bars<'a> {
         let notes = [
             Some(self.caption.clone()),
             note(NOISE_NOTE, |bar| bar.is_within_noise),
-            note(DISTURBED_NOTE, |bar| bar.figure.ends_with('†')),
+            note(DISTURBED_NOTE, |bar| bar.figure.ends_with(DISTURBED)),
             note(EMULATION_NOTE, |bar| bar.target.is_emulated)
                 .filter(|_| self.scale == Scale::Ratio),
         ];
@@ -229,7 +238,7 @@ struct Heading {
 
 impl Heading {
     fn new(title: &str, across: Range<i32>, top: i32) -> Self {
-        Self { lines: wrapped(title, across.len() as i32 - GAP), across, top }
+        Self { lines: wrapped_name(title, across.len() as i32 - GAP), across, top }
     }
 
     fn bottom(&self) -> i32 {

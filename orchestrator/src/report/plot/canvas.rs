@@ -63,7 +63,7 @@ pub fn render(
     draw: impl FnOnce(&Canvas) -> Result<()>,
 ) -> Result<String> {
     // Bold letters are up to a quarter wider.
-    let title = wrapped(&one_line(title), (width - 2 * MARGIN) * 4 / 5);
+    let title = wrapped(title, (width - 2 * MARGIN) * 4 / 5);
     let extra = TITLE_LINE_HEIGHT * (title.len() as i32 - 1);
     let mut svg = String::new();
     {

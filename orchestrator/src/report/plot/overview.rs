@@ -7,6 +7,8 @@ use super::{HALF, Plot, WIDE};
 use crate::report::comparison::Comparison;
 use crate::report::entrant::Entrant;
 use crate::report::format::figure;
+use crate::report::transactions::Load;
+use crate::results::Metric;
 use crate::stats::Estimate;
 
 struct Chart {
@@ -15,6 +17,7 @@ struct Chart {
     caption: &'static str,
     unit: &'static str,
     value: fn(&Entrant) -> Option<Estimate>,
+    is_disturbed: fn(&Entrant) -> bool,
 }
 
 const MILLISECONDS: &str = "Milliseconds; shorter is faster.";
@@ -27,6 +30,7 @@ const CHARTS: [Chart; 8] = [
         caption: "Transactions a second; longer is faster.",
         unit: "tx/s",
         value: |it| Some(Estimate::single(it.transactions.best()?.throughput)),
+        is_disturbed: |it| it.transactions.best().is_some_and(Load::is_disturbed),
     },
     Chart {
         name: "efficiency",
@@ -34,6 +38,7 @@ const CHARTS: [Chart; 8] = [
         caption: "Transactions a second of server CPU; longer is better.",
         unit: "tx/s",
         value: |it| it.transactions.best()?.per_server_second().map(Estimate::single),
+        is_disturbed: |it| it.transactions.best().is_some_and(Load::is_disturbed),
     },
     Chart {
         name: "warm",
@@ -41,6 +46,7 @@ const CHARTS: [Chart; 8] = [
         caption: MILLISECONDS,
         unit: "ms",
         value: |it| it.warm_mean,
+        is_disturbed: |it| it.is_disturbed_in(Metric::WARM),
     },
     Chart {
         name: "cold",
@@ -48,6 +54,7 @@ const CHARTS: [Chart; 8] = [
         caption: MILLISECONDS,
         unit: "ms",
         value: |it| it.cold_mean.map(Estimate::single),
+        is_disturbed: |it| it.is_disturbed_in(Metric::COLD),
     },
     Chart {
         name: "power",
@@ -55,6 +62,7 @@ const CHARTS: [Chart; 8] = [
         caption: MILLISECONDS,
         unit: "ms",
         value: |it| it.power_mean.map(Estimate::single),
+        is_disturbed: |it| it.is_disturbed_in(Metric::POWER),
     },
     Chart {
         name: "streams",
@@ -62,6 +70,7 @@ const CHARTS: [Chart; 8] = [
         caption: SECONDS,
         unit: "s",
         value: |it| it.streams_seconds.map(Estimate::single),
+        is_disturbed: |it| it.is_disturbed_in(Metric::STREAMS),
     },
     Chart {
         name: "load",
@@ -69,6 +78,7 @@ const CHARTS: [Chart; 8] = [
         caption: SECONDS,
         unit: "s",
         value: |it| it.load_seconds.map(Estimate::single),
+        is_disturbed: |it| it.is_disturbed_in(Metric::LOAD),
     },
     Chart {
         name: "memory",
@@ -76,16 +86,18 @@ const CHARTS: [Chart; 8] = [
         caption: "Mebibytes; shorter is better.",
         unit: "MiB",
         value: |it| it.peak_mebibytes.map(Estimate::single),
+        is_disturbed: |_| false,
     },
 ];
 
 pub fn plots(comparison: &Comparison) -> Result<Vec<Plot>> {
     let mut plots = Vec::new();
-    for Chart { name, title, caption, unit, value } in CHARTS {
+    for Chart { name, title, caption, unit, value, is_disturbed } in CHARTS {
         let bars = comparison.entrants.iter().map(|entrant| {
             let estimate = value(entrant);
             let text = estimate.map(|it| format!("{} {unit}", figure(it.value)));
             Bar::new(entrant.target, estimate, text.unwrap_or_else(|| "none".to_owned()))
+                .flagged(estimate.is_some() && is_disturbed(entrant))
         });
         let bars = Bars {
             title: title.to_owned(),

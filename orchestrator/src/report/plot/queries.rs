@@ -47,10 +47,13 @@ fn times<'a>(comparison: &'a Comparison) -> Bars<'a> {
 
 fn over_native<'a>(comparison: &'a Comparison) -> Bars<'a> {
     let bars = |case: usize| {
-        let bars = comparison.with_natives().filter_map(|(entrant, native)| {
+        let bars = comparison.with_natives().map(|(entrant, native)| {
             let (cell, base) = (&entrant.cells[case], &native.cells[case]);
             let is_disturbed = cell.disturbed + base.disturbed > 0;
-            Some(Bar::of_ratio(entrant.target, cell.over(base)?).flagged(is_disturbed))
+            match cell.over(base) {
+                Some(cost) => Bar::of_ratio(entrant.target, cost).flagged(is_disturbed),
+                None => Bar::new(entrant.target, None, "none".to_owned()),
+            }
         });
         bars.collect()
     };

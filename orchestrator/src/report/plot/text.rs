@@ -2,17 +2,21 @@
 
 use std::mem;
 
+use crate::report::format::one_line;
+
 pub const LINE_HEIGHT: i32 = 17;
 const MOST_LINES: usize = 4;
 
 /// In pixels, at least what DejaVu Sans needs.
 pub fn text_width(text: &str) -> i32 {
-    let tenths = |character| match character {
+    let tenths = |character: char| match character {
         'i' | 'j' | 'l' | 'I' | 'J' | ' ' | '.' | ',' | ':' | ';' | '\'' | '|' | '/' => 44,
         'f' | 'r' | 't' | '(' | ')' | '[' | ']' | '-' | '!' => 54,
         'm' | 'M' | 'W' | '%' | '@' | '…' => 130,
         'a'..='v' | 'x'..='z' | '0'..='9' | '_' | '–' | 'µ' | '†' => 83,
         ..='\u{17F}' => 109,
+        // An accent, which must not start a line.
+        '\u{300}'..='\u{36F}' => 0,
         '\u{180}'..='\u{FFFF}' => 142,
         _ => 180,
     };
@@ -21,6 +25,7 @@ pub fn text_width(text: &str) -> i32 {
 
 /// Breaks text into lines: between words, else after a dash, else anywhere.
 pub fn wrapped(text: &str, width: i32) -> Vec<String> {
+    let text = one_line(text);
     let fits = |text: &str| text_width(text.trim_end()) <= width;
     let pieces = text.split_inclusive(' ').flat_map(|word| -> Vec<&str> {
         if fits(word) { vec![word] } else { word.split_inclusive(['-', '_']).collect() }

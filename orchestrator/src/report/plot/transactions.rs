@@ -19,7 +19,7 @@ pub fn plots(comparison: &Comparison) -> Result<Vec<Plot>> {
         PERCENTILES.iter().zip(0..).map(|(it, x)| Some((f64::from(x), time(it.metric)?))).collect()
     });
     let loads = curves(comparison, |it| {
-        let points = it.loads.iter().map(|load| (f64::from(load.clients), load.throughput));
+        let points = it.loads.iter().map(|load| (f64::from(load.clients).log2(), load.throughput));
         let mut points = Vec::from_iter(points);
         points.sort_by(|a, b| a.0.total_cmp(&b.0));
         Some(points)
@@ -71,11 +71,13 @@ fn latency<'a>(curves: &'a [Curve]) -> Option<Lines<'a>> {
     })
 }
 
+/// The curves run over the logarithm of the clients, whose numbers tend to double.
 fn by_clients<'a>(curves: &'a [Curve]) -> Option<Lines<'a>> {
     curves.iter().find(|curve| curve.points.len() > 1)?;
+    let marks = Curve::xs(curves).map(|x| (x, format!("{:.0}", x.exp2())));
     Some(Lines {
         title: "Throughput by clients".to_owned(),
-        x: (Axis::of_counts(Curve::xs(curves))?, "clients"),
+        x: (Axis::marked(marks)?, "clients, logarithmic"),
         y: (Axis::from_zero(Curve::ys(curves), "")?, THROUGHPUT),
         curves,
         ideals: Vec::new(),

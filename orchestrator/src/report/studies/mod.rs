@@ -10,17 +10,23 @@ use anyhow::Result;
 use super::comparison::Comparison;
 use super::entrant::Entrant;
 use super::findings::listed;
-use super::format::{figure, ratio, time};
+use super::format::{factor, figure, ratio, time};
+use super::lead::{Finding, WITHIN_NOISE};
 use super::plot::Plot;
 use super::ratio::{Costs, Ratio};
 use super::table::{Entry, Table};
+use super::transactions::Load;
+use crate::results::Metric;
 use crate::stats;
+
+/// A study's table starts with the workload and the network.
+pub const CONTEST_COLUMNS: usize = 2;
 
 pub struct Study {
     pub title: &'static str,
     /// How to read the table.
     pub explanation: &'static str,
-    pub findings: Vec<String>,
+    pub findings: Vec<Finding>,
     pub plots: Vec<Plot>,
     pub table: Table,
 }
@@ -28,8 +34,8 @@ pub struct Study {
 pub struct Studies {
     /// Its table holds the main result of every target in every trial.
     pub overhead: Option<Study>,
-    tuning: Option<Study>,
-    scaling: Option<Study>,
+    pub tuning: Option<Study>,
+    pub scaling: Option<Study>,
 }
 
 impl Studies {
@@ -51,7 +57,7 @@ impl Studies {
 
 /// What each layer costs in one trial.
 pub fn overhead_findings(comparison: &Comparison) -> Vec<String> {
-    overhead::findings(&Contest::all(comparison))
+    overhead::findings(&Contest::all(comparison)).into_iter().map(|it| it.sentence).collect()
 }
 
 /// One trial, judged by one figure.
@@ -121,7 +127,11 @@ impl<'a> Contest<'a> {
             Measure::Pass => stats::median(&Vec::from_iter(entrant.passes.values().copied()))
                 .map(|pass| format!("{} a pass", time(pass.value))),
         };
-        Entry::text(text.as_deref().unwrap_or("–"))
+        let is_disturbed = match self.measure {
+            Measure::Throughput => entrant.transactions.best().is_some_and(Load::is_disturbed),
+            Measure::Pass => entrant.is_disturbed_in(Metric::WARM),
+        };
+        Entry::text(text.as_deref().unwrap_or("–")).flagged(is_disturbed)
     }
 
     /// What a reader must know before trusting a row about these entrants.
@@ -151,7 +161,11 @@ impl ContestTable {
     fn add(&mut self, contest: &Contest, entries: Vec<Entry>, remarks: &[String]) {
         let is_first = self.last_heading != contest.heading();
         self.last_heading = contest.heading();
-        let names = if is_first { [&*contest.title, contest.comparison.network] } else { [""; 2] };
+        let names = if is_first {
+            [&*contest.title, contest.comparison.network]
+        } else {
+            [""; CONTEST_COLUMNS]
+        };
         let row = names.map(Entry::name).into_iter().chain(entries);
         self.rows.push(row.chain([Entry::name(remarks.join(", "))]).collect());
     }
@@ -168,11 +182,29 @@ struct Wording<'a> {
     meaning: &'a str,
     /// Follows "no clear difference" where the sentence has not yet said what is compared.
     between: &'a str,
+    /// Stands under the figure.
+    caption: &'static str,
 }
 
 impl Wording<'_> {
+    /// Its figure spans the clear ratios, or all if none is.
+    fn finding(&self, ratios: &[(String, Ratio)]) -> Option<Finding> {
+        let is_clear = ratios.iter().any(|(_, it)| it.is_clear());
+        let shown = ratios.iter().filter(|(_, it)| it.is_clear() == is_clear);
+        let values = shown.map(|(_, it)| it.estimate.value);
+        let (low, high) = (values.clone().reduce(f64::min)?, values.reduce(f64::max)?);
+        Some(Finding {
+            figure: match factor(low) == factor(high) {
+                true => ratio(high),
+                false => format!("{}–{}", factor(low), ratio(high)),
+            },
+            caption: if is_clear { self.caption } else { WITHIN_NOISE },
+            sentence: self.sentence(ratios)?,
+        })
+    }
+
     fn sentence(&self, ratios: &[(String, Ratio)]) -> Option<String> {
-        let Self { subject, verb, meaning, between } = self;
+        let Self { subject, verb, meaning, between, .. } = self;
         let (clear, unclear): (Vec<_>, Vec<_>) = ratios.iter().partition(|(_, it)| it.is_clear());
         let word = |(index, (title, it)): (usize, &(String, Ratio))| match index {
             0 => format!("{} {meaning} on {title}", ratio(it.estimate.value)),

@@ -5,6 +5,7 @@ use anyhow::Result;
 use super::{Contest, ContestTable, Study, Wording, by_subject};
 use crate::report::entrant::Entrant;
 use crate::report::findings::listed;
+use crate::report::lead::Finding;
 use crate::report::plot::{Bar, Bars, COST_CAPTION, Group, Plot, Scale};
 use crate::report::ratio::Ratio;
 use crate::report::table::Entry;
@@ -31,16 +32,16 @@ pub fn study(contests: &[Contest]) -> Result<Option<Study>> {
     }))
 }
 
-pub fn findings(contests: &[Contest]) -> Vec<String> {
+pub fn findings(contests: &[Contest]) -> Vec<Finding> {
     let costs = contests.iter().flat_map(|contest| {
         let worded = costs(contest).filter(|(entrant, _)| has_most_threads(contest, entrant));
         worded.map(move |(entrant, cost)| (subject(contest, entrant), contest, cost))
     });
-    let sentence = |(subject, ratios): &(String, Vec<_>)| {
-        Wording { subject, verb: "takes", meaning: "the time of native", between: "from native" }
-            .sentence(ratios)
+    let finding = |(subject, ratios): &(String, Vec<_>)| {
+        let (meaning, between, caption) = ("the time of native", "from native", "native's time");
+        Wording { subject, verb: "takes", meaning, between, caption }.finding(ratios)
     };
-    by_subject(costs).iter().filter_map(sentence).collect()
+    by_subject(costs).iter().filter_map(finding).collect()
 }
 
 fn costs<'a>(contest: &'a Contest) -> impl Iterator<Item = (&'a Entrant<'a>, Ratio)> {

@@ -48,7 +48,14 @@ pub fn study(contests: &[Contest], cores: Option<usize>) -> Result<Option<Study>
         by_subject(speed_ups).into_iter().filter_map(|((label, fewest, most), ratios)| {
             let meaning = &format!("as fast with {most} threads as with {fewest}");
             let between = &format!("between {fewest} and {most} threads");
-            Wording { subject: &label, verb: "runs", meaning, between }.sentence(&ratios)
+            Wording {
+                subject: &label,
+                verb: "runs",
+                meaning,
+                between,
+                caption: "speed-up by threads",
+            }
+            .finding(&ratios)
         });
     Ok(Some(Study {
         title: "Speed-up by threads",
@@ -124,9 +131,10 @@ impl Family<'_> {
     fn curve(&self) -> Curve<'_> {
         let others =
             self.others.iter().map(|(member, ratio)| (member.threads as f64, ratio.estimate));
+        let positions = self.others.iter().map(|(member, _)| member.entrant.target.position);
         Curve {
             label: &self.label,
-            position: self.base.entrant.target.position,
+            position: positions.fold(self.base.entrant.target.position, usize::min),
             points: [(self.base.threads as f64, Estimate::single(1.0))]
                 .into_iter()
                 .chain(others)

@@ -31,7 +31,8 @@ pub fn study(contests: &[Contest]) -> Result<Option<Study>> {
     }
     let findings = by_subject(speed_ups).into_iter().filter_map(|(subject, ratios)| {
         let (meaning, between) = ("as fast with host tuning as without", "with host tuning");
-        Wording { subject, verb: "runs", meaning, between }.sentence(&ratios)
+        Wording { subject, verb: "runs", meaning, between, caption: "speed-up by tuning" }
+            .finding(&ratios)
     });
     let bars = Bars {
         title: "Speed-up from host tuning".to_owned(),

@@ -6,6 +6,7 @@ mod tables;
 pub use self::findings::findings;
 pub use self::tables::{conditions_table, mix_table, throughput_table};
 use super::comparison::distinct;
+use super::telemetry;
 use crate::results::{ALL_TRANSACTIONS, ConditionChecks, Failure, Metric, Run, Sample, Series};
 
 /// The share of its threads' time from which the driver counts as busy.
@@ -102,6 +103,10 @@ impl<'a> Load<'a> {
         let bounds = [available.map(|time| time * BUSY_SHARE), self.seconds(Metric::SERVER_CPU)];
         let used = self.seconds(Metric::DRIVER_CPU).unwrap_or(0.0);
         bounds.into_iter().flatten().any(|bound| used > bound)
+    }
+
+    pub fn is_disturbed(&self) -> bool {
+        self.sample(ALL_TRANSACTIONS, Metric::THROUGHPUT).is_some_and(telemetry::is_disturbed)
     }
 
     /// The middle of each interval in seconds, and its throughput.

@@ -32,6 +32,7 @@ pub fn throughput_table(comparison: &Comparison) -> Table {
             aside: if load.is_driver_bound() { "driver-bound" } else { "" }.to_owned(),
             tone: if is_best { Tone::Best } else { Tone::Plain },
         };
+        let throughput = throughput.flagged(load.is_disturbed());
         let mut row =
             vec![Entry::text(&entrant.target.label), Entry::text(load.clients), throughput];
         row.push(Entry::optional(load.per_server_second(), figure));
