@@ -11,7 +11,10 @@ use crate::browser;
 use crate::containers::lacks_layer;
 use crate::support::{FIRN, Outcome, Sandbox, lacks_programs};
 
-const WORKLOAD: &str = "repetitions: 2\nworkloads: [{tpch: {scale: 0.01, queries: [1]}}]\n";
+const WORKLOAD: &str = "repetitions: 4
+workloads:
+  - sql: {queries: [{sql: 'SELECT count(*) FROM generate_series(1, 20000) n', expect: [20000]}]}
+";
 /// So wide that a busy machine cannot cross it, nor keep the slow build from crossing it.
 const WIDE: [&str; 4] = ["--threshold", "200%", "--budget", "10m"];
 const SLOWDOWN_PERCENT: &str = "1900";
@@ -76,7 +79,7 @@ fn a_slowdown_under_one_layer_is_named_as_that_layers() {
     }
     ab(&sandbox, &firnd(), "slow/firnd", &WIDE)
         .exits(1)
-        .says("tpch is slower only under layer container; under native it is unchanged.");
+        .says("sql is slower only under layer container; under native it is unchanged.");
 }
 
 #[test]
