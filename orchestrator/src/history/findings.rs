@@ -127,7 +127,10 @@ impl History<'_> {
 
     fn place(&self, range: [usize; 2]) -> String {
         let [before, after] = range.map(|run| &self.stamps[run]);
-        let runs = format!("between runs {} and {} ({})", before.run, after.run, after.date());
+        let mut runs = format!("between runs {} and {}", before.run, after.run);
+        if !after.run.contains(&after.date()) {
+            runs += &format!(" ({})", after.date());
+        }
         match before.short_commit().zip(after.short_commit()) {
             Some((commit, _)) if before.commit == after.commit => {
                 format!("It began {runs}, both of commit {commit}.")

@@ -14,11 +14,11 @@ use crate::report::html::{document, markup::Html};
 use crate::report::plot::{PHONE, Plot};
 use crate::report::table::{Entry, Table};
 
-/// With more main figures than this, a track's are drawn small.
-const MOST_WIDE_CHARTS: usize = 2;
+/// With more figures in view than this, a track's are drawn small.
+const MOST_WIDE_CHARTS: usize = 3;
 
-const LEGEND: &str = "The thin line joins the runs, each at its median. A thick line is the level \
-    between two changes, and an upright line is a change. An arrowhead is a run beyond the scale. \
+const LEGEND: &str = "The thin line joins the runs, each at its median. A thick line is their \
+    level, and an upright line is a change. An arrowhead is a run beyond the scale. \
     Axes do not start at zero.";
 
 /// The charts of one track.
@@ -103,20 +103,20 @@ impl<'a> Panel<'a> {
     fn draw(history: &History, track: &'a Track) -> Result<Self> {
         let mut panel = Self { track, wide: Vec::new(), small: Vec::new(), folded: Vec::new() };
         let layer = layer_position(history, track);
-        let is_wide =
-            track.trends.iter().filter(|it| track.is_headed_by(it)).count() <= MOST_WIDE_CHARTS;
-        let leads = |trend: &Trend| {
-            history.changes.iter().any(|change| std::ptr::eq(change.lead().trend, trend))
+        let is_in_view = |trend: &Trend| {
+            let mut leads = history.changes.iter().map(|change| change.lead().trend);
+            track.is_headed_by(trend) || leads.any(|lead| std::ptr::eq(lead, trend))
         };
+        let is_wide = track.trends.iter().filter(|it| is_in_view(it)).count() <= MOST_WIDE_CHARTS;
         let mut trends = Vec::from_iter(&track.trends);
         trends.sort_by_key(|trend| trend.figure.role);
         for trend in trends {
             let title = words::name(&trend.figure);
             let chart = Chart { title, trend, stamps: history.stamps, layer };
             let small = || anyhow::Ok(Plot::named("", Some(chart.draw(PHONE)?)));
-            if track.is_headed_by(trend) && is_wide {
+            if is_in_view(trend) && is_wide {
                 panel.wide.extend(Plot::responsive("", |width| chart.draw(width).map(Some))?);
-            } else if track.is_headed_by(trend) || leads(trend) {
+            } else if is_in_view(trend) {
                 panel.small.extend(small()?);
             } else {
                 panel.folded.extend(small()?);

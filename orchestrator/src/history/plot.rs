@@ -108,15 +108,15 @@ impl Chart<'_> {
             let y = scales.y(value);
             canvas.line((edge(stretch.start), y), (edge(stretch.end), y), Pen(INK, 2))?;
         }
-        // From the right, so that where labels would collide, the latest step keeps its own.
+        // From the right, so that the latest step has its label. Others give way while they can.
         let mut free_until = i32::MAX;
         for step in self.trend.steps.iter().rev() {
             let (x, moved) = (edge(step.at), Move { trend: self.trend, step });
             canvas.line((x, TOP - 4), (x, BOTTOM), Pen(INK, 1))?;
             let label = format!("{} {}", percent(moved.percent()), moved.direction().word());
             let width = text_width(&label);
-            let middle = scales.fitted(x, width);
-            if middle + width / 2 < free_until {
+            let middle = scales.fitted(x, width).min(free_until - width / 2);
+            if middle + width / 2 >= x && middle >= width / 2 {
                 canvas.text(&label, (middle, LABEL_ROW), Anchor::Center, INK)?;
                 free_until = middle - width / 2 - 8;
             }

@@ -32,6 +32,8 @@ pub struct Trend {
     pub values: Vec<f64>,
     /// The logarithms of the values, negated where higher is better: up is always slower.
     pub costs: Vec<f64>,
+    /// Where each level begins, and the end. Not every new level is far enough to be a step.
+    edges: Vec<usize>,
     pub steps: Vec<Step>,
 }
 
@@ -63,8 +65,8 @@ pub fn all(summaries: Vec<Summary>, threshold: f64) -> (Vec<Stamp>, Vec<Track>) 
     let trends = Vec::from_iter(tracks.iter_mut().flat_map(|track| &mut track.trends));
     let sequences = trends.iter().filter(|it| it.costs.len() >= 2 * LEAST_RUNS).count();
     let detector = Detector { threshold, sequences };
-    let steps = parallel::map(&trends, |trend| detector.steps(&trend.costs));
-    trends.into_iter().zip(steps).for_each(|(trend, steps)| trend.steps = steps);
+    let found = parallel::map(&trends, |trend| detector.search(&trend.costs));
+    trends.into_iter().zip(found).for_each(|(trend, found)| (trend.edges, trend.steps) = found);
     (stamps, tracks)
 }
 
@@ -79,6 +81,7 @@ impl Track {
                     runs: Vec::new(),
                     values: Vec::new(),
                     costs: Vec::new(),
+                    edges: Vec::new(),
                     steps: Vec::new(),
                 }),
             };
@@ -111,11 +114,9 @@ impl Track {
 }
 
 impl Trend {
-    /// The stretches between its steps, each with its value.
+    /// Each with its value.
     pub fn levels(&self) -> impl Iterator<Item = (Range<usize>, f64)> {
-        let places = || self.steps.iter().map(|step| step.at);
-        let stretches = [0].into_iter().chain(places()).zip(places().chain([self.costs.len()]));
-        stretches.map(|(start, end)| {
+        self.edges.array_windows().map(|&[start, end]| {
             (start..end, self.figure.value(steps::level(&self.costs[start..end])))
         })
     }

@@ -194,9 +194,15 @@ fn runs_are_found_at_any_depth_and_unfit_ones_are_named() {
         5 => record["format_version"] = 99.into(),
         6 => samples.clear(),
         7 => samples[0]["value"] = (-1).into(),
+        12 => {
+            record["ab"] = json!({
+                "base": "a", "new": "b", "budget": "2m",
+                "threshold_percent": 5, "confidence_percent": 99, "fail_on_inconclusive": false,
+            });
+        }
         _ => {}
     };
-    let nights = Nights::new(11, 2, 1).edited(spoiling).then(12, 1.0);
+    let nights = Nights::new(11, 2, 1).edited(spoiling).then(13, 1.0);
     let path = |name: &str| nights.sandbox.path(&format!("runs/{name}"));
     fs::write(path("n8/run.json"), [0xff, 0xfe, 0]).unwrap();
     fs::remove_file(path("n9/run.json")).unwrap();
@@ -205,7 +211,7 @@ fn runs_are_found_at_any_depth_and_unfit_ones_are_named() {
     symlink("n11", path("latest")).unwrap();
     symlink("..", path("z/loop")).unwrap();
 
-    let mut outcome = nights.history(&[]).exits(0).says("Too few runs");
+    let mut outcome = nights.history(&[]).exits(0).says("Too few runs").says("by `firn ab`");
     for run in 1..=9 {
         outcome = outcome.says(&format!("passing over n{run}: "));
     }

@@ -27,10 +27,13 @@ const FALSE_ALARM_CHANCE: f64 = 0.001;
 /// That of the permutation test is one in this many.
 const SHUFFLES_PER_SEQUENCE: usize = 100;
 const LEAST_SHUFFLES: usize = 1000;
+/// Levels are told apart down to this share of the threshold. Otherwise a small gain would blur
+/// the level from which a later loss is measured, and could hide it.
+const FINEST: f64 = 1.0 / 3.0;
 
 #[derive(Clone, Copy)]
 pub struct Detector {
-    /// The least difference between two levels.
+    /// The least difference between two levels that makes a step.
     pub threshold: f64,
     /// How many sequences are searched in all.
     pub sequences: usize,
@@ -47,7 +50,8 @@ pub struct Step {
 }
 
 impl Detector {
-    pub fn steps(self, values: &[f64]) -> Vec<Step> {
+    /// Gives the edges of all levels, from 0 to the end, and the steps among them.
+    pub fn search(self, values: &[f64]) -> (Vec<usize>, Vec<Step>) {
         let mut edges = vec![0];
         self.divide(values, 0..values.len(), &mut edges);
         edges.push(values.len());
@@ -65,6 +69,19 @@ impl Detector {
             step.before = level(&values[edges[0]..edges[1]]);
             step.after = level(&values[edges[1]..edges[2]]);
         }
+        let steps = self.large_enough(steps);
+        (edges, steps)
+    }
+
+    /// Small steps add up, and count at the one that takes their sum to the threshold.
+    fn large_enough(self, mut steps: Vec<Step>) -> Vec<Step> {
+        let mut known = steps.first().map_or(0.0, |step| step.before);
+        steps.retain_mut(|step| {
+            let is_far = |from: &f64| (step.after - from).abs() >= self.threshold;
+            let Some(from) = [step.before, known].into_iter().find(is_far) else { return false };
+            (step.before, known) = (from, step.after);
+            true
+        });
         steps
     }
 
@@ -106,7 +123,7 @@ impl Detector {
         let is_level = |side: &[f64], own: f64, other: f64| {
             side.iter().filter(|&it| (it - own).abs() < (it - other).abs()).count() >= LEAST_RUNS
         };
-        (after - before).abs() >= self.threshold
+        (after - before).abs() >= FINEST * self.threshold
             && is_level(left, before, after)
             && is_level(right, after, before)
             && chance_of_difference(values, at) * (places * self.sequences) as f64

@@ -22,7 +22,7 @@ fn sequence(seed: u64, runs: usize, changes: &[(usize, f64)]) -> Vec<f64> {
 }
 
 fn steps(values: &[f64], sequences: usize) -> Vec<Step> {
-    Detector { threshold: 1.03_f64.ln(), sequences }.steps(values)
+    Detector { threshold: 1.03_f64.ln(), sequences }.search(values).1
 }
 
 fn places(values: &[f64], sequences: usize) -> Vec<usize> {
@@ -105,6 +105,19 @@ fn large_steps_are_placed_exactly_however_they_lie() {
             let expected = Vec::from_iter(changes.iter().map(|it| it.0));
             assert_eq!(places(&sequence(seed, runs, changes), 23), expected, "seed {seed}");
         }
+    }
+}
+
+#[test]
+fn steps_below_the_threshold_add_up_and_hide_no_other() {
+    for seed in 0..10 {
+        let found = steps(&sampled(seed, 200, 15, &[(100, 0.975), (130, 1.02)]), 1);
+        let [step] = &found[..] else { panic!("seed {seed}: {found:?}") };
+        assert!(step.at == 130 && (step.after - step.before - 0.045).abs() < 0.005, "{step:?}");
+
+        let creeping = sampled(seed, 200, 15, &[(50, 1.02), (100, 1.04), (150, 1.06)]);
+        let found = places(&creeping, 1);
+        assert!(found.len() == 1 && found[0].abs_diff(100) <= 3, "seed {seed}: {found:?}");
     }
 }
 
