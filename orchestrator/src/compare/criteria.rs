@@ -74,7 +74,7 @@ impl fmt::Display for Percent {
     }
 }
 
-fn threshold(text: &str) -> Result<Percent, String> {
+pub fn threshold(text: &str) -> Result<Percent, String> {
     let percent: Percent = text.parse()?;
     if percent.0 > 0.0 { Ok(percent) } else { Err("it must be more than 0%".to_owned()) }
 }

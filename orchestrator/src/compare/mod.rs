@@ -16,7 +16,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
 
-pub use self::criteria::{Criteria, Design, Percent};
+pub use self::criteria::{Criteria, Design, Percent, threshold};
 pub use self::judgement::{Judgement, Side};
 use self::output::Format;
 use crate::console;

@@ -30,7 +30,7 @@ use self::accepted::Accepted;
 use self::change::{Change, State};
 use self::runs::{Omission, Stamp};
 use self::track::Track;
-use crate::compare::Percent;
+use crate::compare::{self, Percent};
 use crate::console;
 use crate::exit::{BadInput, Exit};
 use crate::report::format::counted;
@@ -48,7 +48,7 @@ pub struct Arguments {
     #[arg(long, value_name = "FILE")]
     json: Option<PathBuf>,
     /// The smallest step that counts as a change
-    #[arg(long, value_name = "PERCENT", default_value = "3%", value_parser = above_zero)]
+    #[arg(long, value_name = "PERCENT", default_value = "3%", value_parser = compare::threshold)]
     threshold: Percent,
     #[command(flatten)]
     request: accepted::Request,
@@ -100,11 +100,6 @@ pub fn run(arguments: Arguments) -> Result<Exit> {
     console::print(&format!("\nHistory: {}\n", path.display()));
     let has_regression = changes.iter().any(|change| change.state == State::Regression);
     Ok(if has_regression { Exit::Finding } else { Exit::Success })
-}
-
-fn above_zero(text: &str) -> Result<Percent, String> {
-    let percent: Percent = text.parse()?;
-    (percent.0 > 0.0).then_some(percent).ok_or_else(|| "it must be more than 0%".to_owned())
 }
 
 fn write(path: &Path, text: &str) -> Result<()> {
