@@ -26,6 +26,7 @@ const EXAMPLES: &[(&str, &[Example])] = &[
                 "Run a part of its matrix, on less data",
                 "firn run scenarios/tpch.yaml --only engine=firn,duckdb --set tpch.scale=0.1",
             ),
+            ("Run tables and SQL of your own, as here", "firn run scenarios/own/shop.yaml"),
             ("Repeat a run, or resume it if it was cut short", "firn run runs/monday"),
         ],
     ),
@@ -69,7 +70,7 @@ const EXAMPLES: &[(&str, &[Example])] = &[
             ),
             (
                 "Compare two images",
-                "firn ab scenarios/gate.yaml images/old images/new --only layer=container",
+                "firn ab scenarios/gate.yaml images/old images/new --set firn.layer=container",
             ),
         ],
     ),
@@ -78,6 +79,10 @@ const EXAMPLES: &[(&str, &[Example])] = &[
         &[
             ("Write runs/nightly/history.html", "firn history runs/nightly"),
             ("Write the page elsewhere", "firn history runs/nightly --out public/index.html"),
+            (
+                "Live with the slowdown that a commit brought",
+                "firn history runs/nightly --accept 4f2a9c1 --reason checksums",
+            ),
         ],
     ),
     ("firn image", &[("Build the container image", "firn image build container")]),
@@ -148,9 +153,11 @@ fn append(command: Command, paragraph: &str) -> Command {
 mod tests {
     use std::path::Path;
 
+    use clap::FromArgMatches;
     use clap::error::ErrorKind;
 
     use super::*;
+    use crate::scenario::Source;
 
     /// The call of `firn` within a line of shell.
     fn words(line: &str) -> Vec<&str> {
@@ -166,17 +173,24 @@ mod tests {
     }
 
     #[test]
-    fn every_example_parses_and_names_only_scenarios_that_are_shipped() {
+    fn every_example_parses_and_fits_the_shipped_scenario_that_it_names() {
+        let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("..");
+        let is_scenario = |word: &str| word.starts_with("scenarios/");
+        let locate = |word: &&str| if is_scenario(word) { root.join(word) } else { word.into() };
         for (owner, examples) in EXAMPLES {
             for (_, line) in *examples {
                 let words = words(line);
                 assert!(words.join(" ").starts_with(owner), "`{line}` is under `{owner}`");
-                if let Err(error) = crate::command_line().try_get_matches_from(&words) {
-                    assert_eq!(error.kind(), ErrorKind::DisplayHelp, "{line}: {error}");
-                }
-                for file in words.iter().filter(|word| word.starts_with("scenarios/")) {
-                    let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("..").join(file);
-                    assert!(path.is_file(), "{line}");
+                match crate::command_line().try_get_matches_from(words.iter().map(locate)) {
+                    Ok(matches) if words.into_iter().any(is_scenario) => {
+                        let source = Source::from_arg_matches(matches.subcommand().unwrap().1);
+                        let complaint = source.unwrap().read().err().map(|it| it.to_string());
+                        assert_eq!(complaint, None, "{line}");
+                    }
+                    Ok(_) => {}
+                    Err(error) => {
+                        assert_eq!(error.kind(), ErrorKind::DisplayHelp, "{line}: {error}")
+                    }
                 }
             }
         }

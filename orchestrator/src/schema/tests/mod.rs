@@ -1,49 +1,19 @@
-//! Holds the schema to the reader of scenarios: both judge the same documents, the schema through
-//! a real validator.
+//! Holds the schema to the reader of scenarios: both judge the same documents.
+
+mod judges;
+mod places;
 
 use std::collections::BTreeSet;
+use std::fs;
 use std::path::{Path, PathBuf};
-use std::process::Command;
-use std::{env, fs};
 
 use serde_json::{Map, Value, json};
-use tempfile::TempDir;
 
+use self::judges::{Judges, read_file};
+use self::places::places;
 use super::SCHEMA;
-use crate::provision::{ENGINES, LAYERS, output_of};
-use crate::scenario::Scenario;
-use crate::workload::KINDS;
 
 const ROOT: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/..");
-
-/// A mapping within a valid scenario, and the part of the schema that describes it.
-struct Place {
-    definition: String,
-    scenario: Value,
-    pointer: String,
-}
-
-impl Place {
-    fn new(definition: &str, changes: Value, pointer: &str) -> Self {
-        Self { definition: definition.into(), scenario: scenario(changes), pointer: pointer.into() }
-    }
-
-    fn with(&self, key: &str, value: &Value) -> Value {
-        let mut scenario = self.scenario.clone();
-        scenario.pointer_mut(&self.pointer).unwrap()[key] = value.clone();
-        scenario
-    }
-
-    /// Each key, with the schema that its `$ref` leads to.
-    fn properties<'a>(&self, schema: &'a Value) -> Vec<(&'a str, &'a Value)> {
-        let follow = |part: &'a Value| match part["$ref"].as_str() {
-            Some(reference) => schema.pointer(&reference[1..]).unwrap(),
-            None => part,
-        };
-        let keys = definition(schema, &self.definition)["properties"].as_object().unwrap();
-        keys.iter().map(|(key, part)| (key.as_str(), follow(part))).collect()
-    }
-}
 
 fn schema() -> Value {
     serde_json::from_str(SCHEMA).unwrap()
@@ -60,61 +30,6 @@ fn scenario(changes: Value) -> Value {
     scenario
 }
 
-/// One for each kind of mapping, and for targets one for each engine on each layer.
-fn places() -> Vec<Place> {
-    let link = json!({"networks": [{"name": "link", "rate": "1Gbit/s"}]});
-    let mut places =
-        vec![Place::new("", json!({}), ""), Place::new("network", link, "/networks/0")];
-    for (engine, layer) in ENGINES.iter().flat_map(|it| LAYERS.iter().map(move |on| (it, on))) {
-        let mut target = json!({"engine": engine.name});
-        if layer.name != LAYERS[0].name {
-            target["layer"] = layer.name.into();
-        }
-        if let Some(key) = layer.required_key {
-            target[key] = "bench.example".into();
-        }
-        places.push(Place::new("target", json!({"targets": [target]}), "/targets/0"));
-    }
-    let mut workload = |definition: &str, kind: &str, options: Value, below: &str| {
-        let pointer = format!("/workloads/0/{kind}{below}");
-        places.push(Place::new(definition, json!({"workloads": [{kind: options}]}), &pointer));
-    };
-    for kind in KINDS.iter().map(|kind| kind.name).filter(|kind| *kind != "sql") {
-        let definition = if ["tpcc", "ch"].contains(&kind) { "wholesaler" } else { kind };
-        workload(definition, kind, json!({}), "");
-    }
-    for parameter in [
-        json!({"integer": [1, 9]}),
-        json!({"decimal": [1, 9]}),
-        json!({"date": ["2024-01-01", "2024-01-09"]}),
-        json!({"text": [1, 9]}),
-        json!({"choice": [1, 9]}),
-    ] {
-        let own = json!({"parameters": {"a": parameter}, "queries": [{"sql": "SELECT :a"}]});
-        workload("sql_parameter", "sql", own, "/parameters/a");
-    }
-    let item = json!({"sql": "SELECT true"});
-    let own = json!({
-        "setup": [item, {"table": "t", "csv": "rows.csv"}],
-        "transactions": [item, item],
-        "conditions": [item],
-    });
-    for (definition, below) in [
-        ("sql", ""),
-        ("sql_step", "/setup/0"),
-        ("sql_step", "/setup/1"),
-        ("sql_transaction", "/transactions/0"),
-        ("sql_condition", "/conditions/0"),
-    ] {
-        workload(definition, "sql", own.clone(), below);
-    }
-    // No schema can tell which names `with` may have, so the one that the tests try is right.
-    let query = json!({"sql": "SELECT :unknown", "expect": [1]});
-    let own = json!({"parameters": {"unknown": {"integer": [1, 1]}}, "queries": [query]});
-    workload("sql_query", "sql", own, "/queries/0");
-    places
-}
-
 /// The values that the schema itself puts forward for a key, and those just beyond its bounds.
 fn offered_values(part: &Value) -> (Vec<Value>, Vec<Value>) {
     let mut offered = part["examples"].as_array().cloned().unwrap_or_default();
@@ -122,81 +37,6 @@ fn offered_values(part: &Value) -> (Vec<Value>, Vec<Value>) {
     let beyond = [("minimum", -1), ("maximum", 1)]
         .map(|(bound, step)| part[bound].as_f64().map(|it| json!(it as i64 + step)));
     (offered, beyond.into_iter().flatten().collect())
-}
-
-struct Judges(TempDir);
-
-impl Judges {
-    fn new() -> Self {
-        let folder = tempfile::tempdir().unwrap();
-        fs::write(folder.path().join("schema.json"), SCHEMA).unwrap();
-        fs::write(folder.path().join("rows.csv"), "id\n1\n").unwrap();
-        Self(folder)
-    }
-
-    /// The scenario as `run.json` would hold it, or the reader's complaint.
-    fn read(&self, scenario: &Value) -> Result<Value, String> {
-        let path = self.0.path().join("scenario.yaml");
-        fs::write(&path, scenario.to_string()).unwrap();
-        read_file(&path)
-    }
-
-    /// The names that the reader lists when it meets an unknown one.
-    fn names_known_instead(&self, scenario: &Value) -> BTreeSet<String> {
-        let complaint = self.read(scenario).unwrap_err();
-        let list = complaint.split_once("(valid: ").unwrap_or_else(|| panic!("{complaint}")).1;
-        list.trim_end_matches(')').split(", ").map(str::to_owned).collect()
-    }
-
-    /// The validator's complaint about each scenario, if any. `None` if the test is skipped.
-    fn validate(&self, scenarios: &[Value]) -> Option<Vec<Option<String>>> {
-        let names = Vec::from_iter((0..scenarios.len()).map(|number| format!("{number}.json")));
-        for (name, scenario) in names.iter().zip(scenarios) {
-            fs::write(self.0.path().join(name), scenario.to_string()).unwrap();
-        }
-        let mut command = validator()?;
-        command.args(["--schemafile", "schema.json", "--output-format", "json"]).args(&names);
-        let output = command.current_dir(self.0.path()).output().unwrap();
-        let report: Value = serde_json::from_slice(&output.stdout)
-            .unwrap_or_else(|_| panic!("the validator gave no report: {output:?}"));
-        let errors = report["errors"].as_array().unwrap();
-        let complaint = |name: &String| {
-            let error = errors.iter().find(|error| error["filename"] == **name)?;
-            Some(format!("{}: {}", error["path"], error["message"]))
-        };
-        Some(names.iter().map(complaint).collect())
-    }
-
-    #[track_caller]
-    fn assert_agreement(&self, scenarios: &[Value]) {
-        let Some(complaints) = self.validate(scenarios) else { return };
-        let disagreement = |(scenario, complaint)| match (self.read(scenario), complaint) {
-            (Ok(_), Some(why)) => Some(format!("only the schema refuses {scenario}: {why}")),
-            (Err(why), None) => Some(format!("only the reader refuses {scenario}: {why}")),
-            _ => None,
-        };
-        let found = Vec::from_iter(scenarios.iter().zip(complaints).filter_map(disagreement));
-        assert!(found.is_empty(), "{}", found.join("\n"));
-    }
-}
-
-fn read_file(path: &Path) -> Result<Value, String> {
-    let scenario = Scenario::read(path).map_err(|error| error.to_string())?;
-    Ok(serde_json::to_value(&scenario).unwrap())
-}
-
-fn validator() -> Option<Command> {
-    let installed = Path::new(ROOT).join(".tools/venv/bin/python");
-    let python = env::var_os("FIRN_PYTHON").map_or(installed, PathBuf::from);
-    let command = || {
-        let mut command = Command::new(&python);
-        command.args(["-I", "-m", "check_jsonschema"]);
-        command
-    };
-    let Err(why) = output_of(command().arg("--version")) else { return Some(command()) };
-    assert!(env::var_os("FIRN_FORBID_SKIPS").is_none_or(|it| it != "1"), "may not skip: {why:#}");
-    eprintln!("skipped: there is no check-jsonschema (run ci/setup): {why:#}");
-    None
 }
 
 fn files(folder: &Path, extension: &str) -> Vec<PathBuf> {
@@ -336,6 +176,10 @@ fn it_refuses_common_mistakes() {
         "workloads: [{tpch: {engines: [mysql]}}]",
         "workloads: [{tpcc: {clients: [0]}}]",
         "workloads: [{tpcc: {isolation: snapshot}}]",
+        "workloads: [{sql: {setup: [{sql: SELECT 1}]}}]",
+        "workloads: [{sql: {queries: [{name: a}]}}]",
+        "workloads: [{sql: {queries: [{sql: SELECT 1}], clients: 2}}]",
+        "workloads: [{sql: {queries: [{sql: SELECT 1}], setup: [{csv: rows.csv}]}}]",
     ];
     let scenarios = mistakes.map(|text| scenario(serde_yaml::from_str(text).unwrap()));
     assert!(scenarios.iter().all(|scenario| judges.read(scenario).is_err()));
