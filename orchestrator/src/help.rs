@@ -189,7 +189,7 @@ mod tests {
                     }
                     Ok(_) => {}
                     Err(error) => {
-                        assert_eq!(error.kind(), ErrorKind::DisplayHelp, "{line}: {error}")
+                        assert_eq!(error.kind(), ErrorKind::DisplayHelp, "{line}: {error}");
                     }
                 }
             }
