@@ -5,6 +5,7 @@ use super::comparison::Comparison;
 use super::entrant::Entrant;
 use super::format::{counted, figure, ratio, time};
 use super::ratio::exceeds_noise;
+use super::transactions::Load;
 use super::{findings, probes};
 use crate::results::{Checks, Failure, FailureKind};
 
@@ -85,14 +86,19 @@ fn throughput(comparison: &Comparison, rivals: &[&Entrant]) -> Option<Finding> {
     let start = format!("{} runs {} transactions a second", opening(comparison), figure(ours));
     let rivals = Vec::from_iter(rivals.iter().filter_map(|it| Some((*it, ours / of(it)?))));
     Some(match rivals.iter().min_by(|(_, a), (_, b)| a.total_cmp(b)) {
-        None => Finding { figure: figure(ours), caption: "tx/s", sentence: start + "." },
+        None => Finding {
+            figure: figure(ours),
+            caption: "tx/s",
+            sentence: format!("{start}.{}", limit(&[comparison.subject()])),
+        },
         Some(&(rival, value)) => Finding {
             figure: ratio(value),
             caption: if exceeds_noise(value) { "the peer's throughput" } else { WITHIN_NOISE },
             sentence: format!(
-                "{start}, {} the throughput of {}.",
+                "{start}, {} the throughput of {}.{}",
                 ratio(value),
-                fastest(rival, rivals.len())
+                fastest(rival, rivals.len()),
+                limit(&[comparison.subject(), rival])
             ),
         },
     })
@@ -123,6 +129,16 @@ fn query_time(comparison: &Comparison, rivals: &[&Entrant]) -> Option<Finding> {
             }
         }
     })
+}
+
+/// A further sentence, if the driver held one of these back.
+fn limit(entrants: &[&Entrant]) -> String {
+    let bound =
+        entrants.iter().filter(|it| it.transactions.best().is_some_and(Load::is_driver_bound));
+    match Vec::from_iter(bound.map(|it| it.target.label.clone())).as_slice() {
+        [] => String::new(),
+        labels => format!(" The driver was the limit on {}.", findings::listed(labels)),
+    }
 }
 
 fn opening(comparison: &Comparison) -> String {

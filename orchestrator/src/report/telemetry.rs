@@ -39,7 +39,7 @@ pub const COUNTERS: [Counter; 13] = [
     counter!(minor_faults, "minor faults", count),
     counter!(major_faults, "major faults", count),
     counter!(voluntary_switches, "voluntary switches", count),
-    counter!(involuntary_switches, "forced switches", count),
+    counter!(involuntary_switches, "involuntary switches", count),
     counter!(throttled_ms, "throttled", time),
     counter!(run_queue_ms, "run queue", time),
     counter!(other_cpu_ms, "others' CPU", time),
@@ -138,10 +138,9 @@ fn sheet(comparison: &Comparison, metric: &str) -> Option<Sheet> {
 }
 
 fn case_name(comparison: &Comparison, sample: &Sample) -> String {
-    match sample.clients {
-        Some(clients) => {
-            format!("{}, {}", sample.case, counted(clients.into(), "client", "clients"))
-        }
+    match sample.clients.map(|clients| counted(clients.into(), "client", "clients")) {
+        Some(clients) if sample.metric == Metric::THROUGHPUT => clients,
+        Some(clients) => format!("{}, {clients}", sample.case),
         None if comparison.is_probing() => probes::title(&sample.case).to_owned(),
         None => sample.case.clone(),
     }

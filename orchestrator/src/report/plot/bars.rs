@@ -71,7 +71,11 @@ impl<'a> Bar<'a> {
     }
 
     pub fn flagged(self, is_disturbed: bool) -> Self {
-        Self { figure: self.figure + if is_disturbed { DISTURBED } else { "" }, ..self }
+        if is_disturbed {
+            Self { figure: format!("{} {DISTURBED}", self.figure), ..self }
+        } else {
+            self
+        }
     }
 
     fn span(&self) -> impl Iterator<Item = f64> {

@@ -30,7 +30,13 @@ fn checked_page(gallery: &Gallery, name: &str, code: i32) -> (Sandbox, String) {
 #[test]
 fn two_targets_with_names_of_any_length_and_script_are_readable() {
     let targets = json!([firn("firn", "native"), peer("postgres", "native")]);
-    let (_, page) = checked_page(&Gallery::new(targets, &OWN_NAMES), "two", 0);
+    let mut gallery = Gallery::new(targets, &OWN_NAMES);
+    let mut busy_driver =
+        gallery.samples.iter().rfind(|it| it["metric"] == "server_cpu").unwrap().clone();
+    (busy_driver["metric"], busy_driver["value"]) = ("driver_cpu".into(), 1e5.into());
+    gallery.samples.push(busy_driver);
+    let (_, page) = checked_page(&gallery, "two", 0);
+    assert_in_order(&page, &["The driver was the limit on postgres.", "<h2>"]);
     assert!(OWN_NAMES.iter().all(|name| page.contains(&format!("<span>{name}</span>"))));
 }
 
@@ -112,7 +118,7 @@ fn telemetry_stands_beside_its_case_and_changes_no_figure() {
     assert_in_order(telemetry, &[&header[..], &figures, &reasons].concat());
     assert!(!telemetry.contains("energy"), "no sample has it");
     assert!(!telemetry.contains("777"), "the query has failed");
-    assert!(sandbox.read("run/tpch-local-queries.svg").contains("2.00 ms†"));
+    assert!(sandbox.read("run/tpch-local-queries.svg").contains("2.00 ms †"));
 }
 
 #[test]
