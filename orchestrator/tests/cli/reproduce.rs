@@ -1,6 +1,7 @@
 //! Repeating and resuming runs, and choosing a part of a scenario.
 
 mod choosing;
+mod own_files;
 mod passwords;
 mod repeating;
 mod resuming;

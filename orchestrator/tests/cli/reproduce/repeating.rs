@@ -1,6 +1,7 @@
 //! `firn run RUN_FOLDER` on a complete run.
 
 use std::fs;
+use std::path::Path;
 
 use serde_json::json;
 
@@ -127,8 +128,12 @@ fn the_data_of_every_workload_is_generated_once() {
 }
 
 #[test]
-fn a_folder_that_is_no_run_is_refused() {
-    let sandbox = Sandbox::new();
+fn a_folder_that_cannot_be_repeated_is_refused() {
+    let sandbox = Sandbox::with_scenario(SMALL);
+    let firnd = Path::new(FIRN).with_file_name("firnd");
+    let firnd = firnd.to_str().unwrap();
+    sandbox.firn(&["ab", "scenario.yaml", firnd, firnd, "--budget", "1ms", "--out", "ab"]).exits(0);
+    sandbox.firn(&["run", "ab"]).exits(2).says("ab is a run of `firn ab`");
     sandbox.firn(&["run", "tmp"]).exits(2).says("tmp is neither a scenario file nor a run folder");
     sandbox.write("later/run.json", r#"{"format_version": 99}"#);
     sandbox.firn(&["run", "later"]).exits(2).says("its format is version 99");
