@@ -38,16 +38,16 @@ impl Appetite {
             ("firn", Profile::Transactions) => Self {
                 speed: 1.0,
                 most_log: 512.0 * MIB,
-                ..on_disk((100.0 * MIB, 2.5), (0.0, 3.0))
+                ..on_disk((130.0 * MIB, 2.2), (35.0 * MIB, 2.1))
             },
-            ("postgres", Profile::Analytics) => on_disk((150.0 * MIB, 2.8), (60.0 * MIB, 1.7)),
+            ("postgres", Profile::Analytics) => on_disk((130.0 * MIB, 2.8), (40.0 * MIB, 2.6)),
             ("postgres", Profile::Transactions) => Self {
                 speed: 0.1,
                 most_log: 8192.0 * MIB,
-                ..on_disk((150.0 * MIB, 1.6), (60.0 * MIB, 3.5))
+                ..on_disk((260.0 * MIB, 1.2), (50.0 * MIB, 4.5))
             },
-            ("hyper", _) => on_disk((150.0 * MIB, 1.0), (0.0, 0.5)),
-            _ => in_memory((150.0 * MIB, 1.25)),
+            ("hyper", _) => on_disk((200.0 * MIB, 1.0), (0.0, 0.4)),
+            _ => in_memory((120.0 * MIB, 1.3)),
         }
     }
 }
@@ -57,7 +57,7 @@ impl Needs {
     pub fn of_trial(workload: &dyn Workload, targets: &[&Target], threads: u32) -> Self {
         let (profile, volume) = (workload.profile(), workload.volume(threads));
         let is_reference = |target: &&Target| target.engine.name == REFERENCE_ENGINE.name;
-        let is_aside = profile == Profile::Analytics && !targets.iter().any(is_reference);
+        let is_aside = volume.goes_to_reference && !targets.iter().any(is_reference);
         let aside = is_aside.then(|| Self::of_engine(REFERENCE_ENGINE.name, profile, volume));
         targets.iter().map(|target| Self::of_target(target, profile, volume)).chain(aside).sum()
     }

@@ -78,6 +78,8 @@ pub trait Workload {
 pub struct Volume {
     /// As CSV.
     pub data_bytes: f64,
+    /// Whether the reference engine loads it too, where that is not a target.
+    pub goes_to_reference: bool,
     /// What its transactions add to that, and write to the log, at the speed of Firn.
     pub added_bytes: f64,
     pub logged_bytes: f64,

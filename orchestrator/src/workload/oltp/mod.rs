@@ -29,6 +29,9 @@ use crate::provision::{Change, Deployment, Engine, Profile};
 use crate::results::{Metric, Sample};
 use crate::telemetry::Meter;
 
+/// About that of Firn on TPC-C, which is the one whose data grows.
+const RATE_OF_A_THREAD: u32 = 25_000;
+
 /// All that a benchmark is, apart from its size.
 pub struct Benchmark {
     pub name: &'static str,
@@ -39,7 +42,7 @@ pub struct Benchmark {
     /// The tables of each script.
     pub tables: &'static [&'static [&'static str]],
     pub data: fn(size: u32) -> Result<PathBuf>,
-    /// Takes the size, and the seconds for which one thread of Firn is kept busy.
+    /// Takes the size, and the number of transactions that Firn is likely to run.
     pub volume: fn(f64, f64) -> Volume,
     pub procedures: &'static [Procedure],
     pub terminal: fn(size: u32, Seat) -> Box<dyn Terminal>,
@@ -101,10 +104,12 @@ impl Workload for Transactional {
     }
 
     fn volume(&self, threads: u32) -> Volume {
-        let Options { clients, duration, warmup, .. } = &self.options;
-        let busy: u32 = clients.iter().map(|&clients| clients.min(threads)).sum();
-        let seconds = f64::from(busy) * (duration.0 + warmup.0).as_secs_f64();
-        (self.benchmark.volume)(self.size.into(), seconds)
+        let Options { clients, duration, warmup, rate, .. } = &self.options;
+        let most = rate.unwrap_or(u32::MAX);
+        let rates =
+            clients.iter().map(|&it| f64::from(most.min(it.min(threads) * RATE_OF_A_THREAD)));
+        let transactions = rates.sum::<f64>() * (duration.0 + warmup.0).as_secs_f64();
+        (self.benchmark.volume)(self.size.into(), transactions)
     }
 
     fn prepare(&self) -> Result<PathBuf> {

@@ -16,10 +16,10 @@ const BENCHMARK: Benchmark = Benchmark {
     scripts: &[include_str!("schema.sql"), include_str!("procedures.sql")],
     tables: &[&["subscriber", "access_info", "special_facility", "call_forwarding"]],
     data: data::folder,
-    volume: |subscribers, seconds| Volume {
-        data_bytes: 370.0 * subscribers,
-        added_bytes: 0.0,
-        logged_bytes: 2e6 * seconds,
+    volume: |subscribers, transactions| Volume {
+        data_bytes: 360.0 * subscribers,
+        logged_bytes: 80.0 * transactions,
+        ..Volume::default()
     },
     procedures: terminal::PROCEDURES,
     terminal: terminal::new,

@@ -30,10 +30,11 @@ pub const BENCHMARK: Benchmark = Benchmark {
     scripts: &[SCHEMA, PROCEDURES],
     tables: &[TABLES],
     data: data::folder,
-    volume: |warehouses, seconds| Volume {
+    volume: |warehouses, transactions| Volume {
         data_bytes: 8e6 + 70e6 * warehouses,
-        added_bytes: 8e6 * seconds,
-        logged_bytes: 30e6 * seconds,
+        added_bytes: 340.0 * transactions,
+        logged_bytes: 1200.0 * transactions,
+        ..Volume::default()
     },
     procedures: terminal::PROCEDURES,
     terminal: terminal::new,

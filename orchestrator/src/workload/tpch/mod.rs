@@ -161,7 +161,8 @@ impl Workload for Tpch {
     }
 
     fn volume(&self, _threads: u32) -> Volume {
-        Volume { data_bytes: self.scale * BYTES_PER_SCALE, ..Volume::default() }
+        let data_bytes = self.scale * BYTES_PER_SCALE;
+        Volume { data_bytes, goes_to_reference: true, ..Volume::default() }
     }
 
     fn prepare(&self) -> Result<PathBuf> {
