@@ -7,10 +7,9 @@ use serde_yaml::Value;
 use super::locate::{self, Step};
 use super::node::quoted;
 use super::only::Only;
-use super::set::Assignment;
+use super::set::{self, Assignment};
 use super::{Mistake, Node, Scenario, repeated};
 
-#[derive(Clone)]
 pub struct Document {
     file: PathBuf,
     /// Absent if the scenario is only a part of the file.
@@ -37,41 +36,32 @@ impl Document {
 
     /// Only the outcome of all assignments must be valid, since some keys come in pairs.
     pub fn read(mut self, assignments: &[String], only: &Only) -> Result<Scenario, String> {
-        // Assignments find targets and workloads by the names in the last valid scenario.
-        let mut named = self.scenario(only).map_err(|mistake| self.describe(&mistake));
         for text in assignments {
             let assignment = Assignment::parse(text)?;
-            let places = assignment.places(&named)?;
-            let outcome;
-            (self, outcome) = self.assign(&assignment, &places, only)?;
-            named = outcome.or(named);
+            for place in assignment.places(&self.value)? {
+                *set::reach(&mut self.value, &place).map_err(|it| assignment.error(&it))? =
+                    assignment.value.clone();
+                self.assigned.push((place, assignment.key.to_owned()));
+            }
         }
-        let scenario = self.scenario(only).map_err(|mistake| self.describe(&mistake))?;
+        let scenario = self.scenario_with_lists(only).map_err(|it| self.describe(&it))?;
         only.narrow(scenario)
     }
 
-    /// A value that will not do as it is may be a list without its brackets.
-    fn assign(
-        &self,
-        assignment: &Assignment,
-        places: &[Vec<Step>],
-        only: &Only,
-    ) -> Result<(Self, Result<Scenario, Mistake>), String> {
-        let attempt = |value: &Value| {
-            let mut changed = self.clone();
-            for place in places {
-                *assignment.reach(&mut changed.value, place)? = value.clone();
-                changed.assigned.push((place.clone(), assignment.key.to_owned()));
+    /// An assigned word that will not do as it is may be a list without its brackets.
+    fn scenario_with_lists(&mut self, only: &Only) -> Result<Scenario, Mistake> {
+        let mistake = match self.scenario(only) {
+            Err(it) if self.assigned.iter().any(|(place, _)| *place == it.path) => it,
+            outcome => return outcome,
+        };
+        match set::reach(&mut self.value, &mistake.path) {
+            Ok(value @ Value::String(_)) => {
+                *value = value.as_str().unwrap_or_default().split(',').collect();
             }
-            let outcome = changed.scenario(only);
-            Ok::<_, String>((changed, outcome))
-        };
-        let is_refused = |(_, outcome): &(Self, Result<Scenario, Mistake>)| {
-            outcome.as_ref().is_err_and(|mistake| places.contains(&mistake.path))
-        };
-        let plain = attempt(&assignment.value)?;
-        let listed = assignment.as_list().filter(|_| is_refused(&plain)).map(|it| attempt(&it));
-        Ok(listed.transpose()?.filter(|listed| !is_refused(listed)).unwrap_or(plain))
+            _ => return Err(mistake),
+        }
+        self.scenario_with_lists(only)
+            .map_err(|it| if it.path == mistake.path { mistake } else { it })
     }
 
     fn scenario(&self, only: &Only) -> Result<Scenario, Mistake> {

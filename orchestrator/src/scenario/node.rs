@@ -87,12 +87,7 @@ impl<'a> Node<'a> {
     }
 
     fn scalar(&self) -> Option<String> {
-        match self.value {
-            Value::String(text) => Some(text.trim().to_owned()),
-            Value::Number(number) => Some(number.to_string()),
-            Value::Bool(truth) => Some(truth.to_string()),
-            _ => None,
-        }
+        scalar(self.value)
     }
 
     pub fn text(&self) -> Result<String, Mistake> {
@@ -260,6 +255,15 @@ impl<'a> Fields<'a> {
     ) -> Result<T, Mistake> {
         self.optional(key, read)?
             .ok_or_else(|| self.0.mistake(format_args!("{} needs `{key}`", self.0.title())))
+    }
+}
+
+pub(super) fn scalar(value: &Value) -> Option<String> {
+    match value {
+        Value::String(text) => Some(text.trim().to_owned()),
+        Value::Number(number) => Some(number.to_string()),
+        Value::Bool(truth) => Some(truth.to_string()),
+        _ => None,
     }
 }
 

@@ -7,8 +7,9 @@
 use serde_yaml::{Mapping, Value};
 
 use super::locate::Step;
-use super::node::{choose, lacking, quoted};
-use super::{KEYS, Scenario};
+use super::node::{choose, lacking, quoted, scalar};
+use super::{KEYS, unused_name};
+use crate::results::NATIVE;
 
 const LISTS: [&str; 3] = ["workloads", "targets", "networks"];
 
@@ -21,9 +22,11 @@ pub struct Assignment<'a> {
 struct Item<'a> {
     list: &'static str,
     index: usize,
-    name: &'a str,
+    name: String,
+    /// Of a target, whose name is its own only there.
+    layer: String,
     /// A workload's keys lie one level down, under this.
-    kind: Option<&'static str>,
+    kind: Option<&'a str>,
 }
 
 impl<'a> Assignment<'a> {
@@ -45,12 +48,8 @@ impl<'a> Assignment<'a> {
         Ok(Self { key, value })
     }
 
-    pub fn as_list(&self) -> Option<Value> {
-        Some(self.value.as_str()?.split(',').collect())
-    }
-
     /// Targets on several layers can share a name, and then there is a place for each.
-    pub fn places(&self, scenario: &Result<Scenario, String>) -> Result<Vec<Vec<Step>>, String> {
+    pub fn places(&self, scenario: &Value) -> Result<Vec<Vec<Step>>, String> {
         let key = self.key.replace('[', ".").replace(']', "");
         let Some((first, after)) = key.split_once('.') else {
             choose("key", &key, KEYS, |key| key).map_err(|problem| {
@@ -58,13 +57,13 @@ impl<'a> Assignment<'a> {
             })?;
             return Ok(vec![vec![Step::Key(key)]]);
         };
-        let mut items = Item::all(scenario.as_ref()?);
+        let mut items = Item::all(scenario);
         let is_listed = LISTS.contains(&first);
         items.retain(|item| !is_listed || item.list == first);
         let path = if is_listed { after } else { &key };
         let below = |name: &str| path.strip_prefix(name)?.strip_prefix('.');
         let is_meant = |item: &'_ Item| {
-            below(item.name).or_else(|| below(&item.index.to_string()).filter(|_| is_listed))
+            below(&item.name).or_else(|| below(&item.index.to_string()).filter(|_| is_listed))
         };
         let found = Vec::from_iter(items.iter().filter_map(|item| Some((item, is_meant(item)?))));
         let Some((one, _)) = found.first() else {
@@ -72,7 +71,7 @@ impl<'a> Assignment<'a> {
                 return Err(self.error(&format!("name one of its keys, as in {first}.NAME.KEY")));
             };
             let what = if is_listed { first.trim_end_matches('s') } else { "part named" };
-            let names = Vec::from_iter(items.iter().map(|item| item.name));
+            let names = Vec::from_iter(items.iter().map(|item| &*item.name));
             return Err(self.error(&lacking(what, name, &names)));
         };
         if let Some((other, _)) = found.iter().find(|(item, _)| item.list != one.list) {
@@ -82,40 +81,32 @@ impl<'a> Assignment<'a> {
         Ok(found.iter().map(|(item, keys)| item.place(keys)).collect())
     }
 
-    /// Makes the mappings on the way that the file leaves out.
-    pub fn reach<'v>(&self, root: &'v mut Value, place: &[Step]) -> Result<&'v mut Value, String> {
-        place.iter().try_fold(root, |value, step| match step {
-            Step::Index(index) => (value.as_sequence_mut().and_then(|it| it.get_mut(*index)))
-                .ok_or_else(|| self.error(&format!("there is no item {index}; the first is 0"))),
-            Step::Key(key) => {
-                // The second is a bare workload, such as `- tpch`.
-                if value.is_null() || value.as_str().is_some_and(|word| word.trim() == key) {
-                    *value = Mapping::new().into();
-                }
-                let no_keys = || self.error(&format!("what precedes {} has no keys", quoted(key)));
-                let mapping = value.as_mapping_mut().ok_or_else(no_keys)?;
-                Ok(mapping.entry(key.as_str().into()).or_insert(Value::Null))
-            }
-        })
-    }
-
-    fn error(&self, problem: &str) -> String {
+    pub fn error(&self, problem: &str) -> String {
         format!("--set {}: {problem}", quoted(self.key))
     }
 }
 
 impl<'a> Item<'a> {
-    fn all(scenario: &'a Scenario) -> Vec<Self> {
-        let lists: [Vec<(&str, _)>; 3] = [
-            scenario.workloads.iter().map(|it| (&*it.name, Some(it.kind))).collect(),
-            scenario.targets.iter().map(|it| (&*it.name, None)).collect(),
-            scenario.networks.iter().map(|it| (&*it.name, None)).collect(),
-        ];
-        let items = LISTS.into_iter().zip(lists).flat_map(|(list, items)| {
-            let items = items.into_iter().enumerate();
-            items.map(move |(index, (name, kind))| Self { list, index, name, kind })
-        });
-        items.collect()
+    /// Under the names that the reader gives them, though the scenario may not be valid yet.
+    fn all(scenario: &'a Value) -> Vec<Self> {
+        let mut items: Vec<Self> = Vec::new();
+        for list in LISTS {
+            for (index, item) in scenario[list].as_sequence().into_iter().flatten().enumerate() {
+                let first_key = item.as_mapping().and_then(|it| it.keys().next()?.as_str());
+                let kind = item.as_str().or(first_key).filter(|_| list == "workloads");
+                let keys = kind.map_or(item, |kind| &item[kind]);
+                let layer =
+                    scalar(&keys["layer"]).map_or(NATIVE.to_owned(), |it| it.to_lowercase());
+                let is_taken = |name: &str| {
+                    items.iter().any(|it| (it.list, &*it.name, &it.layer) == (list, name, &layer))
+                };
+                let word = kind.or(item.as_str()).or(item["engine"].as_str()).unwrap_or_default();
+                let name = scalar(&keys["name"])
+                    .unwrap_or_else(|| unused_name(&word.trim().to_lowercase(), is_taken));
+                items.push(Self { list, index, name, layer, kind });
+            }
+        }
+        items
     }
 
     fn place(&self, keys: &str) -> Vec<Step> {
@@ -129,4 +120,21 @@ impl<'a> Item<'a> {
             .chain(below)
             .collect()
     }
+}
+
+/// Makes the mappings on the way that the file leaves out.
+pub fn reach<'v>(scenario: &'v mut Value, place: &[Step]) -> Result<&'v mut Value, String> {
+    place.iter().try_fold(scenario, |value, step| match step {
+        Step::Index(index) => (value.as_sequence_mut().and_then(|it| it.get_mut(*index)))
+            .ok_or_else(|| format!("there is no item {index}; the first is 0")),
+        Step::Key(key) => {
+            // The second is a bare workload, such as `- tpch`.
+            if value.is_null() || value.as_str() == Some(key) {
+                *value = Mapping::new().into();
+            }
+            let no_keys = || format!("what precedes {} has no keys", quoted(key));
+            let mapping = value.as_mapping_mut().ok_or_else(no_keys)?;
+            Ok(mapping.entry(key.as_str().into()).or_insert(Value::Null))
+        }
+    })
 }

@@ -45,7 +45,7 @@ fn a_filled_in_scenario_reads_back_as_itself() {
 fn the_shipped_scenarios_are_valid() {
     for entry in fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/../scenarios")).unwrap() {
         let path = entry.unwrap().path();
-        if path.is_dir() {
+        if path.extension().is_none_or(|it| it != "yaml") {
             continue;
         }
         assert_eq!(

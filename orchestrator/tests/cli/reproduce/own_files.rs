@@ -62,7 +62,7 @@ fn a_run_is_not_resumed_on_other_data() {
 #[test]
 fn a_file_that_is_large_or_may_hold_a_password_is_not_copied() {
     let sandbox = shop("accounts.sql");
-    sandbox.write("shop/accounts.sql", "CREATE TABLE account AS SELECT 'sesame' AS password");
+    sandbox.write("shop/accounts.sql", "INSERT INTO sale VALUES (0, 'the password is sesame')");
     sandbox.write("shop/sales.csv", format!("amount,note\n3,{}\n", "a".repeat(1 << 20)));
     sandbox.firn(RUN).exits(0);
     assert_absent("sesame", &sandbox.path("run"));
@@ -76,7 +76,7 @@ fn a_file_that_is_large_or_may_hold_a_password_is_not_copied() {
 
 #[test]
 fn a_password_in_the_scenarios_sql_must_be_given_again() {
-    let statement = "CREATE TABLE link AS SELECT 'host=127.0.0.1 password=sesame' AS peer";
+    let statement = "INSERT INTO sale VALUES (0, 'host=127.0.0.1 password=sesame')";
     let sandbox = shop(&format!("{{sql: \"{statement}\"}}"));
     sandbox.firn(RUN).exits(0);
     sandbox.firn(&["run", "run"]).exits(2).says("with --set sql.KEY=VALUE");
