@@ -75,7 +75,7 @@ mod tests {
 
     #[test]
     fn an_endless_name_keeps_its_start_and_its_layer() {
-        let lines = wrapped_name(&format!("first {}(vm, emulated)", "word ".repeat(99)), 80);
+        let lines = wrapped_name(&format!("first {}(vm, emulated)", "word ".repeat(100)), 80);
         assert_eq!(lines, ["first word", "…", "word (vm,", "emulated)"]);
     }
 }
