@@ -105,12 +105,13 @@ pub fn compare(
         return Err(format!("{} rows instead of {count}", actual.len()));
     }
 
-    let matches = |actual: &Row, expected: &Row| {
+    let differences = |actual: &Row, expected: &Row| {
         let columns = shape.columns.iter().chain(iter::repeat(&Column::Untyped));
-        columns.zip(actual.iter().zip(expected)).all(|(&column, values)| match values {
+        let agree = |(&column, values): (_, (&Option<String>, &Option<String>))| match values {
             (Some(actual), Some(expected)) => agrees(column, actual, expected),
             (actual, expected) => actual == expected,
-        })
+        };
+        columns.zip(actual.iter().zip(expected)).filter(|&pair| !agree(pair)).count()
     };
     let mut actual = actual.iter().zip(1..);
     for tie in expected.chunk_by(|a, b| shape.ties(a, b)) {
@@ -121,10 +122,10 @@ pub fn compare(
         unmatched.sort();
         let mut unmatched = VecDeque::from(unmatched);
         for (row, number) in rows {
-            let Some(position) = unmatched.iter().position(|expected| matches(row, expected))
-            else {
+            let Some(position) = unmatched.iter().position(|it| differences(row, it) == 0) else {
                 let hint = if shape.sort_keys.is_none() { HIDDEN_TIES } else { "" };
-                let (found, expected) = (show(row), show(unmatched[0]));
+                let nearest = unmatched.iter().min_by_key(|it| differences(row, it));
+                let (found, expected) = (show(row), show(nearest.unwrap_or(&&tie[0])));
                 return Err(format!("row {number} is {found} instead of {expected}{hint}"));
             };
             unmatched.remove(position);
@@ -139,8 +140,14 @@ pub fn compare_with_given(actual: &[Row], given: &[Row], shape: &Shape) -> Resul
 }
 
 fn show(row: &Row) -> String {
-    let values: Vec<&str> = row.iter().map(|value| value.as_deref().unwrap_or("NULL")).collect();
-    format!("({})", values.join("|"))
+    let show = |value: &Option<String>| match value.as_deref() {
+        None => "NULL".to_owned(),
+        Some(text) if matches!(text, "" | "NULL") || text.contains(char::is_control) => {
+            format!("{text:?}")
+        }
+        Some(text) => text.to_owned(),
+    };
+    format!("({})", Vec::from_iter(row.iter().map(show)).join("|"))
 }
 
 #[cfg(test)]
@@ -197,6 +204,20 @@ pub mod tests {
         assert_eq!(check("9|a;7|b;7|c;7|d").unwrap_err(), "4 rows instead of 3");
         assert_eq!(check("9;7;7").unwrap_err(), "1 columns instead of 2");
         assert_eq!(check("").unwrap_err(), "0 rows instead of 3");
+    }
+
+    #[test]
+    fn a_difference_is_shown_against_the_nearest_row_and_no_tie_is_guessed() {
+        let check = |actual, sort_keys| {
+            let shape = Shape { columns: &[], sort_keys, limit: None };
+            compare_with_given(&rows(actual), &rows("a|1;b|2"), &shape)
+        };
+        assert_eq!(check("b|2.0;a|1", Some(Vec::new())), Ok(()));
+        assert_eq!(
+            check("|2;a|1", Some(Vec::new())).unwrap_err(),
+            "row 1 is (\"\"|2) instead of (b|2)"
+        );
+        assert!(check("b|2;a|1", None).unwrap_err().ends_with(HIDDEN_TIES));
     }
 
     #[test]

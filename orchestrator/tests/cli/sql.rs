@@ -102,14 +102,12 @@ queries:
       SELECT avg(id) / 3, max(id) > 1, CAST(0.1 AS real), CAST('a' AS char(3)),
       date_trunc('month', DATE '2024-02-10'), TIMESTAMP '2024-01-01 10:00:00.5' FROM t"#,
     );
-    let schema =
-        "\u{FEFF}-- it's;\r\nCREATE TABLE t (id int, \"Full Note\" text DEFAULT 'a;b');\r\n";
+    let schema = "\u{FEFF}-- it's;\r\nCREATE TABLE t (id int, \"Full Note\" text /* ; */);\r\n";
     sandbox.write("schema.sql", schema);
     sandbox.write("named.csv", utf16("Full Note;ID\n\"é;\"\"\n\u{A0}\";1\n\"\";2\n;3\n\\.;4\n"));
     sandbox.write("bare.csv", "\u{FEFF}6");
     sandbox.write("rows.sql", utf16("SELECT * FROM t; -- all\n"));
-    sandbox
-        .write("rows.csv", utf16("id\tnote\n6\ta;b\n4\t\\.\n3\t\n2\t\"\"\n1\t\"é;\"\"\n\u{A0}\""));
+    sandbox.write("rows.csv", utf16("id\tnote\n6\t\n4\t\\.\n3\t\n2\t\"\"\n1\t\"é;\"\"\n\u{A0}\""));
     sandbox.run().exits(0).says("32 answers are as expected and 12 timed answers match");
 }
 

@@ -18,6 +18,8 @@ pub struct Reader<'a> {
     /// Whether a blank follows each delimiter, as people type it.
     is_spaced: bool,
     width: Option<usize>,
+    /// Whether a row so far had anything but NULLs.
+    has_values: bool,
 }
 
 impl<'a> Reader<'a> {
@@ -32,7 +34,7 @@ impl<'a> Reader<'a> {
         let count = |delimiter: &char| unquoted.matches(*delimiter).count();
         let most_frequent = DELIMITERS.into_iter().rev().max_by_key(count);
         let delimiter = delimiter.or(named).or(most_frequent).unwrap_or(',');
-        Self { text, at, delimiter, is_spaced: false, width: None }
+        Self { text, at, delimiter, is_spaced: false, width: None, has_values: false }
     }
 
     /// The names in the first line.
@@ -42,6 +44,7 @@ impl<'a> Reader<'a> {
         let mut later_names = line.split(self.delimiter).skip(1).peekable();
         self.is_spaced = later_names.peek().is_some() && later_names.all(|it| it.starts_with(' '));
         let names = self.next().ok_or_else(|| Flaw::at("", 0, "the file is empty"))??;
+        self.has_values = false;
         let is_value = |name: &str| {
             name.contains(|c: char| c.is_ascii_digit()) && !name.contains(char::is_alphabetic)
         };
@@ -56,7 +59,9 @@ impl<'a> Reader<'a> {
     }
 
     fn skip_empty_lines(&mut self) {
-        self.at = self.text.len() - self.text[self.at..].trim_start_matches('\n').len();
+        let lines = self.text[self.at..].split_inclusive('\n');
+        let empty = lines.take_while(|line| line.trim_matches([' ', '\n']).is_empty());
+        self.at += empty.map(str::len).sum::<usize>();
     }
 
     fn row(&mut self) -> Result<Row, Flaw> {
@@ -82,6 +87,12 @@ impl<'a> Reader<'a> {
             );
             return Err(Flaw::at(self.text, start, cause));
         }
+        let is_last = self.text[self.at..].trim_start().is_empty();
+        if is_last && width > 1 && self.has_values && row.iter().all(Option::is_none) {
+            let cause = "the last row is all empty, as spreadsheets leave one; remove it";
+            return Err(Flaw::at(self.text, start, cause));
+        }
+        self.has_values |= row.iter().any(Option::is_some);
         Ok(row)
     }
 
@@ -142,7 +153,7 @@ mod tests {
     fn every_dialect_gives_the_same_rows() {
         for text in [
             "a,b\n1,\"x,\"\"y\"\"\n\"\n2,\n3,\"\"\n",
-            "\n\"a;,,\";b\n1;\"x,\"\"y\"\"\n\"\n\n2;\n\"3\";\"\"\n\n",
+            "\n\"a;,,\";b\n1;\"x,\"\"y\"\"\n\"\n \n\n2;\n\"3\";\"\"\n\n",
             "a\tb\n1\t\"x,\"\"y\"\"\n\"\n2\t\n3\t\"\"",
             "sep=|\na,,|b\n1|\"x,\"\"y\"\"\n\"\n2|\n3|\"\"",
             "a, b\n1, \"x,\"\"y\"\"\n\"\n2, \n3,\"\"",
@@ -150,6 +161,7 @@ mod tests {
             assert_eq!(read(text), Ok(rows("1|x,\"y\"\n;2|NULL;3|")), "{text}");
         }
         assert_eq!(read("a\n1\n\n 2\n"), Ok(rows("1;NULL; 2")));
+        assert_eq!(read("a,b\n,\n"), Ok(rows("NULL|NULL")));
         assert_eq!(read("a,b\n"), Ok(Vec::new()));
     }
 
@@ -159,6 +171,7 @@ mod tests {
             ("", "line 1: the file is empty"),
             ("x,1.5\n", "line 1: the first line must name the columns, and has `1.5`"),
             ("a,b\n\"1\n\",2\n3\n", "line 4: 1 fields, and the first line has 2"),
+            ("a,b\n1,2\n,\n\n", "line 3: the last row is all empty"),
             ("a,b\n1,\"2\n3,4\n", "line 2: a quote opens here"),
             ("a,b\n1,\"2\\\"3\"\n", "line 2: text follows a closing quote"),
         ] {

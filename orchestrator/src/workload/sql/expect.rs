@@ -8,6 +8,7 @@ use serde_json::Value;
 use super::{csv, source, value};
 use crate::client::Row;
 use crate::scenario::{Mistake, Node};
+use crate::sql_text::Flaw;
 
 /// Serializes as its file's name, or else as its rows.
 pub struct Expect {
@@ -27,7 +28,11 @@ impl Expect {
     fn of_file(file: PathBuf) -> Result<Self, String> {
         let text = source::read_text(&file)?;
         let mut reader = csv::Reader::new(&text, None);
-        let rows = reader.header().and_then(|_| reader.collect());
+        let rows =
+            reader.header().and_then(|names| match names.iter().position(String::is_empty) {
+                Some(at) => Err(Flaw::at("", 0, format!("column {} has no name", at + 1))),
+                None => reader.collect(),
+            });
         let rows = rows.map_err(|flaw| format!("{}: {flaw}", file.display()))?;
         Ok(Self { file: Some(file), rows })
     }
