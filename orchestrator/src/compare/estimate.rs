@@ -21,8 +21,10 @@ pub struct Mean {
 }
 
 impl Mean {
-    pub fn of(values: &[f64]) -> Self {
-        Self::less_extremes(values, 0)
+    /// Leaves out the highest and the lowest fifth. Now and then a server process makes a choice,
+    /// such as when to compile, that moves a query by far more than its usual noise.
+    pub fn of_rounds(values: &[f64]) -> Self {
+        Self::less_extremes(values, values.len() / 5)
     }
 
     /// Leaves out the highest and the lowest tenth, so that one stall does not hide a change.
@@ -69,7 +71,7 @@ impl Mean {
     /// It holds the means against which the Bayes factor of a t-test, with a normal prior on the
     /// size of the effect, is below 1 / `risk`. At the true mean that factor is a martingale, so
     /// Ville's inequality bounds the chance that it ever gets so high. The first few samples cannot
-    /// take it there at all, and give no interval.
+    /// take it there at all, and give no interval. For a trimmed mean the bound is approximate.
     pub fn anytime_margin(&self, risk: f64) -> Option<f64> {
         let count = self.degrees + 1.0;
         let prior_share = PRIOR_WEIGHT / (count + PRIOR_WEIGHT);
@@ -99,17 +101,21 @@ mod tests {
     use super::super::tests::normal;
     use super::*;
 
+    fn plain(values: &[f64]) -> Mean {
+        Mean::less_extremes(values, 0)
+    }
+
     #[test]
     fn intervals_match_the_tables_of_students_t() {
-        let mean = Mean::of(&[1.0, 2.0, 3.0, 4.0, 5.0]);
+        let mean = plain(&[1.0, 2.0, 3.0, 4.0, 5.0]);
         assert_eq!(mean.value, 3.0);
         assert!((mean.margin(0.05).unwrap() - 2.776 * 0.5_f64.sqrt()).abs() < 1e-3);
-        assert_eq!(Mean::of(&[1.0]).margin(0.05), None);
+        assert_eq!(plain(&[1.0]).margin(0.05), None);
 
-        let difference = mean.minus(Mean::of(&[0.0, 1.0, 2.0, 3.0, 4.0]));
+        let difference = mean.minus(plain(&[0.0, 1.0, 2.0, 3.0, 4.0]));
         assert_eq!((difference.value, difference.degrees), (1.0, 8.0));
         assert!((difference.margin(0.01).unwrap() - 3.355).abs() < 1e-3);
-        assert_eq!(mean.minus(Mean::of(&[1.0])).margin(0.05), None);
+        assert_eq!(mean.minus(plain(&[1.0])).margin(0.05), None);
     }
 
     #[test]
@@ -129,7 +135,8 @@ mod tests {
             let values = Vec::from_iter((0..60).map(|_| normal(&mut random)));
             for (count, margin) in misses.iter_mut().zip([Mean::margin, Mean::anytime_margin]) {
                 let is_missed = |it: Mean| margin(&it, 0.05).is_some_and(|by| it.value.abs() > by);
-                *count += u32::from((1..=60).any(|seen| is_missed(Mean::of(&values[..seen]))));
+                *count +=
+                    u32::from((1..=60).any(|seen| is_missed(Mean::of_rounds(&values[..seen]))));
             }
         }
         assert!(misses[0] > 100 && (1..=20).contains(&misses[1]), "{misses:?} of 400");

@@ -41,8 +41,15 @@ impl Judgement {
         let (before, after) = (base.measures_beside(new), new.measures_beside(base));
         let is_sound =
             |it: &&Measure| !base.has_failed(&it.subject) && !new.has_failed(&it.subject);
-        let pairs = Vec::from_iter(before.iter().filter(is_sound).filter_map(|measure| {
-            Some(Pair::of([(base, measure), (new, find(&after, &measure.subject)?)], design))
+        let both =
+            before.iter().filter(is_sound).filter_map(|it| Some([it, find(&after, &it.subject)?]));
+        let both = Vec::from_iter(both);
+        let pairs = Vec::from_iter(both.iter().map(|&[was, is]| {
+            let is_part = |[it, _]: &[&Measure; 2]| {
+                it.role == Role::Part && it.subject.whole() == was.subject
+            };
+            let parts = Vec::from_iter(both.iter().copied().filter(is_part));
+            Pair::of([(base, was), (new, is)], &parts, design)
         }));
         let comparisons = pairs.iter().filter(|pair| pair.can_have_interval(design)).count();
 

@@ -24,20 +24,16 @@ pub struct Pair<'m> {
 }
 
 impl<'m> Pair<'m> {
-    pub fn of(sides: [(&Side, &'m Measure); 2], design: Design) -> Self {
+    /// `parts` are the queries that it is the mean of, if any.
+    pub fn of(sides: [(&Side, &'m Measure); 2], parts: &[[&Measure; 2]], design: Design) -> Self {
         let [(base_side, base), (new_side, new)] = sides;
-        let mut rounds: BTreeMap<u32, Vec<f64>> = BTreeMap::new();
-        for (moment, value) in &base.values {
-            if let Some(other) = new.values.get(moment) {
-                rounds.entry(moment.0).or_default().push((other / value).ln());
-            }
-        }
+        let rounds = ratios_by_round([base, new]);
         let is_same_draw = base_side.record.scenario["seed"] == new_side.record.scenario["seed"];
         let (mean, samples) = match (design, rounds.values().next()) {
-            // The samples of one server process are not independent, so a round counts once.
             (Design::Interleaved, Some(_)) => {
-                let medians = Vec::from_iter(rounds.values().map(|it| estimate::median(it)));
-                (Mean::of(&medians), medians.len())
+                let whole = [[base, new]];
+                let changes = change_of_each_round(if parts.is_empty() { &whole } else { parts });
+                (Mean::of_rounds(&changes), changes.len())
             }
             (_, Some(ratios)) if ratios.len() > 1 && is_same_draw => {
                 (Mean::trimmed(ratios), ratios.len())
@@ -125,6 +121,28 @@ impl<'m> Pair<'m> {
         let scatter = if is_sibling(&self) { estimate::scatter(&changes, risk) } else { 0.0 };
         margin.max(scatter).hypot(drift.log())
     }
+}
+
+/// The logarithms of new over base, paired by repetition.
+fn ratios_by_round([base, new]: [&Measure; 2]) -> BTreeMap<u32, Vec<f64>> {
+    let mut rounds: BTreeMap<u32, Vec<f64>> = BTreeMap::new();
+    for (moment, value) in &base.values {
+        if let Some(other) = new.values.get(moment) {
+            rounds.entry(moment.0).or_default().push((other / value).ln());
+        }
+    }
+    rounds
+}
+
+/// The samples of one server process are not independent, so a round counts once: as the mean of
+/// the parts' medians. The median of whole passes would keep a stall, since most passes have one.
+fn change_of_each_round(parts: &[[&Measure; 2]]) -> Vec<f64> {
+    let parts = Vec::from_iter(parts.iter().copied().map(ratios_by_round));
+    let change = |round| {
+        let medians = parts.iter().map(|part| Some(estimate::median(part.get(round)?)));
+        Some(medians.sum::<Option<f64>>()? / parts.len() as f64)
+    };
+    parts[0].keys().filter_map(change).collect()
 }
 
 /// The independent samples of one side.
