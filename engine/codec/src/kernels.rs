@@ -79,6 +79,16 @@ impl Kernels {
         Self(Level::Portable)
     }
 
+    #[cfg(target_arch = "x86_64")]
+    #[inline(always)]
+    pub(crate) fn avx2(self) -> Option<Avx2> {
+        match self.0 {
+            Level::Portable => None,
+            Level::Avx2(isa) => Some(isa),
+            Level::Avx512(isa) => Some(isa.avx2()),
+        }
+    }
+
     /// Keeps `low <= value <= high`.
     pub fn mask_range<T: Integer>(self, values: &[Group<T>], low: T, high: T, mask: &mut [u64]) {
         if low > high {

@@ -1,4 +1,4 @@
-//! SIMD filters on column data.
+//! SIMD filters on column data, and the encodings of [`packed`] columns.
 //!
 //! A filter narrows a set of rows, which has one of two forms. While many rows are left it is a *mask*, a `u64`
 //! for each [`Group`] of 64 rows, and filters test whole groups. Once few are left it is a list of [`Positions`],
@@ -15,6 +15,7 @@
 mod isa;
 mod kernels;
 mod key_filter;
+pub mod packed;
 mod positions;
 mod substring;
 #[cfg(test)]
@@ -24,6 +25,9 @@ mod view_pattern;
 pub use isa::Integer;
 pub use kernels::{GROUP_ROWS, Group, Kernels, Orderings};
 pub use key_filter::KeyFilter;
+pub use packed::{
+    CodeFilter, Damaged, Encoding, Packed, Packer, Predicate, Values, pack, pack_smallest,
+};
 pub use positions::{Positions, prefetch};
 pub use substring::SubstringScratch;
 pub use view_pattern::ViewPattern;

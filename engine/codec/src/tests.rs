@@ -12,7 +12,7 @@ use crate::*;
 const GROUPS: usize = 5;
 const ROWS: usize = GROUPS * GROUP_ROWS;
 
-fn levels() -> Vec<Kernels> {
+pub(crate) fn levels() -> Vec<Kernels> {
     #[cfg(target_arch = "x86_64")]
     let optional = [isa::Avx2::detect().map(Level::Avx2), isa::Avx512::detect().map(Level::Avx512)];
     #[cfg(not(target_arch = "x86_64"))]

@@ -100,6 +100,19 @@ impl LikePattern {
         open_ended && self.middle.is_empty() && !self.head.has_wildcard
     }
 
+    /// What lies before, between and after the `%`s, unless the pattern has a `_`.
+    pub fn plain_segments(&self) -> Option<Vec<&[u8]>> {
+        let edges = [&self.head].into_iter().chain(&self.tail);
+        let mut segments =
+            edges.chain(self.middle.iter().flat_map(|search| [&search.skip, &search.rest]));
+        if segments.any(|segment| segment.has_wildcard) {
+            return None;
+        }
+        let middle = self.middle.iter().map(|search| search.literal.needle());
+        let tail = self.tail.iter().map(|tail| tail.bytes.as_slice());
+        Some(std::iter::once(self.head.bytes.as_slice()).chain(middle).chain(tail).collect())
+    }
+
     /// Runs of bytes that every match contains. None is empty.
     pub fn literals(&self) -> impl Iterator<Item = &[u8]> {
         let middle =

@@ -107,7 +107,7 @@ fn twice(bits: u128) -> __m256i {
 
 #[inline]
 #[target_feature(enable = "avx2")]
-fn signs_8(lanes: __m256i) -> u64 {
+pub(super) fn signs_8(lanes: __m256i) -> u64 {
     let mut signs = u64::from(_mm256_movemask_epi8(lanes) as u32);
     // Where LLVM can see that several of these masks are combined, it turns them back into vectors
     // and moves them byte by byte, which is ten times slower.

@@ -8,11 +8,13 @@ mod avx2;
 #[cfg(target_arch = "x86_64")]
 mod avx512;
 mod portable;
+mod stripes;
 
 #[cfg(target_arch = "x86_64")]
 pub use {avx2::Avx2, avx512::Avx512};
 
 pub use portable::Portable;
+pub(crate) use stripes::{STRIPE_LANES, Stripe, Stripes, Unsigned, dispatch_stripes};
 
 use firn_types::StringView;
 
