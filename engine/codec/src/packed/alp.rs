@@ -6,11 +6,11 @@
 
 use std::ops::Range;
 
-use super::codes::{CodeRange, Codes, Line, Scheme, width_of};
+use super::codes::{Codes, Line, Scheme, width_of};
 use super::encoding::Kind;
 use super::format::{Damaged, Reader, Writer, require};
+use super::is_valid;
 use super::linear::Linear;
-use super::{first_where, is_valid};
 use crate::Kernels;
 use crate::kernels::dispatch;
 
@@ -190,14 +190,5 @@ impl<'a> Alp<'a> {
         for (position, bits) in self.exceptions_in(first_row..first_row + out.len()) {
             out[position] = from_bits(bits);
         }
-    }
-
-    /// The codes of the values from `low` to `high`. Values rise with their codes.
-    pub fn codes_between(&self, low: f64, high: f64) -> Option<CodeRange> {
-        let value = |code| self.decimal.kind.float(self.bits_of_code(code));
-        let codes = self.codes.largest.saturating_add(1);
-        let start = first_where(codes, |code| value(code) >= low);
-        let end = first_where(codes, |code| value(code) > high || high.is_nan());
-        (start < end).then(|| CodeRange { low: start, high: end - 1 })
     }
 }

@@ -1,11 +1,12 @@
 //! Compares two packed columns, in lanes no wider than their joint range needs.
 
-use bytemuck::{Pod, cast_slice};
+use bytemuck::{cast_slice, cast_slice_mut};
 
-use super::codes::{ALL, Codes, Line, Marks, TILE_ROWS, Tile};
-use super::{Body, Packed};
+use super::codes::{Aligned, Codes, Line, NONE, TILE_ROWS, Tile};
+use super::filter::live_tiles;
+use super::{Body, Packed, VECTOR_ROWS};
 use crate::isa::{Stripe, Stripes, Unsigned, dispatch_stripes};
-use crate::{Kernels, Orderings};
+use crate::{GROUP_ROWS, Kernels, Orderings};
 
 impl Packed<'_> {
     /// Keeps the rows of a vector where this column compares to `other` in a way that is allowed. Returns false, with
@@ -23,12 +24,18 @@ impl Packed<'_> {
         else {
             return false;
         };
-        if self.kind.is_float() || other.kind.is_float() {
-            return false;
-        }
         let least = left_linear.least.min(right_linear.least);
         let span =
             least.abs_diff(left_linear.value(left.largest).max(right_linear.value(right.largest)));
+        if self.kind.is_float() || other.kind.is_float() || span > u32::MAX.into() {
+            return false;
+        }
+        let rows = self.masked_rows(first_row, mask).min(other.masked_rows(first_row, mask));
+        let Some(tiles) = live_tiles(rows, mask) else { return true };
+        let mask = &mut mask
+            [tiles.start * NONE.len()..rows.div_ceil(GROUP_ROWS).min(tiles.end * NONE.len())];
+        let first_tile = first_row / TILE_ROWS + tiles.start;
+
         // Both count from the smallest signed number of the lane.
         let sides = |sign: u64| {
             [(left, left_linear), (right, right_linear)].map(|(codes, linear)| {
@@ -38,59 +45,60 @@ impl Packed<'_> {
                 )
             })
         };
-        let rows = self.masked_rows(first_row, mask).min(other.masked_rows(first_row, mask));
-        let tiles = (first_row / TILE_ROWS..(first_row + rows).div_ceil(TILE_ROWS))
-            .zip(mask.chunks_mut(ALL.len()));
         if span <= u16::MAX.into() {
-            narrow(kernels, sides(1 << 15), tiles, |left, right| {
-                compare_16(kernels, left, right, allowed)
-            });
-        } else if span <= u32::MAX.into() {
-            narrow(kernels, sides(1 << 31), tiles, |left: &Tile<u32>, right| {
-                let mut marks = ALL;
-                kernels.mask_compare::<i32>(
-                    cast_slice(left),
+            with_decoded(kernels, sides(1 << 15), first_tile, tiles.len(), |left, right| {
+                compare_16(
+                    kernels,
+                    cast_slice::<Tile<u16>, _>(left),
                     cast_slice(right),
                     allowed,
-                    &mut marks,
+                    mask,
                 );
-                marks
+            });
+        } else {
+            with_decoded(kernels, sides(1 << 31), first_tile, tiles.len(), |left, right| {
+                let [left, right] =
+                    [left, right].map(|side| &cast_slice::<Tile<u32>, _>(side)[..mask.len()]);
+                kernels.mask_compare::<i32>(left, right, allowed, mask);
             });
         }
-        span <= u32::MAX.into()
+        true
     }
 }
 
-fn narrow<'m, T: Unsigned + Pod>(
+fn with_decoded<T: Unsigned>(
     kernels: Kernels,
     sides: [(&Codes, Line); 2],
-    tiles: impl Iterator<Item = (usize, &'m mut [u64])>,
-    compare: impl Fn(&Tile<T>, &Tile<T>) -> Marks,
+    first_tile: usize,
+    tiles: usize,
+    compare: impl FnOnce(&[Tile<T>], &[Tile<T>]),
 ) {
-    let mut decoded = [[[T::zeroed(); TILE_ROWS]]; 2];
-    for (tile, mask) in tiles.filter(|(_, mask)| mask.iter().any(|&word| word != 0)) {
-        for ((codes, line), out) in sides.iter().zip(&mut decoded) {
-            codes.decode(kernels, tile, *line, out);
-        }
-        let marks = compare(&decoded[0][0], &decoded[1][0]);
-        mask.iter_mut().zip(marks).for_each(|(word, marks)| *word &= marks);
+    let Aligned(decoded) = &mut Aligned([[[T::zeroed(); TILE_ROWS]; VECTOR_ROWS / TILE_ROWS]; 2]);
+    for ((codes, line), out) in sides.iter().zip(&mut *decoded) {
+        codes.decode(kernels, first_tile, *line, &mut out[..tiles]);
     }
+    compare(&decoded[0], &decoded[1]);
 }
 
-fn compare_16(kernels: Kernels, left: &Tile<u16>, right: &Tile<u16>, allowed: Orderings) -> Marks {
+/// Each item of a side is 32 rows.
+fn compare_16(
+    kernels: Kernels,
+    left: &[[Stripe; 2]],
+    right: &[[Stripe; 2]],
+    allowed: Orderings,
+    mask: &mut [u64],
+) {
     // Start from what equal rows get, and flip the rows of each outcome that is treated otherwise.
-    let mut marks = [u32::from(allowed.equal).wrapping_neg(); TILE_ROWS / 32];
-    for (passes, larger, smaller) in [(allowed.less, right, left), (allowed.greater, left, right)] {
-        if passes != allowed.equal {
-            let pairs = cast_slice::<_, [Stripe; 2]>(larger)
-                .iter()
-                .zip(cast_slice::<_, [Stripe; 2]>(smaller));
-            dispatch_stripes!(kernels, |isa| {
-                for (marks, ([a, b], [c, d])) in marks.iter_mut().zip(pairs) {
-                    *marks ^= isa.greater([isa.load(a), isa.load(b)], [isa.load(c), isa.load(d)]);
-                }
-            });
+    let (equal, mask): (u32, &mut [u32]) =
+        (u32::from(allowed.equal).wrapping_neg(), cast_slice_mut(mask));
+    let (flip_less, flip_greater) =
+        (allowed.less != allowed.equal, allowed.greater != allowed.equal);
+    dispatch_stripes!(kernels, |isa| {
+        for (mask, ([a, b], [c, d])) in mask.iter_mut().zip(left.iter().zip(right)) {
+            let (left, right) = ([isa.load(a), isa.load(b)], [isa.load(c), isa.load(d)]);
+            let less = if flip_less { isa.greater(right, left) } else { 0 };
+            let greater = if flip_greater { isa.greater(left, right) } else { 0 };
+            *mask &= equal ^ less ^ greater;
         }
-    }
-    bytemuck::cast(marks)
+    });
 }

@@ -2,11 +2,11 @@
 
 use bytemuck::{Pod, cast_slice, cast_slice_mut};
 
-use super::codes::{Codes, Line, TILE_ROWS};
+use super::codes::{Codes, Line};
 use super::encoding::Kind;
 use super::linear::Linear;
 use super::{Body, List, Packed, sign_first};
-use crate::Kernels;
+use crate::{GROUP_ROWS, Kernels};
 
 /// Evaluates `$body` with `$Value` as the array of bytes that is as wide as a value of `$kind`.
 macro_rules! for_width {
@@ -144,8 +144,9 @@ impl Packed<'_> {
     pub fn gather(&self, first_row: usize, positions: &[u16], out: &mut [u128]) {
         assert!(self.is_addressable());
         let row = |position: u16| first_row + usize::from(position);
-        let mut codes = [0; TILE_ROWS];
-        for positions in positions.chunks(TILE_ROWS) {
+        // Fetching the codes of a batch first lets their cache misses overlap.
+        let mut codes = [0; GROUP_ROWS];
+        for positions in positions.chunks(GROUP_ROWS) {
             assert!(positions.iter().copied().max().is_some_and(|last| row(last) < self.rows));
             if let Some(stored) = self.codes() {
                 stored.gather(first_row, positions, &mut codes);
@@ -185,7 +186,8 @@ impl Packed<'_> {
         });
     }
 
-    /// Replaces `bytes` with the strings of any range of rows, end to end, and `ends` with where each ends.
+    /// Replaces `bytes` with the strings of any range of rows, end to end, and `ends` with where each ends. They must
+    /// come to less than 4 GB, as strings that are not addressable always do.
     pub fn expand(&self, first_row: usize, rows: usize, bytes: &mut Vec<u8>, ends: &mut Vec<u32>) {
         assert!(first_row + rows <= self.rows);
         bytes.clear();
@@ -287,6 +289,9 @@ fn look_up<V: Pod>(
     out: &mut [u8],
 ) {
     let entries: &[V] = cast_slice(entries);
+    if let [only] = entries {
+        return cast_slice_mut(out).fill(*only);
+    }
     let last = u16::try_from(entries.len() - 1).expect("a dictionary has 1 to 65,536 entries");
     codes.decode_with(
         kernels,

@@ -1,15 +1,12 @@
 //! Runs a test on packed codes.
 
-use std::ops::RangeInclusive;
+use std::ops::{Range, RangeInclusive};
 
 use super::automaton::Automaton;
-use super::codes::{CodeRange, Codes, Marks, NONE, TILE_ROWS};
+use super::codes::{CodeRange, CodeSet, Codes, NONE, TILE_ROWS};
 use super::strings::Strings;
-use super::{Body, List, MAX_ROWS, Packed, VECTOR_ROWS};
+use super::{Body, List, Packed, VECTOR_ROWS};
 use crate::{GROUP_ROWS, Kernels};
-
-/// Each range takes a pass over the codes. Beyond so many, looking each code up is faster.
-const MAX_RANGES: usize = 10;
 
 /// A [`Predicate`](super::Predicate), translated for one column and to be used with no other.
 #[derive(Clone, Debug)]
@@ -28,75 +25,16 @@ enum Test {
     Automaton(Box<Automaton>),
 }
 
-#[derive(Clone, Debug)]
-enum CodeSet {
-    Ranges(Vec<CodeRange>),
-    /// An answer for each code.
-    Table(Vec<bool>),
-}
-
-impl CodeSet {
-    #[inline]
-    fn contains(&self, code: u64) -> bool {
-        match self {
-            Self::Ranges(ranges) => {
-                ranges.iter().fold(false, |found, range| found | range.contains(code))
-            }
-            Self::Table(table) => table.get(code as usize).is_some_and(|&passes| passes),
-        }
-    }
-
-    /// `out` is clear at first.
-    fn mark(&self, codes: &Codes, kernels: Kernels, first_tile: usize, out: &mut [Marks]) {
-        match self {
-            Self::Table(table) => codes.mark_listed(kernels, first_tile, table, out),
-            Self::Ranges(ranges) => {
-                let Some((&first, others)) = ranges.split_first() else { return };
-                codes.mark_range(kernels, first_tile, first, out);
-                for &range in others {
-                    let more = &mut [NONE; VECTOR_ROWS / TILE_ROWS][..out.len()];
-                    codes.mark_range(kernels, first_tile, range, more);
-                    out.as_flattened_mut()
-                        .iter_mut()
-                        .zip(more.as_flattened())
-                        .for_each(|(out, more)| *out |= more);
-                }
-            }
-        }
-    }
-}
-
 impl CodeFilter {
-    /// Passes the codes in `ranges`, none of which exceeds `largest`. Fails if they are many and wide.
+    /// Passes the codes in `ranges`. Fails if they are many and wide.
     pub(super) fn of_ranges(
-        mut ranges: Vec<CodeRange>,
+        ranges: impl IntoIterator<Item = CodeRange>,
         negated: bool,
-        largest: u64,
+        codes: &Codes,
     ) -> Option<Self> {
-        ranges.sort_unstable_by_key(|range| range.low);
-        ranges.dedup_by(|next, kept| {
-            let touches = next.low <= kept.high.saturating_add(1);
-            kept.high = if touches { kept.high.max(next.high) } else { kept.high };
-            touches
-        });
-        let outcome = ranges.first().map_or(Some(false), |range| range.decides(0, largest));
-        let set = if ranges.len() <= MAX_RANGES {
-            CodeSet::Ranges(ranges)
-        } else if largest < MAX_ROWS as u64 {
-            let mut table = vec![false; largest as usize + 1];
-            ranges
-                .iter()
-                .for_each(|range| table[range.low as usize..=range.high as usize].fill(true));
-            CodeSet::Table(table)
-        } else {
-            return None;
-        };
-        Some(Self {
-            test: Test::Codes(set),
-            negated,
-            outcome: outcome.map(|all| all != negated),
-            floats: None,
-        })
+        let set = CodeSet::new(ranges.into_iter().collect(), codes.largest)?;
+        let outcome = set.decides(codes.largest).map(|all| all != negated);
+        Some(Self { test: Test::Codes(set), negated, outcome, floats: None })
     }
 
     pub(super) fn of_automaton(automaton: Box<Automaton>, negated: bool) -> Self {
@@ -140,12 +78,7 @@ impl CodeFilter {
             Some(false) => return mask.fill(0),
             None => {}
         }
-        // Tiles at either end that have no row left are not read.
-        let is_live = |tile: &[u64]| tile.iter().any(|&word| word != 0);
-        let mut tiles = mask[..rows.div_ceil(GROUP_ROWS)].chunks(NONE.len());
-        let Some(start) = tiles.clone().position(is_live) else { return };
-        let end = tiles.rposition(is_live).unwrap_or(start) + 1;
-
+        let Some(Range { start, end }) = live_tiles(rows, mask) else { return };
         let mut marks = [NONE; VECTOR_ROWS / TILE_ROWS];
         match &self.test {
             Test::Codes(set) => {
@@ -183,6 +116,15 @@ impl CodeFilter {
         };
         listed != self.negated
     }
+}
+
+/// The tiles of a vector from the first that has a row left to the last.
+#[inline(always)]
+pub(super) fn live_tiles(rows: usize, mask: &[u64]) -> Option<Range<usize>> {
+    let mask = &mask[..rows.div_ceil(GROUP_ROWS)];
+    let first = mask.iter().position(|&word| word != 0)?;
+    let last = mask.iter().rposition(|&word| word != 0)?;
+    Some(first / NONE.len()..last / NONE.len() + 1)
 }
 
 const FOREIGN: &str = "the filter was made for this column";

@@ -29,17 +29,10 @@ impl<'a> Symbols<'a> {
         writer.array(&texts);
         writer.array(compressor.symbol_lengths());
 
-        let mut codes = Vec::new();
-        let compress = |text: &&[u8]| {
-            codes.reserve(2 * text.len() + SYMBOL_BYTES);
-            // SAFETY: there is room to escape every byte, and the compressor fills as much as it returns.
-            unsafe {
-                let added = compressor.compress_into(text, codes.spare_capacity_mut());
-                codes.set_len(codes.len() + added);
-            }
-            codes.len() as u64
-        };
-        let ends = strings.iter().map(compress).collect();
+        let (mut codes, mut ends) = (Vec::new(), Vec::new());
+        compressor.compress_bulk_into::<{ Compressor::DEFAULT_BULK_LANES }>(
+            strings, &mut codes, &mut ends,
+        );
         (codes, ends)
     }
 

@@ -179,13 +179,3 @@ fn sign_last(kind: Kind, bits: u64) -> u64 {
 fn sign_first(kind: Kind, bits: u64) -> u64 {
     if kind == Kind::F32 { (bits as u32).rotate_right(1).into() } else { bits.rotate_right(1) }
 }
-
-/// The first number below `end` that passes, or else `end`. All after it pass too.
-fn first_where(mut end: u64, mut passes: impl FnMut(u64) -> bool) -> u64 {
-    let mut start = 0;
-    while start < end {
-        let middle = start.midpoint(end);
-        if passes(middle) { end = middle } else { start = middle + 1 }
-    }
-    start
-}

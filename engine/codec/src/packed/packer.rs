@@ -19,7 +19,7 @@ use crate::Integer;
 /// Offsets into expanded strings have 32 bits, and escapes can double a string.
 const MAX_COMPRESSED_TEXT_BYTES: usize = i32::MAX as usize;
 
-/// Packs one column in one encoding, or returns `None` if that cannot hold the values. See [`Packer::new`].
+/// Packs one column in one encoding, as [`Packer::new`] and [`Packer::pack`] do.
 pub fn pack(values: Values, validity: Option<&[u64]>, encoding: Encoding) -> Option<Vec<u8>> {
     Packer::new(values, validity).pack(encoding)
 }
@@ -61,7 +61,7 @@ impl<'a> Packer<'a> {
         Self { kind, rows, column }
     }
 
-    /// Returns `None` if the encoding cannot hold the values.
+    /// Returns `None` if the encoding cannot hold the values, or would compress a dictionary too small to gain by it.
     pub fn pack(&self, encoding: Encoding) -> Option<Vec<u8>> {
         self.kind.encodings().contains(&encoding).then_some(())?;
         let mut writer = Writer::default();
@@ -187,16 +187,24 @@ struct Texts<'a> {
     dictionary: OnceCell<Dictionary>,
 }
 
+fn total_bytes(strings: &[&[u8]]) -> usize {
+    strings.iter().map(|text| text.len()).sum()
+}
+
 impl Column for Texts<'_> {
     fn write(&self, encoding: Encoding, writer: &mut Writer) -> Option<()> {
-        let bytes = || self.values.iter().map(|text| text.len()).sum::<usize>();
-        if !encoding.is_addressable() && bytes() > MAX_COMPRESSED_TEXT_BYTES {
+        if !encoding.is_addressable() && total_bytes(&self.values) > MAX_COMPRESSED_TEXT_BYTES {
             return None;
         }
         let strings: Cow<[_]> = if encoding.has_dictionary() {
             let dictionary = self.dictionary.get_or_init(|| Dictionary::of_strings(&self.values));
+            let entries: Vec<_> = dictionary.examples.iter().map(|&row| self.values[row]).collect();
             dictionary.write_codes(encoding, writer)?;
-            dictionary.examples.iter().map(|&row| self.values[row]).collect()
+            // Compressed strings are far slower to read, which a dictionary smaller than its codes cannot make up for.
+            if !encoding.is_addressable() && total_bytes(&entries) < writer.bytes.len() {
+                return None;
+            }
+            entries.into()
         } else if self.validity.is_some() {
             let or_empty = |(row, &text)| if is_valid(self.validity, row) { text } else { &[][..] };
             self.values.iter().enumerate().map(or_empty).collect()

@@ -33,7 +33,7 @@ fn ends_scheme(encoding: Encoding, bytes: usize) -> Option<Scheme> {
     match encoding {
         Encoding::Fsst => Some(Scheme::Delta),
         Encoding::DictionaryFsst => Some(Scheme::Frames),
-        Encoding::Plain if bytes <= i32::MAX as usize => None,
+        _ if bytes <= i32::MAX as usize => None,
         _ => Some(Scheme::Bits),
     }
 }

@@ -6,7 +6,7 @@
 use std::slice;
 
 use super::digit::{DIGIT_BITS, Digit};
-use super::{ALL, CodeRange, Line, Marks, NONE, TILE_ROWS, Tile, mark_decoded};
+use super::{ALL, Aligned, CodeRange, Line, Marks, NONE, TILE_ROWS, Tile, mark_decoded};
 use crate::Kernels;
 use crate::isa::{STRIPE_LANES, Stripe, Unsigned};
 use crate::kernels::dispatch;
@@ -85,15 +85,17 @@ impl<'a> Bits<'a> {
 
     /// The sum of the first `rows` codes, which lie in one tile.
     pub fn sum(&self, kernels: Kernels, rows: usize) -> u64 {
-        let mut unpacked = [[0; TILE_ROWS]];
+        let Aligned(unpacked) = &mut Aligned([[0; TILE_ROWS]]);
         self.digits().fold(0u64, |sum, digit| {
-            digit.unpack(kernels, 0, 0, &mut unpacked);
+            digit.unpack(kernels, 0, 0, unpacked);
             let added = dispatch!(kernels, |_isa| {
-                let mut added = 0;
-                for (row, &digit) in (0..).zip(&unpacked[0]) {
-                    added += u32::from(if row < rows as u16 { digit } else { 0 });
+                // The sum of either byte fits 16 bits, which keeps the lanes narrow.
+                let (mut low, mut high) = (0u16, 0u16);
+                for (row, &digit) in (0i16..).zip(&unpacked[0]) {
+                    let digit = if row < rows as i16 { digit } else { 0 };
+                    (low, high) = (low + (digit & 0xFF), high + (digit >> 8));
                 }
-                added
+                u32::from(low) + (u32::from(high) << 8)
             });
             (sum << digit.width).wrapping_add(added.into())
         })
@@ -113,11 +115,11 @@ impl<'a> Bits<'a> {
             let out = bytemuck::cast_slice_mut(out);
             return self.digit(0).unpack(kernels, first_tile, line.base as u16, out);
         }
-        let mut unpacked = [[0; TILE_ROWS]];
+        let Aligned(unpacked) = &mut Aligned([[0; TILE_ROWS]]);
         for (tile, out) in (first_tile..).zip(out) {
             if self.width <= DIGIT_BITS {
-                self.digit(0).unpack(kernels, tile, 0, &mut unpacked);
-                let [codes] = &unpacked;
+                self.digit(0).unpack(kernels, tile, 0, unpacked);
+                let [codes] = &*unpacked;
                 dispatch!(kernels, |_isa| line.fill(
                     out,
                     #[inline(always)]
@@ -126,8 +128,8 @@ impl<'a> Bits<'a> {
             } else if self.width <= 2 * DIGIT_BITS
                 && let Some(heads) = self.heads(tile)
             {
-                self.digit(1).unpack(kernels, tile, 0, &mut unpacked);
-                let ([tails], shift) = (&unpacked, self.width - DIGIT_BITS);
+                self.digit(1).unpack(kernels, tile, 0, unpacked);
+                let ([tails], shift) = (&*unpacked, self.width - DIGIT_BITS);
                 dispatch!(kernels, |_isa| line.fill(
                     out,
                     #[inline(always)]
@@ -198,10 +200,10 @@ impl<'a> Bits<'a> {
 #[inline]
 fn contains_either(kernels: Kernels, heads: &Tile<u16>, [first, second]: [u16; 2]) -> bool {
     dispatch!(kernels, |_isa| {
-        let mut found = 0;
+        let mut nearest = u16::MAX;
         for &head in heads {
-            found |= u16::from((head == first) | (head == second)).wrapping_neg();
+            nearest = nearest.min((head ^ first).min(head ^ second));
         }
-        found != 0
+        nearest == 0
     })
 }

@@ -65,18 +65,24 @@ impl<'a> Delta<'a> {
         prefix_sums(kernels, T::truncate(line.at(self.anchors.get(tile))), out);
     }
 
-    pub fn mark(&self, kernels: Kernels, tile: usize, range: CodeRange, out: &mut Marks) {
-        let between_anchors = || range.decides(self.anchors.get(tile), self.anchors.get(tile + 1));
-        *out = match self.is_sorted.then(between_anchors).flatten() {
-            Some(true) => ALL,
-            Some(false) => NONE,
-            None => mark_decoded(
+    /// Ascending codes lie between their anchors, so the search halves the tiles until the anchors decide.
+    pub fn mark(&self, kernels: Kernels, first_tile: usize, range: CodeRange, out: &mut [Marks]) {
+        let (least, most) =
+            (self.anchors.get(first_tile), self.anchors.get(first_tile + out.len()));
+        if let Some(all) = range.decides(least, most).filter(|_| self.is_sorted) {
+            out.fill(if all { ALL } else { NONE });
+        } else if let [out] = out {
+            *out = mark_decoded(
                 kernels,
                 range,
                 self.largest,
-                |out| self.decode(kernels, tile, Line::CODES, out),
-                |out| self.decode(kernels, tile, Line::CODES, out),
-            ),
-        };
+                |out| self.decode(kernels, first_tile, Line::CODES, out),
+                |out| self.decode(kernels, first_tile, Line::CODES, out),
+            );
+        } else {
+            let (front, back) = out.split_at_mut(out.len() / 2);
+            self.mark(kernels, first_tile, range, front);
+            self.mark(kernels, first_tile + front.len(), range, back);
+        }
     }
 }

@@ -137,6 +137,15 @@ fn at_top<const W: usize, I: Stripes>(isa: I, tile: &[Stripe; W], slot: usize) -
     isa.add(top, isa.shift_right(isa.load(&tile[first]), DIGIT_BITS - above))
 }
 
+/// Runs `step` for each number below 8. In a loop, LLVM would compute each shift as it goes.
+#[inline(always)]
+fn for_each_pair(mut step: impl FnMut(usize)) {
+    macro_rules! unrolled {
+        ($($pair:literal)*) => { $(step($pair);)* };
+    }
+    unrolled!(0 1 2 3 4 5 6 7);
+}
+
 #[inline(always)]
 fn unpack<const W: usize, I: Stripes>(
     isa: I,
@@ -146,11 +155,15 @@ fn unpack<const W: usize, I: Stripes>(
 ) {
     let base = isa.splat(base);
     for (tile, out) in stripes.as_chunks::<W>().0.iter().zip(out) {
-        let out: &mut [Stripe; TILE_ROWS / STRIPE_LANES] = bytemuck::cast_mut(out);
-        for (slot, out) in out.iter_mut().enumerate() {
-            *out =
-                isa.store(isa.add(isa.shift_right(at_top(isa, tile, slot), DIGIT_BITS - W), base));
-        }
+        let out: &mut [[Stripe; 2]; TILE_ROWS / 32] = bytemuck::cast_mut(out);
+        for_each_pair(
+            #[cfg_attr(not(debug_assertions), inline(always))]
+            |pair| {
+                let first = isa.shift_right(at_top(isa, tile, 2 * pair), DIGIT_BITS - W);
+                let second = isa.shift_right(at_top(isa, tile, 2 * pair + 1), DIGIT_BITS - W);
+                out[pair] = [isa.store(isa.add(first, base)), isa.store(isa.add(second, base))];
+            },
+        );
     }
 }
 
@@ -167,10 +180,13 @@ fn mark<const W: usize, I: Stripes>(
     let (shift, limit) = (isa.splat(shift), isa.splat(high.wrapping_add(shift)));
     for (tile, out) in stripes.as_chunks::<W>().0.iter().zip(out) {
         let out: &mut [u32; TILE_ROWS / 32] = bytemuck::cast_mut(out);
-        for (pair, out) in out.iter_mut().enumerate() {
-            let first = isa.add(at_top(isa, tile, 2 * pair), shift);
-            let second = isa.add(at_top(isa, tile, 2 * pair + 1), shift);
-            *out = !isa.greater([first, second], [limit, limit]);
-        }
+        for_each_pair(
+            #[cfg_attr(not(debug_assertions), inline(always))]
+            |pair| {
+                let first = isa.add(at_top(isa, tile, 2 * pair), shift);
+                let second = isa.add(at_top(isa, tile, 2 * pair + 1), shift);
+                out[pair] = !isa.greater([first, second], [limit, limit]);
+            },
+        );
     }
 }

@@ -6,6 +6,8 @@ mod delta;
 mod digit;
 mod frames;
 mod runs;
+mod set;
+mod tile;
 
 use bit_vectors::BitVectors;
 pub use bit_vectors::MAX_BIT_VECTORS;
@@ -14,75 +16,13 @@ pub use bits::width_of;
 use delta::Delta;
 use frames::Frames;
 use runs::Runs;
+pub use set::CodeSet;
+pub use tile::{ALL, Aligned, CodeRange, Line, Marks, NONE, TILE_ROWS, Tile, extremes};
+use tile::{mark_decoded, prefix_sums};
 
 use super::format::{Damaged, Reader, Writer};
-use crate::isa::{Stripes, Unsigned, dispatch_stripes};
-use crate::kernels::dispatch;
-use crate::{GROUP_ROWS, Kernels};
-
-/// Codes are decoded and tested a tile at a time. Rows past the end of the last tile have arbitrary codes.
-pub const TILE_ROWS: usize = 256;
-
-pub type Tile<T> = [T; TILE_ROWS];
-
-/// A bit for each row of a tile.
-pub type Marks = [u64; TILE_ROWS / GROUP_ROWS];
-
-pub const NONE: Marks = [0; _];
-pub const ALL: Marks = [u64::MAX; _];
-
-/// `base + step * code`, wrapping. Decoding applies it on the way, which spares integers a second pass.
-#[derive(Clone, Copy)]
-pub struct Line {
-    pub base: u64,
-    pub step: u64,
-}
-
-impl Line {
-    pub const CODES: Self = Self { base: 0, step: 1 };
-
-    #[inline(always)]
-    pub fn at(self, code: u64) -> u64 {
-        self.base.wrapping_add(self.step.wrapping_mul(code))
-    }
-
-    #[inline(always)]
-    fn fill<T: Unsigned>(self, out: &mut Tile<T>, code: impl Fn(usize) -> u32) {
-        let base = T::truncate(self.base);
-        if self.step == 1 {
-            for (row, out) in out.iter_mut().enumerate() {
-                *out = base.plus(T::truncate(code(row).into()));
-            }
-        } else {
-            for (row, out) in out.iter_mut().enumerate() {
-                *out = T::truncate(self.at(code(row).into()));
-            }
-        }
-    }
-}
-
-/// Inclusive, and not empty.
-#[derive(Clone, Copy, Debug)]
-pub struct CodeRange {
-    pub low: u64,
-    pub high: u64,
-}
-
-impl CodeRange {
-    #[inline(always)]
-    pub fn contains(self, code: u64) -> bool {
-        code.wrapping_sub(self.low) <= self.high - self.low
-    }
-
-    /// Whether it contains all codes from `least` to `most`, or none.
-    #[inline(always)]
-    pub fn decides(self, least: u64, most: u64) -> Option<bool> {
-        if most < self.low || self.high < least {
-            return Some(false);
-        }
-        (self.low <= least && most <= self.high).then_some(true)
-    }
-}
+use crate::Kernels;
+use crate::isa::Unsigned;
 
 /// The numbers are stored.
 #[derive(Clone, Copy)]
@@ -244,9 +184,9 @@ impl<'a> Codes<'a> {
         out: &mut [V],
         mut finish: impl FnMut(&Tile<T>, &mut [V]),
     ) {
-        let mut decoded = [[T::zeroed(); TILE_ROWS]];
+        let Aligned(decoded) = &mut Aligned([[T::zeroed(); TILE_ROWS]]);
         for (tile, out) in (first_row / TILE_ROWS..).zip(out.chunks_mut(TILE_ROWS)) {
-            self.decode(kernels, tile, line, &mut decoded);
+            self.decode(kernels, tile, line, decoded);
             finish(&decoded[0], out);
         }
     }
@@ -275,90 +215,4 @@ impl<'a> Codes<'a> {
             }
         }
     }
-
-    /// Marks the rows whose code lies in `range`, and no others.
-    pub fn mark_range(
-        &self,
-        kernels: Kernels,
-        first_tile: usize,
-        range: CodeRange,
-        out: &mut [Marks],
-    ) {
-        let (tiles, passes) = ((first_tile..).zip(&mut *out), |code| range.contains(code));
-        match &self.stored {
-            Stored::Bits(bits) => bits.mark(kernels, first_tile, range, out),
-            Stored::Frames(frames) => {
-                tiles.for_each(|(tile, out)| frames.mark(kernels, tile, range, out));
-            }
-            Stored::Delta(delta) => {
-                tiles.for_each(|(tile, out)| delta.mark(kernels, tile, range, out));
-            }
-            Stored::Runs(runs) => tiles.for_each(|(tile, out)| *out = runs.mark(tile, passes)),
-            Stored::BitVectors(vectors) => vectors.mark(first_tile, passes, out),
-        }
-    }
-
-    /// Marks the rows whose code, of at most 16 bits, is true in `table`.
-    pub fn mark_listed(
-        &self,
-        kernels: Kernels,
-        first_tile: usize,
-        table: &[bool],
-        out: &mut [Marks],
-    ) {
-        let passes = |code: u64| table.get(code as usize).is_some_and(|&passes| passes);
-        let tiles = (first_tile..).zip(&mut *out);
-        match &self.stored {
-            Stored::Runs(runs) => tiles.for_each(|(tile, out)| *out = runs.mark(tile, passes)),
-            Stored::BitVectors(vectors) => vectors.mark(first_tile, passes, out),
-            _ => {
-                let (mut codes, mut found) = ([[0u16; TILE_ROWS]], [0; TILE_ROWS]);
-                for (tile, out) in tiles {
-                    self.decode(kernels, tile, Line::CODES, &mut codes);
-                    for (found, &code) in found.iter_mut().zip(&codes[0]) {
-                        *found = i8::from(passes(code.into()));
-                    }
-                    *out = ALL;
-                    kernels.mask_range(found.as_chunks().0, 1, 1, out);
-                }
-            }
-        }
-    }
-}
-
-/// Tests a tile by decoding it: to 32 bits if `largest` allows.
-fn mark_decoded(
-    kernels: Kernels,
-    range: CodeRange,
-    largest: u64,
-    decode_narrow: impl FnOnce(&mut Tile<u32>),
-    decode_wide: impl FnOnce(&mut Tile<u64>),
-) -> Marks {
-    let mut marks = ALL;
-    if largest <= i32::MAX as u64 && range.low <= largest {
-        let mut codes = [0; TILE_ROWS];
-        decode_narrow(&mut codes);
-        let (low, high) = (range.low as i32, range.high.min(largest) as i32);
-        kernels.mask_range(bytemuck::cast_slice(&codes), low, high, &mut marks);
-    } else {
-        let mut codes = [0; TILE_ROWS];
-        decode_wide(&mut codes);
-        kernels.mask_where(codes.as_chunks().0, |code| range.contains(code), &mut marks);
-    }
-    marks
-}
-
-fn prefix_sums<T: Unsigned>(kernels: Kernels, start: T, values: &mut Tile<T>) {
-    dispatch_stripes!(kernels, |isa| isa.prefix_sums(start, values));
-}
-
-/// The least and the greatest of at least one value.
-pub fn extremes<T: Copy + Ord>(values: &[T]) -> (T, T) {
-    dispatch!(Kernels::best(), |_isa| {
-        let (mut least, mut most) = (values[0], values[0]);
-        for &value in values {
-            (least, most) = (least.min(value), most.max(value));
-        }
-        (least, most)
-    })
 }

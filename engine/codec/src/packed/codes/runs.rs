@@ -4,7 +4,8 @@
 //! and a prefix sum carries that along.
 
 use super::bits::Bits;
-use super::{ALL, Line, Marks, NONE, TILE_ROWS, Tile, prefix_sums};
+use super::set::MAX_MARKED_TILES;
+use super::{Line, Marks, NONE, TILE_ROWS, Tile, prefix_sums};
 use crate::isa::Unsigned;
 use crate::packed::format::{Damaged, Reader, Writer};
 use crate::{GROUP_ROWS, Kernels};
@@ -42,11 +43,16 @@ impl<'a> Runs<'a> {
         Ok(Self { firsts, starts, codes: Bits::read(reader, runs, largest)? })
     }
 
+    /// For the tile after the last, the number of runs.
+    #[inline(always)]
+    fn first_run(&self, tile: usize) -> usize {
+        self.firsts.get(tile).map_or(self.starts.len(), |&first| first.into())
+    }
+
     /// The number of a tile's first run, and where each of its runs starts.
     #[inline(always)]
     fn of_tile(&self, tile: usize) -> (usize, &'a [u8]) {
-        let first = usize::from(self.firsts[tile]);
-        let end = self.firsts.get(tile + 1).map_or(self.starts.len(), |&end| end.into());
+        let (first, end) = (self.first_run(tile), self.first_run(tile + 1));
         (first, self.starts.get(first..end).unwrap_or_default())
     }
 
@@ -78,25 +84,49 @@ impl<'a> Runs<'a> {
         prefix_sums(kernels, 0.into(), out);
     }
 
-    /// Tests each run once.
+    /// Has `mark_codes` test the runs, and visits only those that fare otherwise than the one before.
     #[inline(always)]
-    pub fn mark(&self, tile: usize, passes: impl Fn(u64) -> bool) -> Marks {
-        let (first, starts) = self.of_tile(tile);
-        if starts.len() == 1 {
-            return if passes(self.codes.get(first)) { ALL } else { NONE };
+    pub fn mark(
+        &self,
+        first_tile: usize,
+        out: &mut [Marks],
+        mark_codes: impl FnOnce(Bits<'a>, usize, &mut [Marks]),
+    ) {
+        out.fill(NONE);
+        let first = self.first_run(first_tile);
+        let end = self
+            .first_run(first_tile + out.len())
+            .min(first + out.len() * TILE_ROWS)
+            .min(self.starts.len());
+        if end <= first {
+            return;
         }
-        let (mut marks, mut before) = (NONE, false);
-        for (run, &start) in (first..).zip(starts) {
-            let (passed, start) = (passes(self.codes.get(run)), usize::from(start));
-            marks[start / GROUP_ROWS] |= u64::from(passed != before) << (start % GROUP_ROWS);
-            before = passed;
+        let skipped = first / TILE_ROWS * TILE_ROWS;
+        let passing = &mut [NONE; MAX_MARKED_TILES][..(end - skipped).div_ceil(TILE_ROWS)];
+        mark_codes(self.codes, skipped / TILE_ROWS, passing);
+
+        // A change flips the rest of its word at once, and the later words in the end.
+        let (mut tile, mut before, mut flipped_after) = (0, 0, 0u64);
+        for group in first / GROUP_ROWS..end.div_ceil(GROUP_ROWS) {
+            let group_start = group * GROUP_ROWS;
+            let from = |run: usize| u64::MAX.unbounded_shl(run.saturating_sub(group_start) as u32);
+            let word = passing.as_flattened()[group - skipped / GROUP_ROWS] & from(first);
+            let mut changes = (word ^ (word << 1 | before)) & !from(end);
+            before = word >> 63;
+            while changes != 0 {
+                let run = group_start + changes.trailing_zeros() as usize;
+                changes &= changes - 1;
+                while tile + 1 < out.len() && self.first_run(first_tile + tile + 1) <= run {
+                    tile += 1;
+                }
+                let row = tile * TILE_ROWS + usize::from(self.starts[run]);
+                out.as_flattened_mut()[row / GROUP_ROWS] ^= u64::MAX << (row % GROUP_ROWS);
+                flipped_after ^= u64::MAX << 1 << (row / GROUP_ROWS);
+            }
         }
-        let mut carry = 0;
-        for word in &mut marks {
-            *word =
-                [1, 2, 4, 8, 16, 32].iter().fold(*word, |word, shift| word ^ word << shift) ^ carry;
-            carry = (*word >> 63).wrapping_neg();
+        for word in out.as_flattened_mut() {
+            *word ^= (flipped_after & 1).wrapping_neg();
+            flipped_after >>= 1;
         }
-        marks
     }
 }

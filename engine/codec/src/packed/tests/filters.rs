@@ -81,7 +81,7 @@ impl Checker {
             1 => i128::MAX,
             _ => value(rng.usize(..column.rows())).saturating_add(rng.i128(-1..=1)),
         };
-        for items in [0, 2, 40] {
+        for items in [0, 2, 6, 40] {
             let (a, b) = (near(&mut self.rng), near(&mut self.rng));
             let (low, high) = if items == 0 { (a, b) } else { (a.min(b), a.max(b)) };
             self.check(column, packed, Predicate::Range { low, high }, |row| {
@@ -117,6 +117,24 @@ fn codes_of_every_width_are_filtered() {
         checker.check_integers(&column, &stored.open().unwrap());
     }
     assert_eq!(checker.filtered.len(), 1);
+}
+
+#[test]
+fn runs_and_ascending_codes_are_filtered_in_every_vector() {
+    let mut checker = Checker { rng: Rng::with_seed(2), filtered: BTreeSet::new() };
+    for (mean_run, modulus) in [(1, 1 << 30), (3, 200), (700, 1 << 30)] {
+        let mut value = 0;
+        let next = |_| {
+            value += u128::from(checker.rng.u16(0..mean_run) == 0) * checker.rng.u128(0..90);
+            value % modulus
+        };
+        let column = Column::of(Kind::I32, (0..3 * VECTOR_ROWS + 70).map(next));
+        for_each_encoding(&column, |packed| checker.check_integers(&column, packed));
+    }
+    assert!(
+        checker.filtered.contains(&Encoding::RunLength)
+            && checker.filtered.contains(&Encoding::Delta)
+    );
 }
 
 #[test]

@@ -5,6 +5,7 @@ mod damage;
 mod filters;
 mod round_trip;
 mod sizes;
+mod stability;
 
 use firn_types::StringView;
 

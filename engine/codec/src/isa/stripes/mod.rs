@@ -1,5 +1,8 @@
 //! The operations on bit-packed data, whose unit is 256 bits wide on every CPU.
 
+#[cfg(target_arch = "x86_64")]
+mod avx2;
+
 use bytemuck::Pod;
 
 use super::Portable;
@@ -43,6 +46,8 @@ pub trait Stripes: Copy {
     fn add(self, left: Self::Register, right: Self::Register) -> Self::Register;
     /// A bit for each lane of two stripes, compared as signed.
     fn greater(self, left: [Self::Register; 2], right: [Self::Register; 2]) -> u32;
+    /// For each lane of two stripes, the bit of `bitmap` that it names. A lane above 255 gets any.
+    fn look_up(self, bitmap: &[u8; 32], lanes: [Self::Register; 2]) -> u32;
     /// Adds `start` and all earlier values to each value. The values fill whole registers.
     fn prefix_sums<T: Unsigned>(self, start: T, values: &mut [T]);
 
@@ -121,105 +126,16 @@ impl Stripes for Portable {
     }
 
     #[inline]
+    fn look_up(self, bitmap: &[u8; 32], lanes: [Stripe; 2]) -> u32 {
+        let bit = |index: u8| u32::from(bitmap[usize::from(index / 8)] >> (index % 8) & 1);
+        lanes.as_flattened().iter().rfold(0, |bits, &index| bits << 1 | bit(index as u8))
+    }
+
+    #[inline]
     fn prefix_sums<T: Unsigned>(self, mut sum: T, values: &mut [T]) {
         for value in values {
             sum = sum.plus(*value);
             *value = sum;
-        }
-    }
-}
-
-#[cfg(target_arch = "x86_64")]
-mod avx2 {
-    use std::arch::x86_64::*;
-
-    use bytemuck::{cast, cast_slice_mut};
-
-    use super::{Stripe, Stripes, Unsigned};
-    use crate::isa::Avx2;
-    use crate::isa::avx2::signs_8;
-
-    impl Stripes for Avx2 {
-        type Register = __m256i;
-
-        #[inline(always)]
-        fn load(self, stripe: &Stripe) -> __m256i {
-            // SAFETY: `self` proves the features, and a stripe is as long as a register.
-            unsafe { _mm256_loadu_si256(stripe.as_ptr().cast()) }
-        }
-
-        #[inline(always)]
-        fn store(self, lanes: __m256i) -> Stripe {
-            cast(lanes)
-        }
-
-        #[inline(always)]
-        fn shift_left(self, lanes: __m256i, bits: usize) -> __m256i {
-            // SAFETY: `self` proves the features.
-            unsafe { _mm256_sll_epi16(lanes, _mm_cvtsi32_si128(bits as i32)) }
-        }
-
-        #[inline(always)]
-        fn shift_right(self, lanes: __m256i, bits: usize) -> __m256i {
-            // SAFETY: `self` proves the features.
-            unsafe { _mm256_srl_epi16(lanes, _mm_cvtsi32_si128(bits as i32)) }
-        }
-
-        #[inline(always)]
-        fn add(self, left: __m256i, right: __m256i) -> __m256i {
-            // SAFETY: `self` proves the features.
-            unsafe { _mm256_add_epi16(left, right) }
-        }
-
-        #[inline(always)]
-        fn greater(self, left: [__m256i; 2], right: [__m256i; 2]) -> u32 {
-            // SAFETY: `self` proves the features.
-            unsafe {
-                let first = _mm256_cmpgt_epi16(left[0], right[0]);
-                let second = _mm256_cmpgt_epi16(left[1], right[1]);
-                // Packing works within each half of a register, which swaps the middle quarters.
-                let bytes = _mm256_packs_epi16(first, second);
-                signs_8(_mm256_permute4x64_epi64::<0b11_01_10_00>(bytes)) as u32
-            }
-        }
-
-        #[inline(always)]
-        fn prefix_sums<T: Unsigned>(self, start: T, values: &mut [T]) {
-            // SAFETY: `self` proves the features.
-            unsafe { prefix_sums(self, start, cast_slice_mut(values)) }
-        }
-    }
-
-    #[inline]
-    #[target_feature(enable = "avx2")]
-    fn prefix_sums<T: Unsigned>(isa: Avx2, start: T, stripes: &mut [Stripe]) {
-        let add = |left, right| match size_of::<T>() {
-            2 => _mm256_add_epi16(left, right),
-            4 => _mm256_add_epi32(left, right),
-            _ => _mm256_add_epi64(left, right),
-        };
-        let start: u64 = start.into();
-        // The second register names the bytes of the last lane of a half.
-        let (mut carry, last_lane) = match size_of::<T>() {
-            2 => (_mm256_set1_epi16(start as i16), _mm256_set1_epi16(0x0F0E)),
-            4 => (_mm256_set1_epi32(start as i32), _mm256_set1_epi32(0x0F0E_0D0C)),
-            _ => (_mm256_set1_epi64x(start as i64), _mm256_set1_epi64x(0x0F0E_0D0C_0B0A_0908)),
-        };
-        for stripe in stripes {
-            let mut sums = isa.load(stripe);
-            if size_of::<T>() <= 2 {
-                sums = add(sums, _mm256_slli_si256::<2>(sums));
-            }
-            if size_of::<T>() <= 4 {
-                sums = add(sums, _mm256_slli_si256::<4>(sums));
-            }
-            sums = add(sums, _mm256_slli_si256::<8>(sums));
-            // Each half is summed by now. Only one addition a turn waits for the turn before.
-            let totals = _mm256_shuffle_epi8(sums, last_lane);
-            let swapped = _mm256_permute2x128_si256::<1>(totals, totals);
-            let from_first_half = _mm256_blend_epi32::<0x0F>(swapped, _mm256_setzero_si256());
-            *stripe = isa.store(add(add(sums, from_first_half), carry));
-            carry = add(carry, add(totals, swapped));
         }
     }
 }
