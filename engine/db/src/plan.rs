@@ -90,6 +90,10 @@ impl<'a> Planner<'a> {
                 }
                 Statement::CopyFrom(copy)
             }
+            Statement::CreateTableAs { definition, source: Some(source), if_not_exists } => {
+                let source = Some(Box::new(self.optimize(*source)?));
+                Statement::CreateTableAs { definition, source, if_not_exists }
+            }
             Statement::Explain { statement, analyze } => {
                 Statement::Explain { statement: Box::new(self.optimize(*statement)?), analyze }
             }

@@ -17,6 +17,8 @@ pub struct Prepared {
     parsed: Option<(ParsedStatement, Summary)>,
     parameters: Vec<Type>,
     columns: Option<Arc<[Column]>>,
+    /// The one in which its literals are read.
+    time_zone: String,
     cache: Mutex<Option<Cached>>,
 }
 
@@ -33,20 +35,28 @@ enum Stage {
 impl Prepared {
     pub(crate) fn empty(declared_parameters: &[Option<Type>]) -> Self {
         let parameters = declared_parameters.iter().map(|ty| ty.unwrap_or(Type::Text)).collect();
-        Self { parsed: None, parameters, columns: None, cache: Mutex::new(None) }
+        Self {
+            parsed: None,
+            parameters,
+            columns: None,
+            time_zone: String::new(),
+            cache: Mutex::new(None),
+        }
     }
 
     pub(crate) fn new(
         parsed: ParsedStatement,
         catalog: &Catalog,
         declared_parameters: &[Option<Type>],
+        time_zone: &str,
     ) -> Result<Self> {
-        let bound = firn_sql::bind(&parsed, catalog, declared_parameters)?;
+        let bound = firn_sql::bind(&parsed, catalog, declared_parameters, time_zone)?;
         let summary = Summary::of(&bound.statement, parsed.first_word());
         Ok(Self {
             parsed: Some((parsed, summary)),
             parameters: bound.parameters,
             columns: result_columns(&bound.statement),
+            time_zone: time_zone.to_owned(),
             cache: Mutex::new(Some(Cached {
                 catalog_version: catalog.version(),
                 stage: Stage::Bound(Box::new(bound.statement)),
@@ -110,7 +120,7 @@ impl Prepared {
     fn bind_again(&self, catalog: &Catalog) -> Result<Statement> {
         let parsed = self.parsed().ok_or_else(no_statement)?;
         let declared: Vec<_> = self.parameters.iter().copied().map(Some).collect();
-        let statement = firn_sql::bind(parsed, catalog, &declared)?.statement;
+        let statement = firn_sql::bind(parsed, catalog, &declared, &self.time_zone)?.statement;
         if result_columns(&statement) != self.columns {
             let message = "cached plan must not change result type";
             return Err(Error::new(SqlState::FEATURE_NOT_SUPPORTED, message));

@@ -4,7 +4,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use firn_exec::{Row, Rows};
-use firn_types::{Type, Value};
+use firn_types::{Type, Value, Zone};
 
 pub struct Response {
     pub tag: Tag,
@@ -57,6 +57,7 @@ impl Column {
 pub struct ResultSet {
     columns: Arc<[Column]>,
     content: Content,
+    zone: Zone,
 }
 
 pub(crate) enum Content {
@@ -65,8 +66,13 @@ pub(crate) enum Content {
 }
 
 impl ResultSet {
-    pub(crate) fn new(columns: Arc<[Column]>, content: Content) -> Self {
-        Self { columns, content }
+    pub(crate) fn new(columns: Arc<[Column]>, content: Content, zone: Zone) -> Self {
+        Self { columns, content, zone }
+    }
+
+    /// The one in which to print the values, which a `SET LOCAL` may since have given up.
+    pub fn zone(&self) -> &Zone {
+        &self.zone
     }
 
     pub fn columns(&self) -> &[Column] {

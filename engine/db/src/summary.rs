@@ -29,6 +29,8 @@ impl Summary {
             Statement::CopyFrom(_) => writing("COPY FROM"),
             Statement::Truncate { .. } => writing("TRUNCATE TABLE"),
             Statement::CreateTable { .. } => writing("CREATE TABLE"),
+            Statement::CreateTableAs { .. } if first_word == "create" => writing("CREATE TABLE AS"),
+            Statement::CreateTableAs { .. } => writing("SELECT INTO"),
             Statement::CreateView { .. } => writing("CREATE VIEW"),
             Statement::CreateIndex { .. } => writing("CREATE INDEX"),
             Statement::CreateSequence { .. } => writing("CREATE SEQUENCE"),

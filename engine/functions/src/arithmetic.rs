@@ -1,6 +1,6 @@
 //! The operators `+ - * / %`.
 
-use firn_types::{Error, Numeric, Result, Type, Value};
+use firn_types::{Error, Numeric, Result, Type, Value, Zone};
 use serde::{Deserialize, Serialize};
 
 use crate::cast::{checked_float, checked_integer, checked_real};
@@ -65,12 +65,14 @@ fn resolve_decimal(op: ArithmeticOp, left: Type, right: Type) -> Option<Signatur
         .then(|| Signature::new([left.decimal(), right.decimal()], result.decimal()))
 }
 
-/// For operands of the types that [`resolve_arithmetic`] asks for.
+/// For operands of the types that [`resolve_arithmetic`] asks for. `zone` matters only for a
+/// `timestamptz`.
 pub fn arithmetic(
     op: ArithmeticOp,
     left: &Value<'_>,
     right: &Value<'_>,
     result: Type,
+    zone: &Zone,
 ) -> Result<Value<'static>> {
     match (left, right) {
         (Value::Null, _) | (_, Value::Null) => Ok(Value::Null),
@@ -83,7 +85,7 @@ pub fn arithmetic(
         (Value::Numeric(a), Value::Numeric(b)) => {
             on_numerics(op, a, b)?.fit(result).map(Value::Numeric)
         }
-        _ => time_arithmetic::evaluate(op, left, right),
+        _ => time_arithmetic::evaluate(op, left, right, zone),
     }
 }
 

@@ -45,11 +45,20 @@ impl<'call, 'a> Call<'call, 'a> {
     accessor!(numeric, Value::Numeric(value) => value, &'call Numeric);
     accessor!(text, Value::Text(text) => text, &'call str);
     accessor!(array, Value::Array(array) => array, &'call Array<'a>);
-    accessor!(timestamp, Value::Timestamp(value) => *value, i64);
+    accessor!(bytes, Value::Bytes(bytes) => bytes, &'call [u8]);
+    accessor!(timestamp, Value::Timestamp(value) | Value::TimestampTz(value) => *value, i64);
     accessor!(interval, Value::Interval(value) => *value, firn_types::Interval);
 
     pub fn argument(&self, index: usize) -> Result<&'call Value<'a>> {
         self.arguments.get(index).ok_or_else(|| self.mismatch())
+    }
+
+    /// What the session's clock shows for a `timestamptz`. A `timestamp` is that already.
+    pub fn local(&self, index: usize) -> Result<i64> {
+        match self.argument(index)? {
+            Value::TimestampTz(instant) => Ok(self.environment.zone.to_local(*instant)),
+            _ => self.timestamp(index),
+        }
     }
 
     /// An argument that the caller may have left out.
@@ -71,10 +80,11 @@ impl<'call, 'a> Call<'call, 'a> {
 
     /// The text form of each argument from `start` on, or `None` for a NULL.
     pub fn printed_from(&self, start: usize) -> impl Iterator<Item = Option<Cow<'call, str>>> {
+        let zone = &self.environment.zone;
         self.arguments.iter().zip(self.types).skip(start).map(|(value, &ty)| match value {
             Value::Null => None,
             Value::Text(text) if !matches!(ty, Type::Char(_)) => Some(Cow::Borrowed(&**text)),
-            _ => Some(value.to_text(ty).into()),
+            _ => Some(value.to_text_in(ty, zone).into()),
         })
     }
 

@@ -1,20 +1,26 @@
 //! Converts a value from one type to another.
 
-use firn_types::{Array, Error, Numeric, Result, SqlState, Type, Value, calendar};
+use firn_types::calendar::{self, MICROSECONDS_PER_DAY};
+use firn_types::{Array, Error, Interval, Numeric, Result, SqlState, Type, Value, Zone};
 
+use crate::library::zones;
 use crate::{CastContext, can_cast};
 
-/// For the types that [`can_cast`] allows.
-pub fn cast<'a>(value: Value<'a>, from: Type, to: Type, context: CastContext) -> Result<Value<'a>> {
+/// For the types that [`can_cast`] allows. `zone` matters only if one [is zoned](Type::is_zoned).
+pub fn cast<'a>(
+    value: Value<'a>,
+    from: Type,
+    to: Type,
+    context: CastContext,
+    zone: &Zone,
+) -> Result<Value<'a>> {
     if to.is_string() && !value.is_null() {
-        if let (Value::Array(array), Some(element)) = (&value, from.element()) {
-            array.ask_room_for_text(element)?;
-        }
+        value.ask_room_for_text(from)?;
         let text = match value {
             Value::Text(text) => text,
             Value::Boolean(true) => "true".into(),
             Value::Boolean(false) => "false".into(),
-            other => other.to_text(from).into(),
+            other => other.to_text_in(from, zone).into(),
         };
         return Value::fit_string(to, text, context == CastContext::Explicit);
     }
@@ -22,10 +28,10 @@ pub fn cast<'a>(value: Value<'a>, from: Type, to: Type, context: CastContext) ->
     Ok(match (value, to) {
         (Value::Null, _) => Value::Null,
         (value, _) if from == to => value,
-        (Value::Text(text), _) => Value::parse_text(to, &text)?.into_owned(),
+        (Value::Text(text), _) => Value::parse_text_in(to, &text, zone)?.into_owned(),
 
         (Value::Array(array), Type::Array(_)) => {
-            Value::Array(cast_elements(array, from, to, context)?)
+            Value::Array(cast_elements(array, from, to, context, zone)?)
         }
 
         (Value::Boolean(value), Type::Integer) => Value::Integer(value.into()),
@@ -41,11 +47,18 @@ pub fn cast<'a>(value: Value<'a>, from: Type, to: Type, context: CastContext) ->
         (Value::Numeric(value), _) if is_numeric => Value::Numeric(value.fit(to)?),
         (Value::Numeric(value), _) if to.is_number() => from_numeric(&value, to)?,
 
-        (Value::Date(date), Type::Timestamp) => Value::Timestamp(
-            calendar::timestamp_at(date, 0)
-                .map_err(|error| Error::new(error.state(), "date out of range for timestamp"))?,
-        ),
+        (Value::Date(date), Type::Timestamp) => Value::Timestamp(midnight(date, &Zone::UTC)?),
+        (Value::Date(date), Type::TimestampTz) => Value::TimestampTz(midnight(date, zone)?),
         (Value::Timestamp(time), Type::Date) => Value::Date(calendar::split_timestamp(time).0),
+        (Value::Timestamp(time), Type::Time) => Value::Time(calendar::split_timestamp(time).1),
+        (Value::Timestamp(time), Type::TimestampTz) => Value::TimestampTz(zone.to_instant(time)?),
+        (Value::TimestampTz(instant), Type::Timestamp | Type::Date | Type::Time) => {
+            cast(zones::local(instant, zone)?, Type::Timestamp, to, context, zone)?
+        }
+        (Value::Time(time), Type::Interval) => Value::Interval(Interval::new(0, 0, time)),
+        (Value::Interval(interval), Type::Time) => {
+            Value::Time(interval.microseconds.rem_euclid(MICROSECONDS_PER_DAY))
+        }
         _ => {
             let message = format!("cannot cast type {} to {}", from.name(), to.name());
             return Err(Error::new(SqlState::CANNOT_COERCE, message));
@@ -53,19 +66,25 @@ pub fn cast<'a>(value: Value<'a>, from: Type, to: Type, context: CastContext) ->
     })
 }
 
-fn cast_elements(
-    array: Array<'_>,
+fn midnight(date: i32, zone: &Zone) -> Result<i64> {
+    zone.instant_at(date, 0)
+        .map_err(|error| Error::new(error.state(), "date out of range for timestamp"))
+}
+
+fn cast_elements<'a>(
+    array: Array<'a>,
     from: Type,
     to: Type,
     context: CastContext,
-) -> Result<Array<'_>> {
+    zone: &Zone,
+) -> Result<Array<'a>> {
     let (from, to) = (from.element().unwrap_or(from), to.element().unwrap_or(to));
     // Drivers send a list of small numbers as `smallint[]`, and all integers are held alike.
     let widens = from.is_integer() && to.is_integer() && can_cast(from, to, CastContext::Implicit);
     if widens || to == from.unconstrained() {
         return Ok(array);
     }
-    Array::try_new(array.elements().map(|element| cast(element, from, to, context)))
+    Array::try_new(array.elements().map(|element| cast(element, from, to, context, zone)))
 }
 
 pub(crate) fn checked_integer(value: i128, ty: Type) -> Result<Value<'static>> {

@@ -29,8 +29,13 @@ fn least_context(from: Type, to: Type) -> Option<CastContext> {
     Some(match (from, to) {
         _ if from == to => Implicit,
         (_, Type::Unknown) => return None,
-        (Type::Unknown, _) | (Type::Date, Type::Timestamp) => Implicit,
-        (Type::Timestamp, Type::Date) => Assignment,
+        (Type::Unknown, _)
+        | (Type::Date, Type::Timestamp)
+        | (Type::Date | Type::Timestamp, Type::TimestampTz)
+        | (Type::Time, Type::Interval) => Implicit,
+        (Type::Timestamp | Type::TimestampTz, Type::Date | Type::Time)
+        | (Type::TimestampTz, Type::Timestamp)
+        | (Type::Interval, Type::Time) => Assignment,
         (Type::Integer, Type::Boolean) | (Type::Boolean, Type::Integer) => Explicit,
         _ => match (from.is_string(), to.is_string()) {
             (true, true) => Implicit,
@@ -60,12 +65,14 @@ pub fn common_type(a: Type, b: Type) -> Option<Type> {
         (Type::Unknown, Type::Unknown) => Type::Text,
         _ if a == b => a,
         (Type::Unknown, known) | (known, Type::Unknown) => known.unconstrained(),
-        (Type::Date, Type::Timestamp) | (Type::Timestamp, Type::Date) => Type::Timestamp,
         (Type::Array(_), Type::Array(_)) => {
             common_type(a.element()?, b.element()?)?.unconstrained().array()?
         }
         _ if a.is_number() && b.is_number() => common_number(a, b),
-        _ if !a.is_string() || !b.is_string() => return None,
+        _ if !a.is_string() || !b.is_string() => {
+            let widens = |&(from, to): &_| can_cast(from, to, CastContext::Implicit);
+            [(a, b), (b, a)].into_iter().find(widens)?.1
+        }
         (Type::Text, _) | (_, Type::Text) => Type::Text,
         (Type::Char(_), _) | (_, Type::Char(_)) => Type::BPCHAR,
         _ => Type::Varchar(None),

@@ -28,10 +28,14 @@ pub enum DateField {
     IsoYear,
     Julian,
     Epoch,
+    /// The seconds east of UTC.
+    Offset,
+    OffsetHour,
+    OffsetMinute,
 }
 
 /// Each field's name, then its other spellings.
-const NAMES: [(DateField, &[&str]); 19] = [
+const NAMES: [(DateField, &[&str]); 22] = [
     (DateField::Millennium, &["millennium", "millennia", "millenniums", "mil", "mils"]),
     (DateField::Century, &["century", "centuries", "cent", "c"]),
     (DateField::Decade, &["decade", "decades", "dec", "decs"]),
@@ -51,6 +55,9 @@ const NAMES: [(DateField, &[&str]); 19] = [
     (DateField::IsoYear, &["isoyear"]),
     (DateField::Julian, &["julian", "j"]),
     (DateField::Epoch, &["epoch"]),
+    (DateField::Offset, &["timezone"]),
+    (DateField::OffsetHour, &["timezone_hour"]),
+    (DateField::OffsetMinute, &["timezone_minute"]),
 ];
 
 impl DateField {
@@ -59,9 +66,6 @@ impl DateField {
         let is_it = |spelling: &&str| spelling.eq_ignore_ascii_case(name);
         match NAMES.iter().find(|(_, spellings)| spellings.iter().any(is_it)) {
             Some((field, _)) => Ok(*field),
-            None if ["timezone", "timezone_hour", "timezone_minute"].iter().any(is_it) => {
-                Err(Error::unsupported(format!("unit \"{name}\"")))
-            }
             None => Err(Error::new(
                 SqlState::INVALID_PARAMETER_VALUE,
                 format!("unit \"{name}\" not recognized"),

@@ -23,6 +23,8 @@ pub(crate) struct Definition {
     /// The result is NULL if an argument is, and the body never sees a NULL.
     pub is_strict: bool,
     pub volatility: Volatility,
+    /// What the same name means for `bytea`.
+    for_bytes: Option<&'static Self>,
 }
 
 enum Typing {
@@ -34,7 +36,7 @@ impl Definition {
     /// A strict and immutable function.
     pub const fn new(overloads: &'static [Overload], body: Body) -> Self {
         let typing = Typing::Overloads(overloads);
-        Self { typing, body, is_strict: true, volatility: Volatility::Immutable }
+        Self { typing, body, is_strict: true, volatility: Volatility::Immutable, for_bytes: None }
     }
 
     /// The same, with more signatures than a list can hold.
@@ -54,8 +56,17 @@ impl Definition {
         Self { volatility: Volatility::Volatile, ..self }
     }
 
+    pub const fn or_for_bytes(self, definition: &'static Self) -> Self {
+        Self { for_bytes: Some(definition), ..self }
+    }
+
+    pub fn for_arguments(&self, types: &[Type]) -> &Self {
+        let are_bytes = || types.contains(&Type::Bytea) && !types.iter().any(|ty| ty.is_string());
+        self.for_bytes.filter(|_| are_bytes()).unwrap_or(self)
+    }
+
     pub fn signature(&self, arguments: &[Type]) -> Option<Signature> {
-        match self.typing {
+        match self.for_arguments(arguments).typing {
             Typing::Overloads(overloads) => best_overload(overloads, arguments),
             Typing::Computed(signature) => signature(arguments),
         }

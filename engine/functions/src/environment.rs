@@ -5,13 +5,15 @@ use std::collections::BTreeMap;
 use std::fmt::Debug;
 use std::sync::Arc;
 
-use firn_types::{Error, Result, SqlState};
+use firn_types::{Error, Result, SqlState, Zone};
 
 #[derive(Clone, Debug, Default)]
 pub struct Environment {
     /// Microseconds since 1970 in UTC, as is `statement_start`.
     pub transaction_start: i64,
     pub statement_start: i64,
+    /// The `TimeZone` setting.
+    pub zone: Zone,
     pub user: String,
     pub database: String,
     pub process_id: i32,

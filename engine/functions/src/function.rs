@@ -6,8 +6,8 @@ use serde::{Deserialize, Serialize};
 use crate::call::Call;
 use crate::definition::{Definition, Volatility};
 use crate::library::{
-    arrays, bits, comparison, extract, host, math, quoting, rounding, strings, system, time,
-    time_format,
+    arrays, bits, bytes, comparison, encodings, extract, host, math, quoting, rounding, strings,
+    system, time, time_format, time_reading, zones,
 };
 use crate::{DateField, Environment, Signature};
 
@@ -16,7 +16,7 @@ macro_rules! functions {
         /// An operator other than `+ - * / %` is a function too, named by its symbol.
         #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
         pub enum Function {
-            /// Takes a date, a timestamp or an interval.
+            /// Takes a date, a time, a timestamp or an interval.
             Extract(DateField),
             $($(#[$doc])* $variant,)*
         }
@@ -130,6 +130,20 @@ functions! {
     Chr ["chr"] strings::CHR,
     Md5 ["md5"] strings::MD5,
 
+    GetByte ["get_byte"] bytes::GET_BYTE,
+    SetByte ["set_byte"] bytes::SET_BYTE,
+    GetBit ["get_bit"] bytes::GET_BIT,
+    SetBit ["set_bit"] bytes::SET_BIT,
+    Sha224 ["sha224"] bytes::SHA224,
+    Sha256 ["sha256"] bytes::SHA256,
+    Sha384 ["sha384"] bytes::SHA384,
+    Sha512 ["sha512"] bytes::SHA512,
+    RandomUuid ["gen_random_uuid"] bytes::RANDOM_UUID,
+    Encode ["encode"] encodings::ENCODE,
+    Decode ["decode"] encodings::DECODE,
+    ConvertTo ["convert_to"] encodings::CONVERT_TO,
+    ConvertFrom ["convert_from"] encodings::CONVERT_FROM,
+
     Format ["format"] quoting::FORMAT,
     QuoteIdent ["quote_ident"] quoting::QUOTE_IDENT,
     QuoteLiteral ["quote_literal"] quoting::QUOTE_LITERAL,
@@ -137,7 +151,9 @@ functions! {
 
     DatePart ["date_part"] extract::DATE_PART,
     DateTrunc ["date_trunc"] extract::DATE_TRUNC,
-    Now ["now", "current_timestamp", "localtimestamp", "transaction_timestamp"] time::NOW,
+    Now ["now", "current_timestamp", "transaction_timestamp"] time::NOW,
+    LocalTimestamp ["localtimestamp"] time::LOCAL_TIMESTAMP,
+    LocalTime ["localtime"] time::LOCAL_TIME,
     StatementTimestamp ["statement_timestamp"] time::STATEMENT_TIMESTAMP,
     ClockTimestamp ["clock_timestamp"] time::CLOCK_TIMESTAMP,
     CurrentDate ["current_date"] time::CURRENT_DATE,
@@ -145,10 +161,17 @@ functions! {
     DateBin ["date_bin"] time::DATE_BIN,
     MakeDate ["make_date"] time::MAKE_DATE,
     MakeTimestamp ["make_timestamp"] time::MAKE_TIMESTAMP,
+    MakeTimestampTz ["make_timestamptz"] time::MAKE_TIMESTAMP_TZ,
+    MakeTime ["make_time"] time::MAKE_TIME,
     MakeInterval ["make_interval"] time::MAKE_INTERVAL,
     ToChar ["to_char"] time_format::TO_CHAR,
-    ToDate ["to_date"] time_format::TO_DATE,
-    ToTimestamp ["to_timestamp"] time_format::TO_TIMESTAMP,
+    ToDate ["to_date"] time_reading::TO_DATE,
+    ToTimestamp ["to_timestamp"] time_reading::TO_TIMESTAMP,
+    AtTimeZone ["timezone"] zones::AT_TIME_ZONE,
+    /// No `timestamp` before this one converts to the instant or a later one.
+    EarliestLocal ["earliest local"] zones::EARLIEST_LOCAL,
+    /// No `timestamp` after this one converts to the instant or an earlier one.
+    LatestLocal ["latest local"] zones::LATEST_LOCAL,
 
     /// `ARRAY[...]`
     ArrayOf ["ARRAY"] arrays::ARRAY_OF,
@@ -207,6 +230,7 @@ impl Function {
         self.definition().map_or(true, |definition| definition.is_strict)
     }
 
+    /// Apart from the time zone, on which a call with a `timestamptz` in or out may depend.
     pub fn volatility(self) -> Volatility {
         self.definition().map_or(Volatility::Immutable, |definition| definition.volatility)
     }
@@ -224,8 +248,10 @@ impl Function {
         }
         let call = Call { arguments, types, result, environment, reserved: Default::default() };
         match self.definition() {
-            Ok(definition) => (definition.body)(&call),
-            Err(field) => extract::extract(field, call.argument(0)?).map(Value::Numeric),
+            Ok(definition) => (definition.for_arguments(types).body)(&call),
+            Err(field) => {
+                extract::extract(field, call.argument(0)?, &environment.zone).map(Value::Numeric)
+            }
         }
     }
 }

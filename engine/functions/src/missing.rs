@@ -5,10 +5,9 @@ use firn_types::{Error, SqlState, Type};
 /// Functions of PostgreSQL that a user may well expect. One that ends in `_` is a prefix.
 const UNSUPPORTED: &str = "acosd acosh array_agg array_dims array_ndims array_positions \
     array_remove array_replace array_to_json asind asinh atan2d atand atanh bit_length convert \
-    convert_ cosd cotd current_schemas current_time decode encode factorial format_type \
-    gen_random_uuid isfinite json_ jsonb_ justify_ localtime make_time make_timestamptz \
+    cosd cotd current_schemas current_time factorial format_type isfinite json_ jsonb_ justify_ \
     min_scale normalize num_nonnulls num_nulls pg_ regexp_ row_to_json set_config setseed \
-    sha224 sha256 sha384 sha512 sind string_to_ tand timeofday timezone to_json to_jsonb \
+    sind string_to_ tand timeofday to_json to_jsonb \
     to_number to_regclass to_regtype to_tsquery to_tsvector trim_array txid_current";
 
 /// Tells what Firn lacks from what PostgreSQL lacks too.
@@ -40,6 +39,8 @@ fn is_unsupported(name: &str, arguments: &[Type]) -> bool {
     match (name, arguments) {
         // Regular expressions.
         ("~" | "~*" | "!~" | "!~*" | "substring", [_, _, ..]) => arguments.iter().all(is_text),
+        // It would give a `timetz`.
+        ("timezone", [_, Type::Time]) => true,
         ("array_fill", [_, _, _]) => true,
         ("to_char", [value, pattern]) => {
             (value.is_number() || *value == Type::Interval) && is_text(pattern)

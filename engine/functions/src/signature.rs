@@ -31,8 +31,9 @@ pub(crate) fn best_overload(overloads: &[Overload], arguments: &[Type]) -> Optio
     };
     let cost = |parameters: &'static [Type]| {
         let converted = pairs(parameters).filter(|&(from, to)| !passes_as(from, to));
-        let unpreferred =
-            converted.clone().filter(|(_, to)| !matches!(to, Type::Double | Type::Text));
+        let unpreferred = converted
+            .clone()
+            .filter(|(_, to)| !matches!(to, Type::Double | Type::Text | Type::TimestampTz));
         (converted.count(), unpreferred.count())
     };
     let candidates = overloads.iter().filter(|(parameters, _)| accepts(parameters));

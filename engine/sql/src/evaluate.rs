@@ -32,7 +32,7 @@ impl<'a, 'row: 'a> Evaluator<'a, 'row> {
             ExprKind::Parameter(index) => self.parameter(usize::from(*index))?,
             ExprKind::Cast(input, context) => match self.value(input)? {
                 Value::Null => Value::Null,
-                value => cast(value, input.ty, expr.ty, *context)?,
+                value => cast(value, input.ty, expr.ty, *context, &self.environment.zone)?,
             },
             ExprKind::Compare(op, left, right) => {
                 from_truth(compare(*op, &self.value(left)?, &self.value(right)?))
@@ -54,7 +54,9 @@ impl<'a, 'row: 'a> Evaluator<'a, 'row> {
             ExprKind::Arithmetic(op, left, right) => {
                 match (self.value(left)?, self.value(right)?) {
                     (Value::Null, _) | (_, Value::Null) => Value::Null,
-                    (left, right) => arithmetic(*op, &left, &right, expr.ty)?,
+                    (left, right) => {
+                        arithmetic(*op, &left, &right, expr.ty, &self.environment.zone)?
+                    }
                 }
             }
             ExprKind::Case { branches, otherwise } => {

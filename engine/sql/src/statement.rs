@@ -31,6 +31,12 @@ pub enum Statement {
         additions: TableAdditions,
         if_not_exists: bool,
     },
+    /// `source` is a query or a program with rows for the table, unless it is `WITH NO DATA`.
+    CreateTableAs {
+        definition: TableDefinition,
+        source: Option<Box<Statement>>,
+        if_not_exists: bool,
+    },
     CreateView {
         definition: ViewDefinition,
         replace: bool,

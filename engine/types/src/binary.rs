@@ -28,12 +28,14 @@ impl<'a> Value<'a> {
                     i64::from(days) + i64::from(WIRE_EPOCH_DAYS),
                 )?),
             },
-            Type::Timestamp => match i64::from_be_bytes(exactly(ty, bytes)?) {
-                i64::MIN | i64::MAX => return Err(Error::unsupported("an infinite timestamp")),
-                microseconds => Self::Timestamp(calendar::checked_timestamp(
-                    i128::from(microseconds) + i128::from(WIRE_EPOCH_MICROSECONDS),
-                )?),
+            Type::Time => match i64::from_be_bytes(exactly(ty, bytes)?) {
+                time @ 0..=MICROSECONDS_PER_DAY => Self::Time(time),
+                _ => return Err(Error::out_of_range(ty)),
             },
+            Type::Timestamp => Self::Timestamp(timestamp(exactly(ty, bytes)?)?),
+            Type::TimestampTz => Self::TimestampTz(timestamp(exactly(ty, bytes)?)?),
+            Type::Bytea => Self::Bytes(crate::bytes::parse_binary(bytes)?),
+            Type::Uuid => Self::Uuid(u128::from_be_bytes(exactly(ty, bytes)?)),
             Type::Array(element) => Self::Array(Array::parse_binary(element.ty(), bytes)?),
             Type::Interval => {
                 let bits = u128::from_be_bytes(exactly(ty, bytes)?);
@@ -57,12 +59,24 @@ impl<'a> Value<'a> {
             Self::Numeric(value) => value.write_binary(out),
             Self::Text(text) => string::write_padded(text, ty, out),
             Self::Date(days) => out.extend((days - WIRE_EPOCH_DAYS).to_be_bytes()),
-            Self::Timestamp(microseconds) => {
+            Self::Bytes(bytes) => out.extend_from_slice(bytes),
+            Self::Uuid(value) => out.extend(value.to_be_bytes()),
+            Self::Time(microseconds) => out.extend(microseconds.to_be_bytes()),
+            Self::Timestamp(microseconds) | Self::TimestampTz(microseconds) => {
                 out.extend((microseconds - WIRE_EPOCH_MICROSECONDS).to_be_bytes());
             }
             Self::Array(array) => array.write_binary(ty.element().unwrap_or(ty), out),
             Self::Interval(value) => out.extend(value.to_bits().to_be_bytes()),
         }
+    }
+}
+
+fn timestamp(bytes: [u8; 8]) -> Result<i64> {
+    match i64::from_be_bytes(bytes) {
+        i64::MIN | i64::MAX => Err(Error::unsupported("an infinite timestamp")),
+        microseconds => calendar::checked_timestamp(
+            i128::from(microseconds) + i128::from(WIRE_EPOCH_MICROSECONDS),
+        ),
     }
 }
 

@@ -35,7 +35,7 @@ pub const WEEKDAY_NAMES: [&str; 7] =
     ["Sunday", "Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday"];
 
 // The conversions count years from March, so that the leap day comes last, in eras of 400 years.
-const DAYS_PER_ERA: i64 = 146_097;
+pub(crate) const DAYS_PER_ERA: i64 = 146_097;
 const DAYS_FROM_MARCH_OF_YEAR_0: i64 = 719_468;
 
 /// The year, the month from 1 and the day from 1.

@@ -1,9 +1,10 @@
 //! Values as columns and generated code hold them.
 //!
 //! A *cell* is a non-null value in its type's [`Layout`](crate::Layout), in the low bytes of a
-//! `u128`. Integers are sign-extended.
+//! `u128`. Integers are sign-extended. A UUID has its top bit flipped, so that it orders as a
+//! signed integer.
 
-use crate::{Array, Error, Interval, Layout, Numeric, Result, StringView, Type, Value};
+use crate::{Array, Error, Interval, Layout, Numeric, Result, StringView, Type, Value, uuid};
 
 const _: () = assert!(cfg!(target_endian = "little"), "cells are read in place as little-endian");
 
@@ -18,7 +19,11 @@ impl<'a> Value<'a> {
         Ok(match (self, ty) {
             (Self::Boolean(value), Type::Boolean) => u128::from(*value),
             (Self::Integer(value), Type::SmallInt | Type::Integer | Type::BigInt)
+            | (Self::Time(value), Type::Time)
+            | (Self::TimestampTz(value), Type::TimestampTz)
             | (Self::Timestamp(value), Type::Timestamp) => *value as u128,
+            (Self::Uuid(value), Type::Uuid) => value ^ uuid::CELL_FLIP,
+            (Self::Bytes(bytes), Type::Bytea) => store(bytes)?.to_bits(),
             (Self::Date(days), Type::Date) => *days as u128,
             (Self::Real(value), Type::Real) => value.to_bits().into(),
             (Self::Double(value), Type::Double) => value.to_bits().into(),
@@ -67,6 +72,10 @@ impl<'a> Value<'a> {
             Type::Array(_) => Self::Array(Array::from_bytes(bytes())),
             Type::Date => Self::Date(bits as i32),
             Type::Timestamp => Self::Timestamp(bits as i64),
+            Type::TimestampTz => Self::TimestampTz(bits as i64),
+            Type::Time => Self::Time(bits as i64),
+            Type::Bytea => Self::Bytes(bytes().into()),
+            Type::Uuid => Self::Uuid(bits ^ uuid::CELL_FLIP),
             Type::Interval => Self::Interval(Interval::from_bits(bits)),
         }
     }

@@ -58,6 +58,10 @@ element_types! {
     Date => 1182 "date[]" "_date",
     Timestamp => 1115 "timestamp without time zone[]" "_timestamp",
     Interval => 1187 "interval[]" "_interval",
+    Bytea => 1001 "bytea[]" "_bytea",
+    Time => 1183 "time without time zone[]" "_time",
+    TimestampTz => 1185 "timestamp with time zone[]" "_timestamptz",
+    Uuid => 2951 "uuid[]" "_uuid",
 }
 
 impl Type {

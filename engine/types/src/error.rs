@@ -52,7 +52,8 @@ impl Error {
     pub fn out_of_range(ty: Type) -> Self {
         let number = |message: &str| Self::new(SqlState::NUMERIC_VALUE_OUT_OF_RANGE, message);
         match ty {
-            Type::Date | Type::Timestamp | Type::Interval => {
+            Type::TimestampTz => Self::out_of_range(Type::Timestamp),
+            Type::Date | Type::Time | Type::Timestamp | Type::Interval => {
                 let name = ty.short_name();
                 Self::new(SqlState::DATETIME_FIELD_OVERFLOW, format!("{name} out of range"))
             }
@@ -74,7 +75,8 @@ impl Error {
 
     pub(crate) fn invalid_syntax(ty: Type, text: &str) -> Self {
         let (state, name) = match ty {
-            Type::Date | Type::Timestamp | Type::Interval => {
+            Type::TimestampTz => (SqlState::INVALID_DATETIME_FORMAT, ty.name()),
+            Type::Date | Type::Time | Type::Timestamp | Type::Interval => {
                 (SqlState::INVALID_DATETIME_FORMAT, ty.short_name())
             }
             _ => (SqlState::INVALID_TEXT_REPRESENTATION, ty.name()),

@@ -2,6 +2,7 @@
 
 mod array;
 mod binary;
+pub mod bytes;
 pub mod calendar;
 mod cell;
 mod datetime;
@@ -21,7 +22,9 @@ mod sql_type;
 mod string;
 mod string_view;
 mod text;
+mod uuid;
 mod value;
+mod zone;
 
 pub use array::Array;
 pub use element_type::ElementType;
@@ -38,3 +41,4 @@ pub use sql_type::{Layout, Oid, Type};
 pub use string::{MAX_STRING_BYTES, validate_text};
 pub use string_view::StringView;
 pub use value::Value;
+pub use zone::Zone;

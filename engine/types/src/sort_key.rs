@@ -9,7 +9,10 @@ impl Value<'_> {
         match self {
             Self::Null => {}
             Self::Boolean(value) => key.push(u8::from(*value)),
-            Self::Integer(value) | Self::Timestamp(value) => {
+            Self::Integer(value)
+            | Self::Time(value)
+            | Self::Timestamp(value)
+            | Self::TimestampTz(value) => {
                 key.extend((value ^ i64::MIN).to_be_bytes());
             }
             Self::Date(days) => key.extend((days ^ i32::MIN).to_be_bytes()),
@@ -21,6 +24,8 @@ impl Value<'_> {
                 key.extend_from_slice(text.as_bytes());
                 key.push(0);
             }
+            Self::Bytes(bytes) => crate::bytes::write_sort_key(bytes, key),
+            Self::Uuid(value) => key.extend(value.to_be_bytes()),
             Self::Array(array) => array.write_sort_key(key),
             Self::Interval(value) => key.extend((value.span() ^ i128::MIN).to_be_bytes()),
         }

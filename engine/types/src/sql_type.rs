@@ -38,6 +38,12 @@ pub enum Type {
     Unknown,
     /// One dimension, from position 1.
     Array(ElementType),
+    Bytea,
+    /// Microseconds since midnight, up to and including 24 hours.
+    Time,
+    /// Microseconds since 1970 in UTC. Only its text and its fields depend on a [`Zone`](crate::Zone).
+    TimestampTz,
+    Uuid,
 }
 
 /// How a column holds one value.
@@ -86,8 +92,12 @@ impl Type {
             Self::Boolean => Layout::Bool,
             Self::SmallInt => Layout::I16,
             Self::Integer | Self::Date => Layout::I32,
-            Self::BigInt | Self::Timestamp | Self::Decimal { precision: ..=18, .. } => Layout::I64,
-            Self::Decimal { .. } => Layout::I128,
+            Self::BigInt
+            | Self::Time
+            | Self::Timestamp
+            | Self::TimestampTz
+            | Self::Decimal { precision: ..=18, .. } => Layout::I64,
+            Self::Decimal { .. } | Self::Uuid => Layout::I128,
             Self::Real => Layout::F32,
             Self::Double => Layout::F64,
             Self::Numeric
@@ -95,6 +105,7 @@ impl Type {
             | Self::Varchar(_)
             | Self::Text
             | Self::Unknown
+            | Self::Bytea
             | Self::Array(_) => Layout::View,
             Self::Interval => Layout::Interval,
         }
@@ -115,6 +126,11 @@ impl Type {
 
     pub const fn is_string(self) -> bool {
         matches!(self, Self::Char(_) | Self::Varchar(_) | Self::Text)
+    }
+
+    /// Whether this is `timestamptz` or an array of it.
+    pub const fn is_zoned(self) -> bool {
+        matches!(self, Self::TimestampTz | Self::Array(ElementType::TimestampTz))
     }
 
     /// The same type without its length or precision.
@@ -153,6 +169,7 @@ impl Type {
     pub const fn oid(self) -> Oid {
         Oid(match self {
             Self::Boolean => 16,
+            Self::Bytea => 17,
             Self::BigInt => 20,
             Self::SmallInt => 21,
             Self::Integer => 23,
@@ -163,16 +180,19 @@ impl Type {
             Self::Char(_) => 1042,
             Self::Varchar(_) => 1043,
             Self::Date => 1082,
+            Self::Time => 1083,
             Self::Timestamp => 1114,
+            Self::TimestampTz => 1184,
             Self::Interval => 1186,
             Self::Decimal { .. } | Self::Numeric => 1700,
+            Self::Uuid => 2950,
             Self::Array(element) => element.array_identity().0,
         })
     }
 
     /// The unconstrained type with this OID.
     pub fn from_oid(oid: Oid) -> Option<Self> {
-        const ALL: [Type; 14] = [
+        const ALL: [Type; 18] = [
             Type::Boolean,
             Type::SmallInt,
             Type::Integer,
@@ -186,6 +206,10 @@ impl Type {
             Type::Date,
             Type::Timestamp,
             Type::Interval,
+            Type::Bytea,
+            Type::Time,
+            Type::TimestampTz,
+            Type::Uuid,
             Type::Unknown,
         ];
         ALL.into_iter().chain(ALL.into_iter().filter_map(Self::array)).find(|ty| ty.oid() == oid)
@@ -229,6 +253,7 @@ impl Type {
             | Self::Char(_)
             | Self::Varchar(_)
             | Self::Text
+            | Self::Bytea
             | Self::Array(_) => -1,
             fixed => fixed.layout().width_bytes() as i16,
         }
@@ -245,7 +270,9 @@ impl Type {
             Self::Double => "double precision",
             Self::Char(_) => "character",
             Self::Varchar(_) => "character varying",
+            Self::Time => "time without time zone",
             Self::Timestamp => "timestamp without time zone",
+            Self::TimestampTz => "timestamp with time zone",
             Self::Array(element) => element.array_identity().1,
             other => other.short_name(),
         }
@@ -267,6 +294,10 @@ impl Type {
             Self::Date => "date",
             Self::Timestamp => "timestamp",
             Self::Interval => "interval",
+            Self::Bytea => "bytea",
+            Self::Time => "time",
+            Self::TimestampTz => "timestamptz",
+            Self::Uuid => "uuid",
             Self::Unknown => "unknown",
             Self::Array(element) => element.array_identity().2,
         }

@@ -19,12 +19,16 @@ pub fn validate_text(bytes: &[u8]) -> Result<&str> {
 #[inline]
 pub(crate) fn check_text(text: &str) -> Result<()> {
     if text.len() > MAX_STRING_BYTES {
-        return Err(Error::new(SqlState::PROGRAM_LIMIT_EXCEEDED, "string is too long"));
+        return Err(too_long());
     }
     match memchr::memchr(0, text.as_bytes()) {
         None => Ok(()),
         Some(_) => Err(invalid_sequence(&[0])),
     }
+}
+
+pub(crate) fn too_long() -> Error {
+    Error::new(SqlState::PROGRAM_LIMIT_EXCEEDED, "string is too long")
 }
 
 /// Names the bytes of the character that `rest` should begin with.

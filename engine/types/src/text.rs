@@ -3,11 +3,18 @@
 use std::num::IntErrorKind;
 
 use crate::{
-    Array, Error, Interval, Numeric, Result, SqlState, Type, Value, datetime, float, string,
+    Array, Error, Interval, Numeric, Result, SqlState, Type, Value, Zone, bytes, datetime, float,
+    string, uuid,
 };
 
 impl<'a> Value<'a> {
+    /// For text that no session's zone applies to: a `timestamptz` without an offset is in UTC.
+    #[inline]
     pub fn parse_text(ty: Type, text: &'a str) -> Result<Self> {
+        Self::parse_text_in(ty, text, &Zone::UTC)
+    }
+
+    pub fn parse_text_in(ty: Type, text: &'a str, zone: &Zone) -> Result<Self> {
         string::check_text(text)?;
         Ok(match ty {
             Type::Boolean => Self::Boolean(parse_boolean(text)?),
@@ -24,13 +31,23 @@ impl<'a> Value<'a> {
             }
             Type::Date => Self::Date(datetime::parse_date(text)?),
             Type::Timestamp => Self::Timestamp(datetime::parse_timestamp(text)?),
-            Type::Array(element) => Self::Array(Array::parse_text(element.ty(), text)?),
+            Type::TimestampTz => Self::TimestampTz(datetime::parse_instant(text, zone)?),
+            Type::Time => Self::Time(datetime::parse_time(text)?),
+            Type::Bytea => Self::Bytes(bytes::parse_text(text)?),
+            Type::Uuid => Self::Uuid(uuid::parse_text(text)?),
+            Type::Array(element) => Self::Array(Array::parse_text(element.ty(), text, zone)?),
             Type::Interval => Self::Interval(text.parse::<Interval>()?),
         })
     }
 
-    /// Appends the text form. NULL has none.
+    /// [`Self::write_text_in`] UTC.
+    #[inline]
     pub fn write_text(&self, ty: Type, out: &mut Vec<u8>) {
+        self.write_text_in(ty, out, &Zone::UTC);
+    }
+
+    /// Appends the text form. NULL has none.
+    pub fn write_text_in(&self, ty: Type, out: &mut Vec<u8>, zone: &Zone) {
         match self {
             Self::Null => {}
             Self::Boolean(value) => out.push(if *value { b't' } else { b'f' }),
@@ -40,17 +57,35 @@ impl<'a> Value<'a> {
             Self::Numeric(value) => value.write_text(out),
             Self::Text(text) => string::write_padded(text, ty, out),
             Self::Date(days) => datetime::write_date(*days, out),
-            Self::Timestamp(microseconds) => datetime::write_timestamp(*microseconds, out),
-            Self::Array(array) => array.write_text(ty.element().unwrap_or(ty), out),
+            Self::Timestamp(microseconds) => datetime::write_timestamp(*microseconds, None, out),
+            Self::TimestampTz(instant) => datetime::write_timestamp(*instant, Some(zone), out),
+            Self::Time(microseconds) => datetime::write_clock(microseconds.unsigned_abs(), out),
+            Self::Bytes(bytes) => bytes::write_text(bytes, out),
+            Self::Uuid(value) => uuid::write_text(*value, out),
+            Self::Array(array) => array.write_text(ty.element().unwrap_or(ty), out, zone),
             Self::Interval(value) => value.write_text(out),
         }
     }
 
-    /// The text form as a string: empty for NULL.
+    /// [`Self::to_text_in`] UTC.
     pub fn to_text(&self, ty: Type) -> String {
+        self.to_text_in(ty, &Zone::UTC)
+    }
+
+    /// The text form as a string: empty for NULL.
+    pub fn to_text_in(&self, ty: Type, zone: &Zone) -> String {
         let mut bytes = Vec::new();
-        self.write_text(ty, &mut bytes);
+        self.write_text_in(ty, &mut bytes, zone);
         String::from_utf8(bytes).expect("text forms are UTF-8")
+    }
+
+    /// Fails unless there is memory for a text form that is longer than the value.
+    pub fn ask_room_for_text(&self, ty: Type) -> Result<()> {
+        match (self, ty.element()) {
+            (Self::Bytes(bytes), _) => bytes::ask_room_for_text(bytes),
+            (Self::Array(array), Some(element)) => array.ask_room_for_text(element),
+            _ => Ok(()),
+        }
     }
 }
 

@@ -24,6 +24,11 @@ pub enum Value<'a> {
     Timestamp(i64),
     Interval(Interval),
     Array(Array<'a>),
+    Bytes(Cow<'a, [u8]>),
+    Time(i64),
+    TimestampTz(i64),
+    /// Its first byte is the most significant.
+    Uuid(u128),
 }
 
 impl Value<'_> {
@@ -45,6 +50,10 @@ impl Value<'_> {
             Self::Timestamp(value) => Value::Timestamp(value),
             Self::Interval(value) => Value::Interval(value),
             Self::Array(array) => Value::Array(array.into_owned()),
+            Self::Bytes(bytes) => Value::Bytes(Cow::Owned(bytes.into_owned())),
+            Self::Time(value) => Value::Time(value),
+            Self::TimestampTz(value) => Value::TimestampTz(value),
+            Self::Uuid(value) => Value::Uuid(value),
         }
     }
 
@@ -53,6 +62,7 @@ impl Value<'_> {
         match self {
             Self::Text(text) => Value::Text(Cow::Borrowed(text)),
             Self::Array(array) => Value::Array(Array::from_bytes(array.as_bytes())),
+            Self::Bytes(bytes) => Value::Bytes(Cow::Borrowed(bytes)),
             other => other.clone(),
         }
     }
@@ -61,9 +71,10 @@ impl Value<'_> {
     pub fn compare(&self, other: &Value<'_>) -> Ordering {
         match (self, other) {
             (Self::Boolean(a), Value::Boolean(b)) => a.cmp(b),
-            (Self::Integer(a), Value::Integer(b)) | (Self::Timestamp(a), Value::Timestamp(b)) => {
-                a.cmp(b)
-            }
+            (Self::Integer(a), Value::Integer(b))
+            | (Self::Time(a), Value::Time(b))
+            | (Self::Timestamp(a), Value::Timestamp(b))
+            | (Self::TimestampTz(a), Value::TimestampTz(b)) => a.cmp(b),
             (Self::Real(a), Value::Real(b)) => compare_floats(f64::from(*a), f64::from(*b)),
             (Self::Double(a), Value::Double(b)) => compare_floats(*a, *b),
             (Self::Numeric(a), Value::Numeric(b)) => a.cmp(b),
@@ -71,6 +82,8 @@ impl Value<'_> {
             (Self::Date(a), Value::Date(b)) => a.cmp(b),
             (Self::Interval(a), Value::Interval(b)) => a.span().cmp(&b.span()),
             (Self::Array(a), Value::Array(b)) => a.compare(b),
+            (Self::Bytes(a), Value::Bytes(b)) => a.cmp(b),
+            (Self::Uuid(a), Value::Uuid(b)) => a.cmp(b),
             _ => self.is_null().cmp(&other.is_null()),
         }
     }

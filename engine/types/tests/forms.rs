@@ -2,8 +2,8 @@
 //! The text forms are checked against PostgreSQL's in the tests of `firn-functions`.
 
 use firn_types::{
-    Array, Interval, LikePattern, Numeric, SqlState, StringView, Type, Value, calendar, parse,
-    validate_text,
+    Array, Interval, LikePattern, Numeric, SqlState, StringView, Type, Value, Zone, calendar,
+    parse, validate_text,
 };
 use proptest::prelude::*;
 
@@ -17,6 +17,10 @@ fn binary_forms_are_those_of_postgresql() {
         (Type::Numeric, "NaN", "00000000c0000000"),
         (Type::Date, "1999-12-31", "ffffffff"),
         (Type::Timestamp, "2024-01-02 03:04:05", "0002b0ec8515f340"),
+        (Type::TimestampTz, "2024-01-02 03:04:05+02", "0002b0ead7eeab40"),
+        (Type::Time, "03:04:05.5", "00000002925cf460"),
+        (Type::Uuid, "a0eebc99-9c0b-4ef8-bb6d-6bb9bd380a11", "a0eebc999c0b4ef8bb6d6bb9bd380a11"),
+        (array_of(Type::Bytea), "{ab}", "0000000100000000000000110000000100000001000000026162"),
         (Type::Interval, "1 mon -2 days 3 s", "00000000002dc6c0fffffffe00000001"),
         (
             array_of(Type::Integer),
@@ -112,6 +116,11 @@ fn two_scalars() -> impl Strategy<Value = (Type, Value<'static>, Value<'static>)
         pair_of(Type::Date, calendar::DATE_RANGE, Value::Date),
         pair_of(Type::Date, -800_000..30_000, Value::Date),
         pair_of(Type::Timestamp, calendar::TIMESTAMP_RANGE, Value::Timestamp),
+        pair_of(Type::TimestampTz, calendar::TIMESTAMP_RANGE, Value::TimestampTz),
+        pair_of(Type::Time, 0..=calendar::MICROSECONDS_PER_DAY, Value::Time),
+        pair_of(Type::Uuid, any::<u128>(), Value::Uuid),
+        pair_of(Type::Bytea, prop::collection::vec(0..3_u8, 0..4), |it| Value::Bytes(it.into())),
+        pair_of(Type::Bytea, any::<Vec<u8>>(), |it| Value::Bytes(it.into())),
         pair_of(Type::Interval, any::<u128>(), |bits| Value::Interval(Interval::from_bits(bits))),
     ]
 }
@@ -149,6 +158,18 @@ proptest! {
     }
 
     #[test]
+    fn instants_read_back_in_any_zone(
+        instant in prop_oneof![calendar::TIMESTAMP_RANGE, -(1_i64 << 52)..1 << 52],
+        name in "Europe/Amsterdam|Pacific/Apia|America/St_Johns|Australia/Lord_Howe|AAA3BBB|-9\\.5",
+    ) {
+        let (zone, value) = (Zone::from_setting(&name).unwrap().0, Value::TimestampTz(instant));
+        let text = value.to_text_in(Type::TimestampTz, &zone);
+        prop_assert_eq!(Value::parse_text(Type::TimestampTz, &text)?, value);
+        let local = zone.to_local(instant);
+        prop_assert_eq!(zone.to_local(zone.to_instant(local)?), local);
+    }
+
+    #[test]
     fn sort_keys_follow_sql_order((_, a, b) in two_values()) {
         let [key_a, key_b] = [&a, &b].map(|value| {
             let mut key = Vec::new();
@@ -179,7 +200,8 @@ proptest! {
     fn odd_text_is_rejected_or_reads_back(
         text in "([0-9]{1,4}|[0-9]{19}|[-+:. /PTYä]|jan|bc|pm|days|years|ago|utc){0,9}",
     ) {
-        for ty in [Type::Date, Type::Timestamp, Type::Interval, Type::Numeric, Type::Double] {
+        let times = [Type::Date, Type::Time, Type::Timestamp, Type::TimestampTz, Type::Interval];
+        for ty in times.into_iter().chain([Type::Numeric, Type::Double, Type::Uuid, Type::Bytea]) {
             if let Ok(value) = Value::parse_text(ty, &text) {
                 let printed = value.to_text(ty);
                 prop_assert_eq!(Value::parse_text(ty, &printed)?, value);

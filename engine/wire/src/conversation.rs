@@ -162,7 +162,7 @@ impl<'a> Conversation<'a> {
             let message = format!("cursor \"{name}\" already exists");
             return Err(Error::new(SqlState::DUPLICATE_CURSOR, message));
         }
-        self.portals.insert(name.to_owned(), Portal::new(statement, bind)?);
+        self.portals.insert(name.to_owned(), Portal::new(statement, bind, self.connection.zone())?);
         self.peer.output.send(BindComplete::new());
         Ok(())
     }
@@ -194,16 +194,9 @@ fn declared_type(oid: Oid) -> Result<Option<Type>> {
 /// Names the types that drivers choose for everyday values.
 fn unsupported_parameter(Oid(oid): Oid) -> Error {
     let name = match oid {
-        17 => "bytea",
         114 => "json",
-        1083 => "time",
-        1184 => "timestamptz",
-        2950 => "uuid",
+        1266 => "timetz",
         3802 => "jsonb",
-        1000 | 1005 | 1007 | 1009 | 1014..=1016 | 1021 | 1022 | 1115 | 1182 | 1187 | 1231 => {
-            return Error::unsupported("an array as a parameter")
-                .with_hint("Write IN ($1, $2, ...), with a parameter for each element.");
-        }
         _ => return Error::unsupported(format!("a parameter of the type with OID {oid}")),
     };
     Error::unsupported(format!("a parameter of type {name}"))

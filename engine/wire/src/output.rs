@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use bytes::BytesMut;
 use firn_db::{Cancel, Column, ReplyGate, ResultSet, Severity, Tag, TransactionStatus, memory};
-use firn_types::{Error, Result, SqlState, Type, Value};
+use firn_types::{Error, Result, SqlState, Type, Value, Zone};
 use pgwire::messages::Message;
 use pgwire::messages::data::{FieldDescription, MESSAGE_TYPE_BYTE_DATA_ROW, RowDescription};
 use pgwire::messages::response::{
@@ -144,7 +144,9 @@ impl Output {
         for row in range {
             let fields = || {
                 let values = rows.row(row).zip(rows.columns()).enumerate();
-                values.map(|(index, (value, column))| (value, column.ty, formats.get(index)))
+                values.map(|(index, (value, column))| {
+                    (value, column.ty, formats.get(index), rows.zone())
+                })
             };
             if !self.gather_row(count, fields()) {
                 let length = measure_row(fields(), cancel)?;
@@ -193,17 +195,17 @@ impl Output {
     }
 }
 
-type Field<'a> = (Value<'a>, Type, Format);
+type Field<'a> = (Value<'a>, Type, Format, &'a Zone);
 
 #[inline]
-fn write_field((value, ty, format): Field<'_>, out: &mut Vec<u8>) {
+fn write_field((value, ty, format, zone): Field<'_>, out: &mut Vec<u8>) {
     let start = out.len();
     out.extend_from_slice(&(-1i32).to_be_bytes());
     if value.is_null() {
         return;
     }
     match format {
-        Format::Text => value.write_text(ty, out),
+        Format::Text => value.write_text_in(ty, out, zone),
         Format::Binary => value.write_binary(ty, out),
     }
     let length = (out.len() - start - 4) as u32;
@@ -214,17 +216,18 @@ fn write_field((value, ty, format): Field<'_>, out: &mut Vec<u8>) {
 fn is_long(field: &Field<'_>) -> bool {
     match &field.0 {
         Value::Text(text) => text.len() > MAX_GATHERED_ROW_BYTES,
+        Value::Bytes(bytes) => bytes.len() > MAX_GATHERED_ROW_BYTES / 2,
         Value::Array(_) => ask_room(field).is_err(),
         _ => false,
     }
 }
 
 /// Fails unless there is memory to write the value out.
-fn ask_room((value, ty, _): &Field<'_>) -> Result<()> {
-    match (value, ty.element()) {
+fn ask_room((value, ty, format, _): &Field<'_>) -> Result<()> {
+    match (value, format) {
         (Value::Text(text), _) => memory::expect(text.len()),
-        (Value::Array(array), Some(element)) => array.ask_room_for_text(element),
-        _ => Ok(()),
+        (Value::Bytes(bytes), Format::Binary) => memory::expect(bytes.len()),
+        _ => value.ask_room_for_text(*ty),
     }
 }
 

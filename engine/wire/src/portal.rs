@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use firn_db::{Connection, Prepared, ResultSet, Tag};
-use firn_types::{Error, Result, SqlState, Type, Value};
+use firn_types::{Error, Result, SqlState, Type, Value, Zone};
 use pgwire::messages::extendedquery::PortalSuspended;
 use pgwire::messages::response::EmptyQueryResponse;
 
@@ -23,7 +23,7 @@ enum Progress {
 }
 
 impl Portal {
-    pub fn new(statement: Arc<Prepared>, mut bind: Bind<'_>) -> Result<Self> {
+    pub fn new(statement: Arc<Prepared>, mut bind: Bind<'_>, zone: &Zone) -> Result<Self> {
         let types = statement.parameters();
         let supplied = bind.parameter_count;
         if let Some(formats) = bind.parameter_formats.mismatch(supplied) {
@@ -48,12 +48,14 @@ impl Portal {
         let mut parameters = Vec::with_capacity(supplied);
         for (index, &ty) in types.iter().enumerate() {
             let format = bind.parameter_formats.get(index);
-            parameters.push(decode(bind.parameters.value()?, ty, format).map_err(|error| {
-                error.with_context(match bind.portal {
-                    "" => format!("unnamed portal parameter ${}", index + 1),
-                    name => format!("portal \"{name}\" parameter ${}", index + 1),
-                })
-            })?);
+            parameters.push(decode(bind.parameters.value()?, ty, format, zone).map_err(
+                |error| {
+                    error.with_context(match bind.portal {
+                        "" => format!("unnamed portal parameter ${}", index + 1),
+                        name => format!("portal \"{name}\" parameter ${}", index + 1),
+                    })
+                },
+            )?);
         }
         let progress = Progress::Bound(parameters);
         Ok(Self { statement, result_formats: bind.result_formats, progress })
@@ -99,10 +101,10 @@ impl Portal {
     }
 }
 
-fn decode(bytes: Option<&[u8]>, ty: Type, format: Format) -> Result<Value<'static>> {
+fn decode(bytes: Option<&[u8]>, ty: Type, format: Format, zone: &Zone) -> Result<Value<'static>> {
     let value = match (bytes, format) {
         (None, _) => Value::Null,
-        (Some(bytes), Format::Text) => Value::parse_text(ty, frontend::text(bytes)?)?,
+        (Some(bytes), Format::Text) => Value::parse_text_in(ty, frontend::text(bytes)?, zone)?,
         (Some(bytes), Format::Binary) => Value::parse_binary(ty, bytes)?,
     };
     Ok(value.into_owned())

@@ -37,7 +37,7 @@ impl Connection {
                         Command::Select => Tag::Select(rows.len() as u64),
                         Command::Call | Command::Do => tag,
                     };
-                    call.respond(tag, Content::Computed(rows))
+                    self.respond(call, tag, Content::Computed(rows))
                 })
             }
             Planned::Statement(statement) => self.run_statement(statement, tag, call, client),
@@ -75,6 +75,11 @@ impl Connection {
         self.request(call, client, |request| self.database.executor.call(procedure, &request))
     }
 
+    fn respond(&self, call: &Call, tag: Tag, content: Content) -> Response {
+        let columns = call.prepared.shared_columns();
+        Response { tag, rows: columns.map(|it| ResultSet::new(it, content, self.zone().clone())) }
+    }
+
     /// Unless the statement has a count to report, its response has `tag`.
     fn run_statement(
         &mut self,
@@ -87,21 +92,32 @@ impl Connection {
             Statement::Query(query) => {
                 let executor = &self.database.executor;
                 let rows = self.request(call, client, |it| executor.run(query, &it))?.rows;
-                return Ok(call.respond(Tag::Select(rows.len() as u64), Content::Computed(rows)));
+                return Ok(self.respond(
+                    call,
+                    Tag::Select(rows.len() as u64),
+                    Content::Computed(rows),
+                ));
             }
             Statement::Explain { statement, analyze } => {
                 let lines = self.explain(statement, *analyze, call, client)?;
                 let rows = lines.into_iter().map(|line| vec![line]).collect();
-                return Ok(call.respond(tag, Content::Text(rows)));
+                return Ok(self.respond(call, tag, Content::Text(rows)));
             }
             Statement::Show { name } => {
                 let rows = match name {
                     Some(name) => vec![vec![self.settings.show(name)?]],
                     None => self.settings.show_all(),
                 };
-                return Ok(call.respond(tag, Content::Text(rows)));
+                return Ok(self.respond(call, tag, Content::Text(rows)));
             }
             Statement::CopyFrom(copy) => return Ok(Tag::Copy(self.copy_from(copy, client)?).into()),
+            Statement::CreateTableAs { definition, source: Some(source), .. }
+                if !self.has_relation(&definition.name)? =>
+            {
+                return Ok(
+                    Tag::Select(self.create_table_as(definition, source, call, client)?).into()
+                );
+            }
             Statement::Commit => return self.end_block(true, client).map(Response::from),
             Statement::Rollback => return self.end_block(false, client).map(Response::from),
             Statement::Begin(modes) => self.begin_block(modes, client)?,
@@ -145,12 +161,5 @@ fn may_be_overtaken(planned: &Planned, error: &Error) -> bool {
             is_conflict
                 || matches!(error.state(), SqlState::UNDEFINED_TABLE | SqlState::DUPLICATE_TABLE)
         }
-    }
-}
-
-impl Call<'_> {
-    fn respond(&self, tag: Tag, content: Content) -> Response {
-        let rows = self.prepared.shared_columns().map(|columns| ResultSet::new(columns, content));
-        Response { tag, rows }
     }
 }

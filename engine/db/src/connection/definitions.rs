@@ -10,7 +10,7 @@ use crate::{Client, Severity};
 impl Connection {
     pub(super) fn define(&mut self, statement: &Statement, client: &mut dyn Client) -> Result<()> {
         if let Some(name) = optional_name(statement)
-            && self.state.transaction()?.catalog().relation(None, name).is_some()
+            && self.has_relation(name)?
         {
             let message = format!("relation \"{name}\" already exists, skipping");
             self.notify(client, Severity::Notice, &Error::new(SqlState::DUPLICATE_TABLE, message));
@@ -20,6 +20,10 @@ impl Connection {
         match statement {
             Statement::CreateTable { definition, additions, .. } => {
                 self.create_table(definition, additions)?;
+            }
+            // It has no rows, or its name is taken.
+            Statement::CreateTableAs { definition, .. } => {
+                transaction.create_table(definition.clone())?;
             }
             Statement::CreateView { definition, replace } => {
                 transaction.create_view(definition.clone(), *replace)?;
@@ -57,6 +61,10 @@ impl Connection {
             _ => return Err(Error::internal("a statement is no definition")),
         }
         Ok(())
+    }
+
+    pub(super) fn has_relation(&self, name: &str) -> Result<bool> {
+        Ok(self.state.transaction()?.catalog().relation(None, name).is_some())
     }
 
     fn create_table(&mut self, table: &TableDefinition, additions: &TableAdditions) -> Result<()> {
@@ -140,7 +148,10 @@ fn remark(message: String) -> Error {
 /// The name that follows `IF NOT EXISTS`.
 fn optional_name(statement: &Statement) -> Option<&str> {
     match statement {
-        Statement::CreateTable { definition, if_not_exists: true, .. } => Some(&definition.name),
+        Statement::CreateTable { definition, if_not_exists: true, .. }
+        | Statement::CreateTableAs { definition, if_not_exists: true, .. } => {
+            Some(&definition.name)
+        }
         Statement::CreateSequence { definition, if_not_exists: true } => Some(&definition.name),
         Statement::CreateIndex { definition, if_not_exists: true, .. } => {
             definition.name.as_deref()

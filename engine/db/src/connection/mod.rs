@@ -7,6 +7,7 @@ mod host;
 mod load;
 mod savepoints;
 mod state;
+mod table_as;
 mod validation;
 
 use std::any::Any;
@@ -18,7 +19,7 @@ use firn_functions::{Environment, StringBudget};
 use firn_sql::ParsedStatement;
 use firn_storage::memory::Purpose;
 use firn_storage::{Cancel, MemoryBudget, Reservation};
-use firn_types::{Error, Result, SqlState, Type, Value};
+use firn_types::{Error, Result, SqlState, Type, Value, Zone};
 use parking_lot::Mutex;
 use rustc_hash::FxHashMap;
 
@@ -94,6 +95,15 @@ impl Connection {
         self.environment.process_id
     }
 
+    /// The one in which to read parameters.
+    pub fn zone(&self) -> &Zone {
+        &self.settings.modes().zone
+    }
+
+    fn zone_name(&self) -> &str {
+        self.settings.get(settings::TIME_ZONE)
+    }
+
     /// Lets another thread stop the running statement. Between statements it has no effect.
     pub fn cancel_handle(&self) -> &Cancel {
         &self.cancel
@@ -120,8 +130,9 @@ impl Connection {
             let response = self.guard(|this| {
                 this.cancel.check()?;
                 this.start_statement(&parsed)?;
-                let prepared =
-                    &this.with_view(|view| Prepared::new(parsed, view.catalog(), &[]))?;
+                let prepared = &this.with_view(|view| {
+                    Prepared::new(parsed, view.catalog(), &[], this.zone_name())
+                })?;
                 if !prepared.parameters().is_empty() {
                     let message = "there is no parameter $1";
                     return Err(Error::new(SqlState::UNDEFINED_PARAMETER, message));
@@ -157,7 +168,9 @@ impl Connection {
                 None => Prepared::empty(declared),
                 Some(parsed) => {
                     this.enter_transaction(&parsed)?;
-                    this.with_view(|view| Prepared::new(parsed, view.catalog(), declared))?
+                    this.with_view(|view| {
+                        Prepared::new(parsed, view.catalog(), declared, this.zone_name())
+                    })?
                 }
             };
             if this.prepared.contains_key(name) {
@@ -241,7 +254,9 @@ impl Connection {
     }
 
     fn start_statement(&mut self, parsed: &ParsedStatement) -> Result<()> {
-        settings::follow(&mut self.environment.settings, self.settings.current());
+        if settings::follow(&mut self.environment.settings, self.settings.current()) {
+            self.environment.zone = self.zone().clone();
+        }
         self.routines.get_mut().start_statement();
         self.enter_transaction(parsed)
     }

@@ -82,7 +82,7 @@ impl Connection {
         let no_query = || Error::internal("a constraint's test is no query");
         let parsed = firn_sql::parse(sql)?.pop().ok_or_else(no_query)?;
         let Statement::Query(query) =
-            firn_sql::bind(&parsed, transaction.catalog(), &[])?.statement
+            firn_sql::bind(&parsed, transaction.catalog(), &[], self.zone_name())?.statement
         else {
             return Err(no_query());
         };

@@ -5,7 +5,7 @@ use std::sync::OnceLock;
 use firn_formats::{CopyOptions, FieldSplitter, Header, valid_text};
 use firn_sql::{CopyFrom, evaluate};
 use firn_storage::{BlockBuilder, Cancel, ColumnDefinition, MemoryBudget, Table};
-use firn_types::{Error, Result, SqlState, Type, Value, parse};
+use firn_types::{Error, Result, SqlState, Type, Value, Zone, parse};
 
 use super::chunks::{Chunk, Row};
 use super::{Defaults, Rules, advice, context};
@@ -169,14 +169,16 @@ impl<'a> Converter<'a> {
         let mut needs_check = self.checks_every_row;
         for (index, target) in self.targets.iter().take(count).enumerate() {
             match fields.field(index) {
-                Some(field) => target.push(field, block).map_err(|error| {
-                    error.with_context(context::field(
-                        &self.table.name,
-                        row.line,
-                        self.name(target),
-                        field,
-                    ))
-                })?,
+                Some(field) => {
+                    target.push(field, block, &self.rules.environment.zone).map_err(|error| {
+                        error.with_context(context::field(
+                            &self.table.name,
+                            row.line,
+                            self.name(target),
+                            field,
+                        ))
+                    })?;
+                }
                 None => {
                     needs_check |= target.not_null;
                     block.push_null(target.column)?;
@@ -213,19 +215,20 @@ impl<'a> Converter<'a> {
     #[inline(never)]
     fn check_row(&self, fields: &FieldSplitter, omitted: &Defaults) -> Result<()> {
         let Table { name: table, columns, .. } = self.table;
+        let zone = &self.rules.environment.zone;
         let mut row = vec![Value::Null; columns.len()];
         for (column, value) in omitted {
             row[*column] = value.borrowed();
         }
         for (index, target) in self.targets.iter().enumerate() {
             if let Some(field) = fields.field(index) {
-                row[target.column] = Value::parse_text(target.ty, field)?;
+                row[target.column] = Value::parse_text_in(target.ty, field, zone)?;
             }
         }
         let violation = |state, message| {
             let show = |(value, column): (&Value, &ColumnDefinition)| match value {
                 Value::Null => "null".to_owned(),
-                _ => context::shortened(&value.to_text(column.ty), SHOWN_VALUE_BYTES),
+                _ => context::shortened(&value.to_text_in(column.ty, zone), SHOWN_VALUE_BYTES),
             };
             let shown: Vec<_> = row.iter().zip(columns).map(show).collect();
             Err(Error::new(state, message)
@@ -261,7 +264,7 @@ impl<'a> Converter<'a> {
 impl Target {
     /// Takes the plainest spellings straight to the block, and leaves the others, and all errors, to `parse_text`.
     #[inline(always)]
-    fn push(&self, field: &str, block: &mut BlockBuilder) -> Result<()> {
+    fn push(&self, field: &str, block: &mut BlockBuilder, zone: &Zone) -> Result<()> {
         let bytes = field.as_bytes();
         let cell = match self.ty {
             Type::SmallInt => {
@@ -284,13 +287,13 @@ impl Target {
         };
         match cell {
             Some(cell) => block.push_cell(self.column, cell as u128),
-            None => self.push_parsed(field, block),
+            None => self.push_parsed(field, block, zone),
         }
     }
 
     #[inline(never)]
-    fn push_parsed(&self, field: &str, block: &mut BlockBuilder) -> Result<()> {
-        block.push_value(self.column, &Value::parse_text(self.ty, field)?)
+    fn push_parsed(&self, field: &str, block: &mut BlockBuilder, zone: &Zone) -> Result<()> {
+        block.push_value(self.column, &Value::parse_text_in(self.ty, field, zone)?)
     }
 }
 

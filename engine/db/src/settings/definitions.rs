@@ -100,7 +100,7 @@ pub(super) const DEFINITIONS: &[Definition] = &[
     setting("synchronous_commit", "on", COMMIT_LEVELS,
         "Whether a reply waits until the commits that it reveals are on disk."),
     setting("TimeZone", "UTC", Domain::TimeZone,
-        "The time zone of the current date and time.").reported(),
+        "The time zone in which instants are printed and read.").reported(),
     setting("transaction_isolation", "read committed", ISOLATION_LEVELS,
         "The isolation level of this transaction."),
     setting("transaction_read_only", "off", Domain::Boolean,

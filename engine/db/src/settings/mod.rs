@@ -27,6 +27,7 @@ pub(crate) use modes::Modes;
 
 pub(crate) const ISOLATION: &str = "transaction_isolation";
 pub(crate) const READ_ONLY: &str = "transaction_read_only";
+pub(crate) const TIME_ZONE: &str = "timezone";
 
 /// Settings that last for one transaction, each with the setting that it starts from.
 const PER_TRANSACTION: [(&str, &str); 2] =
@@ -64,8 +65,8 @@ pub(crate) struct Assignment {
 }
 
 impl Settings {
-    /// `warn` is told of a time zone that is ignored. Drivers send their machine's unasked, and
-    /// refusing it would lock them out.
+    /// `warn` is told of an unknown time zone, which is ignored. Drivers send their machine's
+    /// unasked, and refusing it would lock them out.
     pub fn new(given: &[(String, String)], mut warn: impl FnMut(Error)) -> Result<Self> {
         let defaults = || Arc::clone(&DEFAULTS);
         let mut settings = Self {
@@ -79,7 +80,7 @@ impl Settings {
         for (name, value) in given {
             match settings.check(name, Some(value)) {
                 Ok(assignment) => settings.assign(assignment, false),
-                Err(error) if name.eq_ignore_ascii_case("timezone") => warn(error),
+                Err(error) if name.eq_ignore_ascii_case(TIME_ZONE) => warn(error),
                 Err(error) => return Err(error),
             }
         }

@@ -4,8 +4,9 @@ use std::time::Duration;
 
 use firn_exec::ExecutionMode;
 use firn_storage::Isolation;
+use firn_types::Zone;
 
-use super::{ISOLATION, Map, READ_ONLY, values};
+use super::{ISOLATION, Map, READ_ONLY, TIME_ZONE, values};
 
 pub(crate) struct Modes {
     pub isolation: Isolation,
@@ -15,6 +16,7 @@ pub(crate) struct Modes {
     pub lock_timeout: Option<Duration>,
     /// Whether replies wait until what they reveal is durable.
     pub synchronous_commit: bool,
+    pub zone: Zone,
 }
 
 impl Modes {
@@ -39,6 +41,7 @@ impl Modes {
             statement_timeout: time_limit("statement_timeout"),
             lock_timeout: time_limit("lock_timeout"),
             synchronous_commit: get("synchronous_commit") != "off",
+            zone: Zone::from_setting(get(TIME_ZONE)).map(|(zone, _)| zone).unwrap_or_default(),
         }
     }
 }

@@ -1,6 +1,6 @@
 //! The values that settings take, and their canonical spellings.
 
-use firn_types::{Error, Result, SqlState};
+use firn_types::{Error, Result, SqlState, Zone};
 
 const MAX_LABEL_BYTES: usize = 63;
 
@@ -102,14 +102,7 @@ impl Domain {
                 }
                 value
             }
-            Self::TimeZone => {
-                let zones = ["UTC", "Etc/UTC", "GMT", "Etc/GMT", "UCT", "Universal", "Zulu"];
-                let is_zero_offset = value.contains('0')
-                    && value.trim_start_matches(['+', '-']).chars().all(|c| c == '0' || c == ':');
-                find_word(&zones, value)
-                    .or(is_zero_offset.then_some(default))
-                    .ok_or_else(|| unsupported("\"UTC\""))?
-            }
+            Self::TimeZone => &Zone::from_setting(value).ok_or_else(invalid)?.1,
         };
         Ok(canonical.to_owned())
     }

@@ -75,7 +75,7 @@ pub fn print(rows: &ResultSet) -> Vec<Vec<String>> {
             return "NULL".to_owned();
         }
         let mut text = Vec::new();
-        value.write_text(column.ty, &mut text);
+        value.write_text_in(column.ty, &mut text, rows.zone());
         if text.is_empty() { "(empty)".to_owned() } else { String::from_utf8(text).unwrap() }
     };
     (0..rows.len()).map(|row| rows.row(row).zip(rows.columns()).map(text).collect()).collect()

@@ -79,14 +79,13 @@ impl<'q> Context<'q> {
     fn is_constant(&self, expr: &Expr) -> bool {
         let is_one_run = self.domains.parameters.is_some();
         let steady = match expr.kind {
-            ExprKind::Column(_) | ExprKind::Subquery(_) | ExprKind::Invoke(..) => false,
+            ExprKind::Column(_) | ExprKind::Subquery(_) => false,
             ExprKind::Parameter(_) => is_one_run,
-            ExprKind::Call(function, _) => match function.volatility() {
+            _ => match expr.own_volatility() {
                 Volatility::Immutable => true,
                 Volatility::Stable => is_one_run,
                 Volatility::Volatile => false,
             },
-            _ => true,
         };
         steady && expr.operands().into_iter().all(|operand| self.is_constant(operand))
     }

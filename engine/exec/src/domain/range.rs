@@ -6,7 +6,7 @@ use firn_types::Type;
 /// How generated code holds and compares the values of a type.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Class {
-    /// Booleans, integers, fixed-scale numerics, dates and timestamps.
+    /// Booleans, integers, fixed-scale numerics, dates, times, timestamps and UUIDs.
     Integer,
     /// Held as an `f64`, reals too.
     Float,
@@ -25,10 +25,13 @@ impl Class {
             | Type::BigInt
             | Type::Decimal { .. }
             | Type::Date
+            | Type::Time
+            | Type::TimestampTz
+            | Type::Uuid
             | Type::Timestamp => Self::Integer,
             Type::Real | Type::Double => Self::Float,
             Type::Char(_) | Type::Varchar(_) | Type::Text | Type::Unknown => Self::Text,
-            Type::Numeric | Type::Interval | Type::Array(_) => Self::Opaque,
+            Type::Numeric | Type::Interval | Type::Bytea | Type::Array(_) => Self::Opaque,
         }
     }
 }
@@ -43,7 +46,7 @@ pub fn fixed_scale(ty: Type) -> Option<u32> {
 }
 
 /// Inclusive bounds on a value of [`Class::Integer`], or on the length in bytes of a string.
-/// Arithmetic saturates, and no SQL value is as large as the point where it does.
+/// Arithmetic saturates, and no number is as large as the point where it does.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Range {
     pub min: i128,
@@ -71,7 +74,7 @@ impl Range {
             Type::Boolean => Self::new(0, 1),
             Type::SmallInt => Self::signed(16),
             Type::Integer | Type::Date => Self::signed(32),
-            Type::BigInt | Type::Timestamp => Self::WORD,
+            Type::BigInt | Type::Time | Type::Timestamp | Type::TimestampTz => Self::WORD,
             Type::Decimal { precision, .. } => {
                 let largest = 10_i128.pow(precision.into()) - 1;
                 Self::new(-largest, largest)

@@ -1,7 +1,7 @@
 //! What each operation does to a range. The analysis and the generated code both go by these rules.
 
 use firn_functions::{ArithmeticOp, DateField, Function};
-use firn_types::{Type, Value, calendar};
+use firn_types::{StringView, Type, Value, calendar};
 
 use super::{Class, Range, fixed_scale};
 
@@ -21,7 +21,16 @@ pub fn constant(value: &Value<'_>, ty: Type) -> Range {
 pub fn integer(value: &Value<'_>, ty: Type) -> Option<i128> {
     match (value, ty) {
         (&Value::Boolean(value), _) => Some(value.into()),
-        (&Value::Integer(value) | &Value::Timestamp(value), _) => Some(value.into()),
+        (
+            &Value::Integer(value)
+            | &Value::Time(value)
+            | &Value::Timestamp(value)
+            | &Value::TimestampTz(value),
+            _,
+        ) => Some(value.into()),
+        (Value::Uuid(_), _) => {
+            value.to_cell(ty, |_| Ok(StringView::default())).ok().map(u128::cast_signed)
+        }
         (&Value::Date(days), _) => Some(days.into()),
         (Value::Numeric(number), Type::Decimal { scale, .. }) => number.to_scaled(scale.into()),
         _ => None,

@@ -142,12 +142,13 @@ impl Operand {
 
 /// The values `x` for which `x * factor op bound`.
 fn integer_range(op: CompareOp, bound: i128, factor: i128) -> Option<Test> {
+    // The least and the greatest UUID have no neighbour.
     let floor = |bound: i128| bound.div_euclid(factor);
     let (low, high) = match op {
-        CompareOp::Less => (i128::MIN, floor(bound - 1)),
+        CompareOp::Less => (i128::MIN, floor(bound.checked_sub(1)?)),
         CompareOp::LessOrEqual => (i128::MIN, floor(bound)),
-        CompareOp::Greater => (floor(bound) + 1, i128::MAX),
-        CompareOp::GreaterOrEqual => (floor(bound - 1) + 1, i128::MAX),
+        CompareOp::Greater => (floor(bound).checked_add(1)?, i128::MAX),
+        CompareOp::GreaterOrEqual => (floor(bound.checked_sub(1)?) + 1, i128::MAX),
         CompareOp::Equal | CompareOp::NotEqual => return None,
     };
     Some(Test::Range { low, high })

@@ -76,6 +76,7 @@ impl Field {
                 Type::Real => Value::Real(f64::from_bits(bits as u64) as f32),
                 Type::Numeric => Value::Numeric(Numeric::decode(self.bytes(tuple))),
                 Type::Array(_) => Value::Array(Array::from_bytes(self.bytes(tuple))),
+                Type::Bytea => Value::Bytes(self.bytes(tuple).into()),
                 ty if ty.layout() == Layout::View => {
                     Value::Text(Cow::Borrowed(std::str::from_utf8_unchecked(self.bytes(tuple))))
                 }

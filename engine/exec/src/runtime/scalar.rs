@@ -35,13 +35,14 @@ pub struct ScalarCall {
 
 impl ScalarCall {
     fn apply<'a>(&self, arguments: &mut [Value<'a>], worker: &Worker<'_>) -> Result<Value<'a>> {
+        let zone = &worker.request.environment.zone;
         match &self.operation {
             Operation::Cast(context) => {
                 let value = std::mem::replace(&mut arguments[0], Value::Null);
-                firn_functions::cast(value, self.arguments[0], self.result, *context)
+                firn_functions::cast(value, self.arguments[0], self.result, *context, zone)
             }
             Operation::Arithmetic(op) => {
-                firn_functions::arithmetic(*op, &arguments[0], &arguments[1], self.result)
+                firn_functions::arithmetic(*op, &arguments[0], &arguments[1], self.result, zone)
             }
             Operation::Function(function) => function.evaluate(
                 arguments,

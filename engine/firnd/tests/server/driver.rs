@@ -86,7 +86,7 @@ fn logins_are_checked() {
     let mut client = server.config().options(options).connect(NoTls).unwrap();
     client.batch_execute("SET firn.execution = interpreted; RESET ALL").unwrap();
     let mut show = |sql| client.query_one(sql, &[]).unwrap().get::<_, String>(0);
-    assert_eq!([show("SHOW firn.execution"), show("SHOW TimeZone")], ["compiled", "UTC"]);
+    assert_eq!([show("SHOW firn.execution"), show("SHOW TimeZone")], ["compiled", "Asia/Tokyo"]);
 }
 
 #[test]

@@ -14,9 +14,11 @@ const SCHEMA: &str = "
     CREATE TABLE kinds (
         id serial PRIMARY KEY, b boolean, s smallint CHECK (s < 100), l bigint, r real,
         d double precision, money numeric(12,2), wide numeric(30,5), n numeric, c char(4),
-        t text UNIQUE, day date, moment timestamp, span interval, list int[]);
+        t text UNIQUE, day date, moment timestamp, span interval, list int[],
+        data bytea UNIQUE, clock time, instant timestamptz, token uuid UNIQUE);
     INSERT INTO kinds VALUES (DEFAULT, true, -2, -3, 'NaN', -1.5, -12.34, -1e20, 1e-30, 'ab',
-        repeat('long', 100), '1960-01-02', '2020-02-03 04:05:06', '-1 month 2 days', '{1,NULL}');
+        repeat('long', 100), '1960-01-02', '2020-02-03 04:05:06', '-1 month 2 days', '{1,NULL}',
+        decode(repeat('00ff', 20), 'hex'), '24:00', '1960-01-02 03:04+05', gen_random_uuid());
     INSERT INTO kinds (t) VALUES (NULL), (''), ('gone'), ('rekeyed');
     DELETE FROM kinds WHERE t = 'gone';
     UPDATE kinds SET s = -7, c = NULL, n = 2.50 WHERE t = '';

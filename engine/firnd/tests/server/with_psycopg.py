@@ -3,14 +3,16 @@
 import sys
 import threading
 from contextlib import contextmanager
-from datetime import date, datetime, timedelta
+from datetime import date, datetime, time, timedelta
 from decimal import Decimal
+from uuid import UUID
 
 import psycopg
 from psycopg import errors
 
 COLUMNS = """id integer PRIMARY KEY, flag boolean, big bigint, ratio double precision,
-    price numeric(12, 2), exact numeric, name text, day date, moment timestamp, span interval"""
+    price numeric(12, 2), exact numeric, name text, day date, moment timestamp, span interval,
+    data bytea, clock time, instant timestamptz, token uuid, tokens uuid[]"""
 VALUES = (
     True,
     -(2**62),
@@ -21,6 +23,11 @@ VALUES = (
     date(1969, 7, 20),
     datetime.fromisoformat("2024-02-29 12:30:01.000250"),
     timedelta(days=3, microseconds=5),
+    bytes(range(256)),
+    time(23, 59, 1, 500),
+    datetime.fromisoformat("2024-07-01 12:30:01.000250-03:30"),
+    UUID(int=2**128 - 2),
+    [UUID(int=1), None],
 )
 
 
@@ -41,7 +48,7 @@ def values_survive_every_format(connection):
     with connection.cursor().copy("COPY things FROM STDIN") as copy:
         copy.write_row((0, *VALUES))
     for key, mark in [(1, "%t"), (2, "%b")]:
-        marks = ", ".join([mark] * 10)
+        marks = ", ".join([mark] * (1 + len(VALUES)))
         connection.execute(f"INSERT INTO things VALUES ({marks})", (key, *VALUES))
     for key in range(3):
         for binary in [False, True]:
@@ -57,6 +64,15 @@ def prepared_statements_outlive_transactions(connection):
         assert connection.execute(query, (key,)).fetchone() == (min(key, 3),)
         if key % 8 == 7:
             connection.rollback()
+
+
+def prepared_statements_follow_the_zone(connection):
+    query = "SELECT %t::timestamptz, timestamp '2024-01-01'::timestamptz"
+    for zone, offset in [("Asia/Tokyo", "+09:00"), ("America/Lima", "-05:00")]:
+        connection.execute(f"SET TIME ZONE '{zone}'")
+        row = connection.execute(query, ("2024-01-01",), prepare=True).fetchone()
+        assert [moment.isoformat() for moment in row] == [f"2024-01-01T00:00:00{offset}"] * 2, row
+    connection.rollback()
 
 
 def a_pipeline_is_all_or_nothing(connection):
@@ -108,6 +124,7 @@ with psycopg.connect(sys.argv[1]) as connection:
     connection.execute(f"CREATE TABLE things ({COLUMNS})")
     values_survive_every_format(connection)
     prepared_statements_outlive_transactions(connection)
+    prepared_statements_follow_the_zone(connection)
     a_pipeline_is_all_or_nothing(connection)
     a_bad_row_is_named(connection)
     a_query_can_be_cancelled(connection)

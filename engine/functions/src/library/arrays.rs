@@ -179,7 +179,7 @@ pub(crate) const TO_STRING: Definition = Definition::generic(
         let for_null = call.printed_from(2).flatten().next();
         let print = |value: Value<'_>| match value {
             Value::Null => for_null.clone(),
-            _ => Some(value.to_text(element).into()),
+            _ => Some(value.to_text_in(element, &call.environment.zone).into()),
         };
         join(call, array.elements().filter_map(print), separator)
     },

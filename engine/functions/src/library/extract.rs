@@ -1,13 +1,14 @@
-//! Takes dates, timestamps and intervals apart by field.
+//! Takes dates, times, timestamps and intervals apart by field.
 
-use firn_types::Type::{Date, Double, Text, Timestamp};
+use firn_types::Type::{Date, Double, Text, Time, Timestamp, TimestampTz};
 use firn_types::calendar::{
     self, MICROSECONDS_PER_DAY, MICROSECONDS_PER_HOUR, MICROSECONDS_PER_MINUTE,
     MICROSECONDS_PER_SECOND,
 };
-use firn_types::{Error, Interval, Numeric, Result, SqlState, Type, Value};
+use firn_types::{Error, Interval, Numeric, Result, SqlState, Type, Value, Zone};
 
 use crate::DateField::{self, *};
+use crate::call::Call;
 use crate::definition::Definition;
 use crate::signature::Signature;
 
@@ -17,7 +18,7 @@ pub(crate) fn signature(field: DateField, arguments: &[Type]) -> Option<Signatur
     let decimal = |precision, scale| Type::Decimal { precision, scale };
     let source = match *arguments {
         [Type::Unknown] => Timestamp,
-        [source @ (Date | Timestamp | INTERVAL)] => source,
+        [source @ (Date | Time | Timestamp | TimestampTz | INTERVAL)] => source,
         _ => return None,
     };
     let result = match field {
@@ -31,26 +32,41 @@ pub(crate) fn signature(field: DateField, arguments: &[Type]) -> Option<Signatur
     Some(Signature::new([source], result))
 }
 
-pub(crate) const DATE_PART: Definition =
-    Definition::new(&[(&[Text, Timestamp], Double), (&[Text, INTERVAL], Double)], |call| {
+pub(crate) const DATE_PART: Definition = Definition::new(
+    &[
+        (&[Text, Date], Double),
+        (&[Text, Time], Double),
+        (&[Text, Timestamp], Double),
+        (&[Text, TimestampTz], Double),
+        (&[Text, INTERVAL], Double),
+    ],
+    |call| {
         let field = DateField::from_name(call.text(0)?)?;
-        Ok(Value::Double(extract(field, call.argument(1)?)?.to_f64()))
-    });
+        let source = match call.argument(1)? {
+            Value::Date(date) => &Value::Timestamp(calendar::timestamp_at(*date, 0)?),
+            other => other,
+        };
+        Ok(Value::Double(extract(field, source, &call.environment.zone)?.to_f64()))
+    },
+);
 
-pub(crate) fn extract(field: DateField, source: &Value<'_>) -> Result<Numeric> {
+pub(crate) fn extract(field: DateField, source: &Value<'_>, zone: &Zone) -> Result<Numeric> {
     let (value, ty) = match *source {
         Value::Date(date) => (of_date(field, date).map(Numeric::from), Date),
-        Value::Timestamp(timestamp) => {
-            let (date, time) = calendar::split_timestamp(timestamp);
+        Value::Time(time) | Value::Timestamp(time) | Value::TimestampTz(time) if field == Epoch => {
+            return Ok(Numeric::from_scaled(time.into(), 6));
+        }
+        Value::Time(time) => (of_time(field, time), Time),
+        Value::Timestamp(timestamp) => (of_timestamp(field, timestamp)?, Timestamp),
+        Value::TimestampTz(instant) => {
+            let offset = || i64::from(zone.offset_at(instant));
             let value = match field {
-                Epoch => Some(Numeric::from_scaled(timestamp.into(), 6)),
-                Julian => {
-                    let fraction = Numeric::from(time).div(&MICROSECONDS_PER_DAY.into())?;
-                    Some(fraction.add(&julian_day(date).into())?)
-                }
-                _ => of_time(field, time).or_else(|| of_date(field, date).map(Numeric::from)),
+                Offset => Some(offset().into()),
+                OffsetHour => Some((offset() / 3600).into()),
+                OffsetMinute => Some((offset() / 60 % 60).into()),
+                _ => of_timestamp(field, zone.to_local(instant))?,
             };
-            (value, Timestamp)
+            (value, TimestampTz)
         }
         Value::Interval(interval) => (of_interval(field, interval), INTERVAL),
         _ => return Err(Error::internal(format!("cannot extract from {source:?}"))),
@@ -61,6 +77,15 @@ pub(crate) fn extract(field: DateField, source: &Value<'_>) -> Result<Numeric> {
 fn unsupported_field(field: DateField, ty: Type) -> Error {
     let message = format!("unit \"{}\" not supported for type {ty}", field.name());
     Error::new(SqlState::FEATURE_NOT_SUPPORTED, message)
+}
+
+fn of_timestamp(field: DateField, timestamp: i64) -> Result<Option<Numeric>> {
+    let (date, time) = calendar::split_timestamp(timestamp);
+    if field == Julian {
+        let fraction = Numeric::from(time).div(&MICROSECONDS_PER_DAY.into())?;
+        return fraction.add(&julian_day(date).into()).map(Some);
+    }
+    Ok(of_time(field, time).or_else(|| of_date(field, date).map(Numeric::from)))
 }
 
 pub(super) fn of_date(field: DateField, date: i32) -> Option<i64> {
@@ -86,7 +111,9 @@ pub(super) fn of_date(field: DateField, date: i32) -> Option<i64> {
         IsoYear => ordinal(calendar::civil_from_days(thursday).0, 1),
         Julian => julian_day(date),
         Epoch => i64::from(date) * (MICROSECONDS_PER_DAY / MICROSECONDS_PER_SECOND),
-        Hour | Minute | Second | Millisecond | Microsecond => return None,
+        Hour | Minute | Second | Millisecond | Microsecond | Offset | OffsetHour | OffsetMinute => {
+            return None;
+        }
     })
 }
 
@@ -131,22 +158,38 @@ fn of_interval(field: DateField, interval: Interval) -> Option<Numeric> {
     Some(i64::from(count).into())
 }
 
-pub(crate) const DATE_TRUNC: Definition =
-    Definition::new(&[(&[Text, Timestamp], Timestamp), (&[Text, INTERVAL], INTERVAL)], |call| {
+/// `date_trunc(field, source[, zone])`
+pub(crate) const DATE_TRUNC: Definition = Definition::new(
+    &[
+        (&[Text, Timestamp], Timestamp),
+        (&[Text, TimestampTz], TimestampTz),
+        (&[Text, TimestampTz, Text], TimestampTz),
+        (&[Text, INTERVAL], INTERVAL),
+    ],
+    |call| {
         let field = DateField::from_name(call.text(0)?)?;
         let unsupported = || unsupported_field(field, call.result);
-        if let Value::Interval(interval) = call.argument(1)? {
-            return truncate_interval(field, *interval)
-                .map(Value::Interval)
-                .ok_or_else(unsupported);
-        }
-        let (date, time) = calendar::split_timestamp(call.timestamp(1)?);
-        let (date, time) = match microseconds_in(field) {
-            Some(unit) => (date, time - time % unit),
-            None => (truncate_date(field, date).ok_or_else(unsupported)?, 0),
+        let truncate = |instant: i64, zone: &Zone| {
+            let (date, time) = calendar::split_timestamp(zone.to_local(instant));
+            match microseconds_in(field) {
+                // An hour that the clock shows twice stays the one that it is.
+                Some(unit) => calendar::checked_timestamp((instant - time % unit).into()),
+                None => zone.instant_at(truncate_date(field, date).ok_or_else(unsupported)?, 0),
+            }
         };
-        calendar::timestamp_at(date, time).map(Value::Timestamp)
-    });
+        match *call.argument(1)? {
+            Value::Interval(interval) => {
+                truncate_interval(field, interval).map(Value::Interval).ok_or_else(unsupported)
+            }
+            Value::TimestampTz(instant) => {
+                let named = call.optional(2, Call::text)?.map(Zone::named).transpose()?;
+                truncate(instant, named.as_ref().unwrap_or(&call.environment.zone))
+                    .map(Value::TimestampTz)
+            }
+            _ => truncate(call.timestamp(1)?, &Zone::UTC).map(Value::Timestamp),
+        }
+    },
+);
 
 fn truncate_date(field: DateField, date: i32) -> Option<i32> {
     let (year, month, _) = calendar::civil_from_days(date);

@@ -1,7 +1,7 @@
 //! Signs, divisors, powers and trigonometry.
 
 use firn_types::Type::{BigInt, Double, Integer, SmallInt};
-use firn_types::{Error, Numeric, Result, SqlState, Type, Value};
+use firn_types::{Error, Numeric, Result, SqlState, Type, Value, Zone};
 
 use crate::call::Call;
 use crate::cast::{checked_float, checked_integer};
@@ -65,7 +65,15 @@ pub(crate) const MOD: Definition = Definition::new(
         (&[BigInt, BigInt], BigInt),
         (&[NUMERIC, NUMERIC], NUMERIC),
     ],
-    |call| arithmetic(ArithmeticOp::Modulo, call.argument(0)?, call.argument(1)?, call.result),
+    |call| {
+        arithmetic(
+            ArithmeticOp::Modulo,
+            call.argument(0)?,
+            call.argument(1)?,
+            call.result,
+            &Zone::UTC,
+        )
+    },
 );
 
 pub(crate) const DIV: Definition = Definition::new(&[(&[NUMERIC, NUMERIC], NUMERIC)], |call| {
@@ -125,7 +133,13 @@ pub(crate) const PI: Definition =
     Definition::new(&[(&[], Double)], |_| Ok(Value::Double(std::f64::consts::PI)));
 
 pub(crate) const DEGREES: Definition = Definition::new(OF_DOUBLE, |call| {
-    arithmetic(ArithmeticOp::Divide, call.argument(0)?, &Value::Double(RADIANS_PER_DEGREE), Double)
+    arithmetic(
+        ArithmeticOp::Divide,
+        call.argument(0)?,
+        &Value::Double(RADIANS_PER_DEGREE),
+        Double,
+        &Zone::UTC,
+    )
 });
 
 pub(crate) const RADIANS: Definition = Definition::new(OF_DOUBLE, |call| {
@@ -134,6 +148,7 @@ pub(crate) const RADIANS: Definition = Definition::new(OF_DOUBLE, |call| {
         call.argument(0)?,
         &Value::Double(RADIANS_PER_DEGREE),
         Double,
+        &Zone::UTC,
     )
 });
 

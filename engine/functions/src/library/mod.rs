@@ -2,7 +2,9 @@
 
 pub(crate) mod arrays;
 pub(crate) mod bits;
+pub(crate) mod bytes;
 pub(crate) mod comparison;
+pub(crate) mod encodings;
 pub(crate) mod extract;
 pub(crate) mod host;
 pub(crate) mod math;
@@ -13,6 +15,8 @@ pub(crate) mod system;
 pub(crate) mod time;
 pub(crate) mod time_format;
 mod time_pattern;
+pub(crate) mod time_reading;
+pub(crate) mod zones;
 
 use firn_types::{Error, SqlState};
 

@@ -28,7 +28,7 @@ fn any_one(arguments: &[Type]) -> Option<Signature> {
 
 fn quote_value<'a>(call: &Call<'_, 'a>) -> Result<Value<'a>> {
     let ([value], [ty]) = (call.arguments, call.types) else { return Err(call.mismatch()) };
-    match cast(value.borrowed(), *ty, Text, CastContext::Explicit)? {
+    match cast(value.borrowed(), *ty, Text, CastContext::Explicit, &call.environment.zone)? {
         Value::Text(text) => Ok(literal(call, &text)?.into()),
         _ => Ok("NULL".into()),
     }

@@ -8,7 +8,7 @@ use firn_types::Type::{Integer, Text};
 use firn_types::{Error, Result, SqlState, Type, Value};
 use md5::{Digest, Md5};
 
-use super::invalid_argument;
+use super::{bytes, invalid_argument};
 use crate::call::Call;
 use crate::cast::checked_integer;
 use crate::definition::Definition;
@@ -23,11 +23,13 @@ const TRIM: &[Overload] = &[(&[Text], Text), (&[Text, Text], Text)];
 const PAD: &[Overload] = &[(&[Text, Integer], Text), (&[Text, Integer, Text], Text)];
 
 pub(crate) const LENGTH: Definition =
-    Definition::new(MEASURE, |call| Ok(Value::Integer(length(call.text(0)?))));
+    Definition::new(MEASURE, |call| Ok(Value::Integer(length(call.text(0)?))))
+        .or_for_bytes(&bytes::LENGTH);
 
 pub(crate) const OCTET_LENGTH: Definition = Definition::new(MEASURE, |call| {
     Ok(Value::Integer(call.printed_from(0).flatten().map(|text| text.len() as i64).sum()))
-});
+})
+.or_for_bytes(&bytes::LENGTH);
 
 pub(crate) const LOWER: Definition =
     Definition::new(MAP, |call| Ok(text_to_copy(call)?.to_ascii_lowercase().into()));
@@ -46,15 +48,21 @@ pub(crate) const INITCAP: Definition = Definition::new(MAP, |call| {
 
 pub(crate) const SUBSTRING: Definition =
     Definition::new(&[(&[Text, Integer], Text), (&[Text, Integer, Integer], Text)], |call| {
-        let skipped = call.integer(1)? - 1;
-        let count = match call.optional(2, Call::integer)? {
-            Some(..0) => return Err(negative_length()),
-            // Positions before the first use up some of the count.
-            Some(count) => count + skipped.min(0),
-            None => i64::MAX,
-        };
+        let (skipped, count) = substring_bounds(call)?;
         call.slice(|text| split(split(text, skipped).1, count).0)
-    });
+    })
+    .or_for_bytes(&bytes::SUBSTRING);
+
+/// How many to skip and how many to take. Either may be negative.
+pub(super) fn substring_bounds(call: &Call<'_, '_>) -> Result<(i64, i64)> {
+    let skipped = call.integer(1)? - 1;
+    match call.optional(2, Call::integer)? {
+        Some(..0) => Err(negative_length()),
+        // Positions before the first use up some of the count.
+        Some(count) => Ok((skipped, count + skipped.min(0))),
+        None => Ok((skipped, i64::MAX)),
+    }
+}
 
 pub(crate) const LEFT: Definition = Definition::new(WITH_COUNT, |call| {
     let count = call.integer(1)?;
@@ -85,22 +93,26 @@ pub(crate) const POSITION: Definition = Definition::new(&[(&[Text, Text], Intege
     let text = call.text(0)?;
     let found = memchr::memmem::find(text.as_bytes(), call.text(1)?.as_bytes());
     Ok(Value::Integer(found.map_or(0, |offset| length(&text[..offset]) + 1)))
-});
+})
+.or_for_bytes(&bytes::POSITION);
 
 pub(crate) const BTRIM: Definition = Definition::new(TRIM, |call| {
     let is_unwanted = unwanted(call)?;
     call.slice(|text| text.trim_matches(is_unwanted))
-});
+})
+.or_for_bytes(&bytes::BTRIM);
 
 pub(crate) const LTRIM: Definition = Definition::new(TRIM, |call| {
     let is_unwanted = unwanted(call)?;
     call.slice(|text| text.trim_start_matches(is_unwanted))
-});
+})
+.or_for_bytes(&bytes::LTRIM);
 
 pub(crate) const RTRIM: Definition = Definition::new(TRIM, |call| {
     let is_unwanted = unwanted(call)?;
     call.slice(|text| text.trim_end_matches(is_unwanted))
-});
+})
+.or_for_bytes(&bytes::RTRIM);
 
 fn unwanted(call: &Call<'_, '_>) -> Result<impl Fn(char) -> bool> {
     const MAX_SEARCHED_BYTES: usize = 256;
@@ -166,15 +178,23 @@ pub(crate) const TRANSLATE: Definition = Definition::new(SUBSTITUTE, |call| {
 pub(crate) const OVERLAY: Definition = Definition::new(
     &[(&[Text, Text, Integer], Text), (&[Text, Text, Integer, Integer], Text)],
     |call| {
-        let (text, replacement, kept) = (call.text(0)?, call.text(1)?, call.integer(2)? - 1);
-        if kept < 0 {
-            return Err(negative_length());
-        }
-        let count = call.optional(3, Call::integer)?.unwrap_or_else(|| length(replacement));
-        checked_integer((kept + 1 + count).into(), Integer)?;
-        join(call, [split(text, kept).0, replacement, split(text, kept + count).1], "")
+        let (text, replacement) = (call.text(0)?, call.text(1)?);
+        let (kept, resumed) = overlay_bounds(call, length(replacement))?;
+        join(call, [split(text, kept).0, replacement, split(text, resumed).1], "")
     },
-);
+)
+.or_for_bytes(&bytes::OVERLAY);
+
+/// After how many the replaced part begins and ends.
+pub(super) fn overlay_bounds(call: &Call<'_, '_>, default_count: i64) -> Result<(i64, i64)> {
+    let kept = call.integer(2)? - 1;
+    if kept < 0 {
+        return Err(negative_length());
+    }
+    let count = call.optional(3, Call::integer)?.unwrap_or(default_count);
+    checked_integer((kept + 1 + count).into(), Integer)?;
+    Ok((kept, kept + count))
+}
 
 pub(crate) const REPEAT: Definition = Definition::new(WITH_COUNT, |call| {
     let (text, count) = (call.text(0)?, call.integer(1)?.max(0) as usize);
@@ -194,14 +214,21 @@ pub(crate) const CONCATENATE: Definition = Definition::generic(
     |call| {
         let as_text = |index: usize| {
             let ty = *call.types.get(index).ok_or_else(|| call.mismatch())?;
-            match cast(call.argument(index)?.borrowed(), ty, Text, CastContext::Explicit)? {
+            match cast(
+                call.argument(index)?.borrowed(),
+                ty,
+                Text,
+                CastContext::Explicit,
+                &call.environment.zone,
+            )? {
                 Value::Text(text) => Ok(text),
                 _ => Err::<Cow<'_, str>, _>(call.mismatch()),
             }
         };
         join(call, [as_text(0)?, as_text(1)?], "")
     },
-);
+)
+.or_for_bytes(&bytes::CONCATENATE);
 
 pub(crate) const CONCAT: Definition = Definition::generic(
     |arguments| {
@@ -243,7 +270,8 @@ pub(crate) const CHR: Definition = Definition::new(&[(&[Integer], Text)], |call|
 });
 
 pub(crate) const MD5: Definition =
-    Definition::new(MAP, |call| Ok(format!("{:x}", Md5::digest(call.text(0)?)).into()));
+    Definition::new(MAP, |call| Ok(format!("{:x}", Md5::digest(call.text(0)?)).into()))
+        .or_for_bytes(&bytes::MD5);
 
 /// The first argument, with room for a result as long.
 fn text_to_copy<'call>(call: &Call<'call, '_>) -> Result<&'call str> {

@@ -1,13 +1,14 @@
-//! The current time, and building dates, timestamps and intervals. All times are UTC.
+//! The current time, and building dates, times, timestamps and intervals.
 
 use std::time::SystemTime;
 
-use firn_types::Type::{Date, Double, Integer, Timestamp};
+use firn_types::Type::{Date, Double, Integer, Text, Time, Timestamp, TimestampTz};
 use firn_types::calendar::{
     self, MICROSECONDS_PER_DAY, MICROSECONDS_PER_HOUR, MICROSECONDS_PER_MINUTE,
 };
-use firn_types::{Error, Result, SqlState, Type, Value};
+use firn_types::{Error, Result, SqlState, Type, Value, Zone};
 
+use super::zones;
 use crate::call::Call;
 use crate::definition::Definition;
 use crate::signature::{Overload, Signature};
@@ -15,37 +16,51 @@ use crate::time_arithmetic::checked_interval;
 use crate::{CastContext, can_cast};
 
 const INTERVAL: Type = Type::Interval;
-const CLOCK: &[Overload] = &[(&[], Timestamp)];
+const CLOCK: &[Overload] = &[(&[], TimestampTz)];
 
 pub(crate) const NOW: Definition =
-    Definition::new(CLOCK, |call| Ok(Value::Timestamp(call.environment.transaction_start)))
+    Definition::new(CLOCK, |call| Ok(Value::TimestampTz(call.environment.transaction_start)))
         .stable();
 
 pub(crate) const STATEMENT_TIMESTAMP: Definition =
-    Definition::new(CLOCK, |call| Ok(Value::Timestamp(call.environment.statement_start))).stable();
+    Definition::new(CLOCK, |call| Ok(Value::TimestampTz(call.environment.statement_start)))
+        .stable();
 
 pub(crate) const CLOCK_TIMESTAMP: Definition = Definition::new(CLOCK, |_| {
     let elapsed = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
-    calendar::checked_timestamp(elapsed.as_micros() as i128).map(Value::Timestamp)
+    calendar::checked_timestamp(elapsed.as_micros() as i128).map(Value::TimestampTz)
 })
 .volatile();
 
-pub(crate) const CURRENT_DATE: Definition =
-    Definition::new(&[(&[], Date)], |call| Ok(Value::Date(today(call)))).stable();
+pub(crate) const LOCAL_TIMESTAMP: Definition = Definition::new(&[(&[], Timestamp)], |call| {
+    zones::local(call.environment.transaction_start, &call.environment.zone)
+})
+.stable();
 
-fn today(call: &Call<'_, '_>) -> i32 {
-    calendar::split_timestamp(call.environment.transaction_start).0
+pub(crate) const CURRENT_DATE: Definition =
+    Definition::new(&[(&[], Date)], |call| Ok(Value::Date(date_and_time(call).0))).stable();
+
+pub(crate) const LOCAL_TIME: Definition =
+    Definition::new(&[(&[], Time)], |call| Ok(Value::Time(date_and_time(call).1))).stable();
+
+fn date_and_time(call: &Call<'_, '_>) -> (i32, i64) {
+    calendar::split_timestamp(call.environment.zone.to_local(call.environment.transaction_start))
 }
 
 /// `age([end,] start)`, where the end is today's midnight unless it is given.
-pub(crate) const AGE: Definition =
-    Definition::new(&[(&[Timestamp, Timestamp], INTERVAL), (&[Timestamp], INTERVAL)], |call| {
-        match call.optional(1, Call::timestamp)? {
-            Some(start) => age(call.timestamp(0)?, start),
-            None => age(calendar::timestamp_at(today(call), 0)?, call.timestamp(0)?),
-        }
-    })
-    .stable();
+pub(crate) const AGE: Definition = Definition::new(
+    &[
+        (&[Timestamp, Timestamp], INTERVAL),
+        (&[TimestampTz, TimestampTz], INTERVAL),
+        (&[Timestamp], INTERVAL),
+        (&[TimestampTz], INTERVAL),
+    ],
+    |call| match call.optional(1, Call::local)? {
+        Some(start) => age(call.local(0)?, start),
+        None => age(calendar::timestamp_at(date_and_time(call).0, 0)?, call.local(0)?),
+    },
+)
+.stable();
 
 /// Subtracts field by field. A borrowed month has the length of the earlier time's month.
 fn age(end: i64, start: i64) -> Result<Value<'static>> {
@@ -70,8 +85,12 @@ fn age(end: i64, start: i64) -> Result<Value<'static>> {
 }
 
 /// `date_bin(stride, source, origin)`
-pub(crate) const DATE_BIN: Definition =
-    Definition::new(&[(&[INTERVAL, Timestamp, Timestamp], Timestamp)], |call| {
+pub(crate) const DATE_BIN: Definition = Definition::new(
+    &[
+        (&[INTERVAL, Timestamp, Timestamp], Timestamp),
+        (&[INTERVAL, TimestampTz, TimestampTz], TimestampTz),
+    ],
+    |call| {
         let stride = call.interval(0)?;
         if stride.months != 0 {
             let message = "timestamps cannot be binned into intervals containing months or years";
@@ -82,8 +101,9 @@ pub(crate) const DATE_BIN: Definition =
         }
         let (source, origin) = (i128::from(call.timestamp(1)?), i128::from(call.timestamp(2)?));
         calendar::checked_timestamp(source - (source - origin).rem_euclid(stride.span()))
-            .map(Value::Timestamp)
-    });
+            .map(if call.result == Timestamp { Value::Timestamp } else { Value::TimestampTz })
+    },
+);
 
 pub(crate) const MAKE_DATE: Definition =
     Definition::new(&[(&[Integer, Integer, Integer], Date)], |call| {
@@ -92,18 +112,52 @@ pub(crate) const MAKE_DATE: Definition =
 
 pub(crate) const MAKE_TIMESTAMP: Definition = Definition::new(
     &[(&[Integer, Integer, Integer, Integer, Integer, Double], Timestamp)],
+    |call| calendar::timestamp_at(make_date(call)?, make_time(call, 3)?).map(Value::Timestamp),
+);
+
+/// The same, in the session's zone or the one that a last argument names.
+pub(crate) const MAKE_TIMESTAMP_TZ: Definition = Definition::new(
+    &[
+        (&[Integer, Integer, Integer, Integer, Integer, Double], TimestampTz),
+        (&[Integer, Integer, Integer, Integer, Integer, Double, Text], TimestampTz),
+    ],
     |call| {
-        let date = make_date(call)?;
-        let (hour, minute, second) = (call.integer(3)?, call.integer(4)?, call.double(5)?);
-        let time = microseconds(hour, minute, second);
-        let is_valid = hour >= 0 && (0..60).contains(&minute) && (0.0..=60.0).contains(&second);
-        if !is_valid || time > MICROSECONDS_PER_DAY.into() {
-            let time = format!("{hour}:{minute:02}:{second:02}");
-            return Err(field_overflow(format!("time field value out of range: {time}")));
-        }
-        calendar::timestamp_at(date, time as i64).map(Value::Timestamp)
+        let (date, time) = (make_date(call)?, make_time(call, 3)?);
+        let zone = match call.optional(6, Call::text)? {
+            Some(name) if name.starts_with(|c: char| c.is_ascii_digit()) => {
+                let message =
+                    format!("invalid input syntax for type numeric time zone: \"{name}\"");
+                return Err(super::invalid_argument(message));
+            }
+            Some(name) if name.starts_with(['+', '-']) => {
+                &Zone::from_offset(name).ok_or_else(|| {
+                    super::invalid_argument(format!("numeric time zone \"{name}\" out of range"))
+                })?
+            }
+            Some(name) => &Zone::named(name)?,
+            None => &call.environment.zone,
+        };
+        zone.instant_at(date, time).map(Value::TimestampTz)
     },
 );
+
+pub(crate) const MAKE_TIME: Definition =
+    Definition::new(&[(&[Integer, Integer, Double], Time)], |call| {
+        make_time(call, 0).map(Value::Time)
+    });
+
+/// From the three arguments that begin with `first`.
+fn make_time(call: &Call<'_, '_>, first: usize) -> Result<i64> {
+    let (hour, minute, second) =
+        (call.integer(first)?, call.integer(first + 1)?, call.double(first + 2)?);
+    let time = microseconds(hour, minute, second);
+    let is_valid = hour >= 0 && (0..60).contains(&minute) && (0.0..=60.0).contains(&second);
+    if !is_valid || time > MICROSECONDS_PER_DAY.into() {
+        let time = format!("{hour}:{minute:02}:{second:02}");
+        return Err(field_overflow(format!("time field value out of range: {time}")));
+    }
+    Ok(time as i64)
+}
 
 /// From the first three arguments. A negative year is BC.
 fn make_date(call: &Call<'_, '_>) -> Result<i32> {

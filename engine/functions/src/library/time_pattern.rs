@@ -34,8 +34,11 @@ pub(super) enum Kind {
     },
     Meridiem,
     Era,
-    /// Prints this for a time without a zone.
-    Zone(&'static str),
+    ZoneName,
+    /// The hours, and the minutes if there are any.
+    Offset,
+    OffsetHours,
+    OffsetMinutes,
 }
 
 #[derive(Clone, Copy)]
@@ -106,10 +109,10 @@ const KEYWORDS: &[(&str, Kind)] = &[
     ("BC", Kind::Era),
     ("A.D.", Kind::Era),
     ("B.C.", Kind::Era),
-    ("TZH", Kind::Zone("+00")),
-    ("TZM", Kind::Zone("00")),
-    ("TZ", Kind::Zone("")),
-    ("OF", Kind::Zone("+00")),
+    ("TZH", Kind::OffsetHours),
+    ("TZM", Kind::OffsetMinutes),
+    ("TZ", Kind::ZoneName),
+    ("OF", Kind::Offset),
 ];
 
 const UNSUPPORTED_KEYWORDS: [&str; 4] = ["Y,YYY", "IDDD", "RM", "FX"];

@@ -4,7 +4,7 @@ use firn_functions::{
     ArithmeticOp, CastContext, DateField, Environment, Function, Signature, arithmetic, can_cast,
     cast, resolve_arithmetic, resolve_function,
 };
-use firn_types::{Error, Oid, Result, SqlState, Type, Value};
+use firn_types::{Error, Oid, Result, SqlState, Type, Value, Zone};
 
 type Typed = (Value<'static>, Type);
 
@@ -48,7 +48,10 @@ impl<'a> Parser<'a> {
         match op.and_then(|op| Some((op, resolve_arithmetic(op, left.1, right.1)?))) {
             Some((op, signature)) => {
                 let values = coerce(vec![left, right], &signature)?;
-                Ok((arithmetic(op, &values[0], &values[1], signature.result)?, signature.result))
+                Ok((
+                    arithmetic(op, &values[0], &values[1], signature.result, &Zone::UTC)?,
+                    signature.result,
+                ))
             }
             None => call_by_name(symbol, vec![left, right]),
         }
@@ -62,7 +65,7 @@ impl<'a> Parser<'a> {
                 let message = format!("cannot cast type {} to {}", from.name(), to.name());
                 return Err(Error::new(SqlState::CANNOT_COERCE, message));
             }
-            (value, from) = (cast(value, from, to, CastContext::Explicit)?, to);
+            (value, from) = (cast(value, from, to, CastContext::Explicit, &Zone::UTC)?, to);
         }
         Ok((value, from))
     }
@@ -105,7 +108,7 @@ impl<'a> Parser<'a> {
             ("numeric", &[precision, scale]) => Type::Decimal { precision, scale },
             ("char", &[length]) => Type::Char(length.into()),
             ("varchar", &[length]) => Type::Varchar(Some(length.into())),
-            _ => (0..2000)
+            _ => (0..3000)
                 .map(Oid)
                 .filter_map(Type::from_oid)
                 .find(|ty| ty.short_name() == name)
@@ -141,7 +144,7 @@ fn call(function: Function, signature: &Signature, arguments: Vec<Typed>) -> Res
 fn coerce(arguments: Vec<Typed>, signature: &Signature) -> Result<Vec<Value<'static>>> {
     let convert = |((value, from), &to): (Typed, &Type)| {
         assert!(can_cast(from, to, CastContext::Implicit), "{from} to {to}");
-        cast(value, from, to, CastContext::Implicit)
+        cast(value, from, to, CastContext::Implicit, &Zone::UTC)
     };
     arguments.into_iter().zip(&signature.arguments).map(convert).collect()
 }

@@ -82,11 +82,15 @@ impl Aggregate {
             (Self::Count, &[ty]) => ty,
             (Self::Average, [Type::Real]) => Type::Double,
             (Self::Sum | Self::Average, &[ty]) if ty.is_number() || ty == Type::Interval => ty,
+            (Self::Sum | Self::Average, [Type::Time]) => Type::Interval,
             (Self::Extreme(_), [Type::Varchar(_)]) => Type::Text,
             (Self::Extreme(_), &[ty]) if ty != Type::Boolean => ty,
             (Self::Boolean(_), [Type::Boolean | Type::Unknown]) => Type::Boolean,
             (Self::Concatenate, &[value, separator]) if is_text(value) && is_text(separator) => {
                 Type::Text
+            }
+            (Self::Concatenate, [Type::Bytea | Type::Unknown, Type::Bytea | Type::Unknown]) => {
+                Type::Bytea
             }
             (Self::Spread { .. }, &[ty]) if ty.is_number() => ty,
             _ => return None,
@@ -147,8 +151,9 @@ impl Binder<'_> {
             }
             Aggregate::Concatenate => {
                 let (function, distinct) = (AggregateFunction::Concatenate, call.distinct);
+                let ty = arguments[0].ty;
                 let call = AggregateCall { function, arguments, distinct, order };
-                self.add_aggregate(target.level, call, "string_agg", Type::Text)
+                self.add_aggregate(target.level, call, "string_agg", ty)
             }
             Aggregate::Average => self.average(target, arguments.remove(0)),
             Aggregate::Spread { sample, root } => {

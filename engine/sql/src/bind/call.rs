@@ -24,7 +24,10 @@ impl Binder<'_> {
             (call.parameters != FunctionArguments::None, "a second argument list"),
             (name == "row", "a row value outside a comparison"),
             (name == "grouping", "GROUPING"),
-            (matches!(name, "current_timestamp" | "localtimestamp"), "a timestamp's precision"),
+            (
+                matches!(name, "current_timestamp" | "localtimestamp" | "localtime"),
+                "a timestamp's precision",
+            ),
             (Aggregate::is_missing(name), &format!("the aggregate {name}")),
         ])?;
         let star = matches!(list.args[..], [FunctionArg::Unnamed(FunctionArgExpr::Wildcard)]);
@@ -72,7 +75,8 @@ impl Binder<'_> {
                 Ok(build::text(name, Type::Text))
             }
             (
-                "bool" | "int2" | "int4" | "int8" | "float4" | "float8" | "text" | "date",
+                "bool" | "int2" | "int4" | "int8" | "float4" | "float8" | "text" | "date" | "bytea"
+                | "uuid" | "timestamptz",
                 [value],
             ) => {
                 let value = self.expression(value)?;

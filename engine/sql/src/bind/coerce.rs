@@ -1,7 +1,7 @@
 //! Converts expressions to the types that their places ask for.
 
 use firn_functions::{CastContext, can_cast, cast, common_type};
-use firn_types::{Error, Numeric, Result, SqlState, Type, Value};
+use firn_types::{Error, Numeric, Result, SqlState, Type, Value, Zone};
 
 use super::Binder;
 use crate::parse::{At, TokenNumber};
@@ -33,7 +33,8 @@ impl Binder<'_> {
         }
         // A literal that cannot be converted must fail only if a row comes to need it.
         if let Some(value) = expr.as_literal()
-            && let Ok(converted) = cast(value.clone(), expr.ty, to, context)
+            && (value.is_null() || !(expr.ty.is_zoned() || to.is_zoned()))
+            && let Ok(converted) = cast(value.clone(), expr.ty, to, context, &Zone::UTC)
         {
             return Ok(Expr::literal(converted, to));
         }
@@ -70,6 +71,7 @@ impl Binder<'_> {
                 }
                 Ok(Expr { ty: *inferred, ..untyped })
             }
+            ExprKind::Literal(Value::Text(text)) if ty.is_zoned() => self.zone.literal(&text, ty),
             ExprKind::Literal(Value::Text(text)) => {
                 Ok(Expr::literal(Value::parse_text(ty, &text)?.into_owned(), ty))
             }

@@ -1,7 +1,7 @@
 //! Comparisons of values and of rows, `BETWEEN`, and `IN` over a list.
 
 use firn_functions::{CastContext, can_cast, cast, common_type};
-use firn_types::{Error, Result, SqlState, Type, Value};
+use firn_types::{Error, Result, SqlState, Type, Value, Zone};
 use sqlparser::ast::{self, BinaryOperator, FunctionArguments};
 
 use super::coerce::{Scales, is_decimal};
@@ -79,8 +79,11 @@ impl Binder<'_> {
     }
 
     pub(super) fn compare(&mut self, op: CompareOp, left: Expr, right: Expr) -> Result<Expr> {
+        let mut tests = self.local_bounds(&left, op, &right)?;
+        tests.extend(self.local_bounds(&right, op.mirrored(), &left)?);
         let [left, right] = self.comparable_pair(op, [left, right])?;
-        Ok(Expr::compare(op, left, right))
+        tests.push(Expr::compare(op, left, right));
+        Ok(build::and(tests))
     }
 
     fn comparable_pair(&mut self, op: CompareOp, mut pair: [Expr; 2]) -> Result<[Expr; 2]> {
@@ -251,11 +254,11 @@ fn held_exactly(literal: &Expr, ty: Type) -> Option<Expr> {
     let common = common_type(literal.ty, ty)?;
     let rounds =
         matches!(common, Type::Real | Type::Double) && !matches!(ty, Type::Real | Type::Double);
-    if rounds || !can_cast(literal.ty, ty, CastContext::Assignment) {
+    if rounds || common.is_zoned() || !can_cast(literal.ty, ty, CastContext::Assignment) {
         return None;
     }
     let convert = |value: &Value<'static>, from, to| {
-        cast(value.clone(), from, to, CastContext::Assignment).ok()
+        cast(value.clone(), from, to, CastContext::Assignment, &Zone::UTC).ok()
     };
     let converted = convert(value, literal.ty, ty)?;
     let same =

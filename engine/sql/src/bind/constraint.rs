@@ -69,7 +69,7 @@ impl Binder<'_> {
             }
             ConstraintKind::Check { condition, text } => {
                 let columns = self.checked_columns(condition, table)?;
-                ConstraintDefinition::Check { name, sql: text.clone(), columns }
+                ConstraintDefinition::Check { name, sql: self.zone.stored(text), columns }
             }
             ConstraintKind::ForeignKey(reference) => {
                 ConstraintDefinition::ForeignKey(self.foreign_key(name, reference, table)?)
@@ -166,10 +166,7 @@ impl Binder<'_> {
         let not_constant = || Error::unsupported("SET DEFAULT with a default that is not constant");
         // A serial column's default names a sequence that is yet to be made.
         let default = self.default_of(column).map_err(|_| not_constant())?;
-        let varies = default.contains(&|part| match &part.kind {
-            ExprKind::Call(function, _) => function.volatility() != Volatility::Immutable,
-            other => matches!(other, ExprKind::Invoke(..)),
-        });
+        let varies = default.contains(&|part| part.own_volatility() != Volatility::Immutable);
         if varies {
             return Err(not_constant());
         }

@@ -10,9 +10,9 @@ use crate::plan::Expr;
 const MAX_LENGTH: i64 = 10_485_760;
 
 /// The types that PostgreSQL has and Firn has not.
-const UNSUPPORTED: &str = "bigserial bit box bytea char cidr circle inet json jsonb line lseg \
-    macaddr money name oid path point polygon regclass regproc regtype serial serial4 serial8 \
-    smallserial time timestamptz timetz tsquery tsvector uuid varbit xml";
+const UNSUPPORTED: &str = "bigserial bit box char cidr circle inet json jsonb line lseg macaddr \
+    money name oid path point polygon regclass regproc regtype serial serial4 serial8 smallserial \
+    timetz tsquery tsvector varbit xml";
 
 pub(super) fn resolve(data_type: &DataType) -> Result<Type> {
     let (fields, numbers) = modifiers(data_type)?;
@@ -41,12 +41,16 @@ pub(super) fn named(name: &str, modifiers: &[i64]) -> Result<Type> {
         ("float8", _) | ("float", []) => Type::Double,
         ("text", _) => Type::Text,
         ("bpchar", []) => Type::BPCHAR,
+        ("bytea", _) => Type::Bytea,
+        ("uuid", _) => Type::Uuid,
         ("date", _) => Type::Date,
         ("numeric", []) => Type::Numeric,
         ("varchar", []) => Type::Varchar(None),
         ("timestamp", [] | [6..=i64::MAX]) => return Ok(Type::Timestamp),
+        ("timestamptz", [] | [6..=i64::MAX]) => return Ok(Type::TimestampTz),
+        ("time", [] | [6..=i64::MAX]) => return Ok(Type::Time),
         ("interval", [] | [6..=i64::MAX]) => return Ok(Type::Interval),
-        ("timestamp" | "interval", [_]) => {
+        ("time" | "timestamp" | "timestamptz" | "interval", [_]) => {
             return Err(Error::unsupported(format!("{name} with a precision below 6")));
         }
         ("float", [1..=24]) => return Ok(Type::Real),
@@ -66,7 +70,11 @@ pub(super) fn named(name: &str, modifiers: &[i64]) -> Result<Type> {
             };
             return invalid(format!("length for type {} {bound}", name.trim_start_matches("bp")));
         }
-        ("bpchar" | "varchar" | "numeric" | "float" | "timestamp" | "interval", _) => {
+        (
+            "bpchar" | "varchar" | "numeric" | "float" | "time" | "timestamp" | "timestamptz"
+            | "interval",
+            _,
+        ) => {
             return invalid("invalid type modifier".into());
         }
         _ if UNSUPPORTED.split(' ').any(|known| known == name) => {

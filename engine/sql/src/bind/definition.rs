@@ -81,17 +81,18 @@ impl Binder<'_> {
             additions.serials.push((position, sequence));
             return Ok(ColumnDefinition { name, ty, not_null: true, default: Some(default) });
         }
-        let definition = ColumnDefinition {
+        let mut definition = ColumnDefinition {
             name,
             ty: data_type::resolve(&column.data_type)?,
             not_null: column.not_null,
-            default: column.default.as_ref().map(|(_, text)| text.clone()),
+            default: None,
         };
-        if let Some((default, _)) = &column.default {
+        if let Some((default, text)) = &column.default {
             self.default_expression(default, &definition).map_err(|error| match error.state() {
                 SqlState::DATATYPE_MISMATCH => error,
                 _ => error.at(first_token(default)),
             })?;
+            definition.default = Some(self.zone.stored(text));
             let named =
                 self.dependencies.drain(..).filter(|&oid| self.catalog.sequence(oid).is_ok());
             additions.default_sequences.extend(named.map(|sequence| (position, sequence)));
@@ -140,7 +141,8 @@ impl Binder<'_> {
             self.check_replacement(old, &fields)?;
         }
         let column_names = fields.into_iter().map(|field| field.name).collect();
-        let definition = ViewDefinition { name, column_names, sql: view.text.clone(), depends_on };
+        let sql = self.zone.stored(&view.text);
+        let definition = ViewDefinition { name, column_names, sql, depends_on };
         Ok(Statement::CreateView { definition, replace: view.replace })
     }
 
@@ -247,7 +249,9 @@ pub(super) fn new_name(name: &Name) -> Result<String> {
     }
 }
 
-fn check_columns<'a>(mut names: impl ExactSizeIterator<Item = &'a String>) -> Result<()> {
+pub(super) fn check_columns<'a>(
+    mut names: impl ExactSizeIterator<Item = &'a String>,
+) -> Result<()> {
     if names.len() > MAX_COLUMNS {
         let message = format!("tables can have at most {MAX_COLUMNS} columns");
         return Err(Error::new(SqlState::TOO_MANY_COLUMNS, message));

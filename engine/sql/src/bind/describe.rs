@@ -145,6 +145,7 @@ fn own_name<'a>(expr: &'a Expr, subquery: &'a str) -> Option<&'a str> {
         Expr::Subquery(_) => subquery,
         Expr::Exists { negated: false, .. } => "exists",
         Expr::Extract { .. } => "extract",
+        Expr::AtTimeZone { .. } => "timezone",
         Expr::Position { .. } => "position",
         Expr::Substring { .. } => "substring",
         Expr::Overlay { .. } => "overlay",

@@ -4,11 +4,11 @@ use firn_functions::{CastContext, DateField, Function, can_cast};
 use firn_types::{Error, Result, SqlState, Type};
 use sqlparser::ast::{self, DateTimeField, Expr as Written, InTarget};
 
-use super::coerce::{Scales, wrong_argument};
+use super::coerce::{Scales, is_decimal, wrong_argument};
 use super::describe::{first_token, trim_function, type_token};
 use super::{Binder, build, data_type, refuse, relation};
 use crate::parse::At;
-use crate::plan::Expr;
+use crate::plan::{Expr, ExprKind};
 
 impl Binder<'_> {
     /// The result may be an untyped literal or parameter.
@@ -152,6 +152,9 @@ impl Binder<'_> {
                 let arguments = [expr, overlay_what, overlay_from].into_iter().chain(overlay_for);
                 ("overlay", self.expressions(arguments.map(|it| &**it))?)
             }
+            Written::AtTimeZone { timestamp, time_zone } => {
+                ("timezone", self.expressions([&**time_zone, timestamp])?)
+            }
             Written::Collate { expr, collation } => {
                 // Text always compares as in the C collation.
                 let name = relation::name_of(collation)?.name;
@@ -173,10 +176,10 @@ impl Binder<'_> {
                     "DEFAULT is not allowed in this context",
                 ));
             }
-            "current_time" | "localtime" => return Err(Error::unsupported("the type time")),
+            "current_time" => return Err(Error::unsupported("the type timetz")),
             "current_role" => "current_user",
             function @ ("current_catalog" | "current_date" | "current_schema"
-            | "current_timestamp" | "current_user" | "localtimestamp"
+            | "current_timestamp" | "current_user" | "localtime" | "localtimestamp"
             | "session_user" | "user") => function,
             _ => return self.column_reference(&[], name),
         };
@@ -204,7 +207,14 @@ impl Binder<'_> {
             let message = format!("cannot cast type {} to {}", operand.ty.name(), ty.name());
             return Err(Error::new(SqlState::CANNOT_COERCE, message));
         }
-        self.coerce(operand, ty, CastContext::Explicit)
+        let converted = self.coerce(operand, ty, CastContext::Explicit)?;
+        if self.keeps_decimal_casts && is_decimal(ty.element().unwrap_or(ty)) {
+            return Ok(Expr {
+                kind: ExprKind::Cast(Box::new(converted), CastContext::Explicit),
+                ty,
+            });
+        }
+        Ok(converted)
     }
 
     /// `IS [NOT] TRUE`, `FALSE` or, without a `wanted` value, `UNKNOWN`.
@@ -227,7 +237,6 @@ impl Binder<'_> {
 
 fn feature_name(expr: &Written) -> &'static str {
     match expr {
-        Written::AtTimeZone { .. } => "AT TIME ZONE",
         Written::Cube(_) => "CUBE",
         Written::GroupingSets(_) => "GROUPING SETS",
         Written::IsNormalized { .. } => "IS NORMALIZED",

@@ -123,7 +123,8 @@ impl Binder<'_> {
     /// Binds the view's text anew, out of sight of the query that reads it.
     pub(super) fn expand_view(&mut self, view: &View) -> Result<(Plan, Vec<Field>)> {
         self.limits.spend(view.sql.len())?;
-        let subplan = self.in_stored_text(|binder| binder.query(&**parse_query(&view.sql)?))?;
+        let subplan =
+            self.in_stored_text(&view.sql, |binder| binder.query(&**parse_query(&view.sql)?))?;
         let (plan, fields) = self.materialize(subplan)?;
         let rename = |(field, name): (Field, &String)| Field { name: name.clone(), ..field };
         Ok((plan, fields.into_iter().zip(&view.column_names).map(rename).collect()))

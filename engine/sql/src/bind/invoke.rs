@@ -130,7 +130,7 @@ impl<'a> Binder<'a> {
 
     fn parameter_default(&mut self, text: &str) -> Result<Expr> {
         self.limits.spend(text.len())?;
-        self.in_stored_text(|binder| {
+        self.in_stored_text(text, |binder| {
             binder.in_level(Clause::Default, |it| it.expression(&*parse_expression(text)?))
         })
     }
@@ -150,7 +150,8 @@ impl<'a> Binder<'a> {
             let converts =
                 |(from, to)| from == Type::Unknown || can_cast(from, to, CastContext::Implicit);
             let is_preferred = |&(from, to): &(Type, Type)| {
-                to == Type::Text || (to == Type::Double && from != Type::Unknown)
+                to == Type::Text
+                    || (matches!(to, Type::Double | Type::TimestampTz) && from != Type::Unknown)
             };
             let exact = pairs().filter(|&(from, to)| from.unconstrained() == to).count();
             (omitted.iter().all(|it| it.default.is_some()) && pairs().all(converts))

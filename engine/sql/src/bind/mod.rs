@@ -51,10 +51,12 @@ mod series;
 mod set_operation;
 mod steps;
 mod subquery;
+mod table_as;
 #[cfg(test)]
 mod tests;
 mod with;
 mod write;
+mod zone;
 
 use firn_storage::Catalog;
 use firn_types::{Error, Oid, Result, SqlState, Type};
@@ -73,15 +75,18 @@ use scope::Level;
 use steps::Rows;
 use with::CommonTable;
 pub use write::bind_checks;
+use zone::LiteralZone;
 
 /// Resolves `statement` against `catalog`. The type of a parameter that `declared_parameters`
-/// leaves open is inferred from its first use.
+/// leaves open is inferred from its first use. `time_zone` is the value of that setting.
 pub fn bind(
     statement: &ParsedStatement,
     catalog: &Catalog,
     declared_parameters: &[Option<Type>],
+    time_zone: &str,
 ) -> Result<Bound> {
     let mut binder = Binder::new(catalog);
+    binder.zone = LiteralZone::named(time_zone);
     binder.variables = declared_parameters.iter().map(|ty| ty.unwrap_or(Type::Unknown)).collect();
     binder.parameter_count = declared_parameters.len().max(statement.highest_parameter());
     binder.variables.resize(binder.parameter_count, Type::Unknown);
@@ -109,6 +114,8 @@ struct Binder<'a> {
     names: Names,
     /// Off for text that is stored: views and defaults.
     allows_parameters: bool,
+    /// Whether a cast to `numeric(p,s)` stays in the plan even if it could be folded: see [`table_as`].
+    keeps_decimal_casts: bool,
     /// The queries around the expression that is being bound, the innermost last.
     levels: Vec<Level>,
     /// The `WITH` queries in scope, the innermost last.
@@ -124,6 +131,7 @@ struct Binder<'a> {
     /// The column name of the scalar subquery that was bound last, which an output may take.
     last_subquery_name: String,
     limits: Limits,
+    zone: LiteralZone,
 }
 
 /// A bound query, not yet given a place in the one around it.
@@ -153,6 +161,7 @@ impl<'a> Binder<'a> {
             blocks: 0,
             names: Names::default(),
             allows_parameters: true,
+            keeps_decimal_casts: false,
             levels: Vec::new(),
             common_tables: Vec::new(),
             clock: 0,
@@ -161,24 +170,13 @@ impl<'a> Binder<'a> {
             dependencies: Vec::new(),
             last_subquery_name: String::new(),
             limits: Limits::default(),
+            zone: LiteralZone::default(),
         }
     }
 
     fn statement(&mut self, syntax: &Syntax) -> Result<Statement> {
         match syntax {
-            Syntax::Query(query) if !query.locks.is_empty() => {
-                let rows = self.query_rows(query, Use::All)?;
-                self.statement_of(rows, Command::Select)
-            }
-            Syntax::Query(query) => {
-                let subplan = self.query(query)?;
-                if self.steps.is_empty() {
-                    return self.finish(subplan).map(Statement::Query);
-                }
-                let (plan, fields) = self.materialize(subplan)?;
-                let rows = self.plain_rows(plan, fields, Use::All)?;
-                self.statement_of(rows, Command::Select)
-            }
+            Syntax::Query(query) => self.query_statement(query),
             Syntax::Call(call) => Ok(Statement::Program {
                 program: self.call_statement(call)?,
                 command: Command::Call,
@@ -194,6 +192,7 @@ impl<'a> Binder<'a> {
             }
             Syntax::CopyFrom(copy) => self.copy_from(copy).map(Statement::CopyFrom),
             Syntax::CreateTable(table) => self.create_table(table),
+            Syntax::CreateTableAs(table) => self.create_table_as(table),
             Syntax::CreateView(view) => self.create_view(view),
             Syntax::CreateIndex(index) => self.create_index(index),
             Syntax::CreateSequence(sequence) => self.create_sequence(sequence),
@@ -211,6 +210,20 @@ impl<'a> Binder<'a> {
         }
     }
 
+    fn query_statement(&mut self, query: &sqlparser::ast::Query) -> Result<Statement> {
+        if !query.locks.is_empty() {
+            let rows = self.query_rows(query, Use::All)?;
+            return self.statement_of(rows, Command::Select);
+        }
+        let subplan = self.query(query)?;
+        if self.steps.is_empty() {
+            return self.finish(subplan).map(Statement::Query);
+        }
+        let (plan, fields) = self.materialize(subplan)?;
+        let rows = self.plain_rows(plan, fields, Use::All)?;
+        self.statement_of(rows, Command::Select)
+    }
+
     /// A program that counts the rows, and emits their outputs.
     fn statement_of(&mut self, rows: Rows, command: Command) -> Result<Statement> {
         self.steps.insert(0, Step::StartStatement);
@@ -225,12 +238,18 @@ impl<'a> Binder<'a> {
     }
 
     /// Binds text from the catalog, out of sight of the statement that comes to need it.
-    fn in_stored_text<T>(&mut self, bind: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+    fn in_stored_text<T>(
+        &mut self,
+        text: &str,
+        bind: impl FnOnce(&mut Self) -> Result<T>,
+    ) -> Result<T> {
         let levels = std::mem::take(&mut self.levels);
         let common_tables = std::mem::take(&mut self.common_tables);
         let dependencies = self.dependencies.len();
         let names = std::mem::take(&mut self.names);
+        let zone = std::mem::replace(&mut self.zone, LiteralZone::of_stored(text));
         let bound = bind(self);
+        self.zone = zone;
         (self.levels, self.common_tables, self.names) = (levels, common_tables, names);
         self.dependencies.truncate(dependencies);
         bound.map_err(Error::without_position)

@@ -1,13 +1,13 @@
 //! Prefix and infix operators.
 
 use firn_functions::{ArithmeticOp, CastContext, Function, arithmetic, resolve_arithmetic};
-use firn_types::{Error, Result, SqlState, Type, Value};
+use firn_types::{Error, Result, SqlState, Type, Value, Zone};
 use sqlparser::ast::{self, BinaryOperator, UnaryOperator};
 
 use super::coerce::{Scales, is_decimal};
 use super::comparison::comparison_operator;
 use super::describe::{first_token, operator_token};
-use super::{Binder, array, build};
+use super::{Binder, array, build, refuse};
 use crate::parse::At;
 use crate::plan::{Expr, ExprKind};
 
@@ -137,10 +137,11 @@ impl Binder<'_> {
         if let (Some(a), Some(b)) = (left.as_literal(), right.as_literal())
             && !a.is_null()
             && !b.is_null()
+            && !signature.result.is_zoned()
         {
             let unbounded = is_decimal(signature.result).then_some(Type::Numeric);
             for ty in [signature.result].into_iter().chain(unbounded) {
-                if let Ok(value) = arithmetic(op, a, b, ty) {
+                if let Ok(value) = arithmetic(op, a, b, ty, &Zone::UTC) {
                     return Ok(Expr::literal(value, ty));
                 }
             }
@@ -160,6 +161,7 @@ impl Binder<'_> {
         escape: Option<&ast::Expr>,
     ) -> Result<Expr> {
         let mut arguments = self.expressions([text, pattern].into_iter().chain(escape))?;
+        refuse(&[(function == Function::Like && arguments[0].ty == Type::Bytea, "LIKE on bytea")])?;
         if !arguments.iter().all(|argument| argument.ty.is_string() || argument.ty == Type::Unknown)
         {
             let symbol = if function == Function::Like { "~~" } else { "~~*" };

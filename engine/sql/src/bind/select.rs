@@ -17,10 +17,10 @@ impl Binder<'_> {
         select: &ast::Select,
         order_by: &[ast::OrderByExpr],
     ) -> Result<Subplan> {
-        refuse(&[
-            (select.into.is_some(), "SELECT INTO"),
-            (!select.named_window.is_empty(), "WINDOW"),
-        ])?;
+        if select.into.is_some() {
+            return Err(Error::new(SqlState::SYNTAX_ERROR, "SELECT ... INTO is not allowed here"));
+        }
+        refuse(&[(!select.named_window.is_empty(), "WINDOW")])?;
         let mut plan = self.product(&select.from)?;
         self.level().clause = Clause::Select;
         let mut outputs = self.select_list(&select.projection)?;

@@ -115,7 +115,9 @@ impl Binder<'_> {
     pub(super) fn sequence(&mut self, mut arguments: Vec<Expr>) -> Result<Sequence> {
         let types: Vec<_> = arguments.iter().map(|argument| argument.ty).collect();
         let known = || types.iter().copied().filter(|&ty| ty != Type::Unknown);
-        let is_time = |ty: Type| matches!(ty, Type::Date | Type::Timestamp | Type::Unknown);
+        let is_time = |ty: Type| {
+            matches!(ty, Type::Date | Type::Timestamp | Type::TimestampTz | Type::Unknown)
+        };
         let (ty, step_type) = match types[..] {
             [_, _] | [_, _, _] if known().all(is_exact_number) => {
                 if known().any(|ty| matches!(ty, Type::Decimal { .. } | Type::Numeric)) {
@@ -127,7 +129,10 @@ impl Binder<'_> {
                 (ty, ty)
             }
             [start, stop, Type::Interval | Type::Unknown] if is_time(start) && is_time(stop) => {
-                (Type::Timestamp, Type::Interval)
+                let ends = [start, stop];
+                let is_local =
+                    ends.contains(&Type::Timestamp) && !ends.contains(&Type::TimestampTz);
+                (if is_local { Type::Timestamp } else { Type::TimestampTz }, Type::Interval)
             }
             _ => return Err(undefined_function(NAME, &types)),
         };

@@ -18,11 +18,12 @@ impl Expr {
     }
 
     /// Whether it has one value throughout an execution.
-    pub(super) fn is_constant(&self) -> bool {
+    pub(crate) fn is_constant(&self) -> bool {
         self.reads().is_empty() && !self.is_volatile()
     }
 
-    /// Whether its value in a given row is known while planning.
+    /// Whether its value in a given row is known while planning, well enough for an estimate: it may
+    /// still depend on the time zone.
     pub(super) fn is_immutable(&self) -> bool {
         !self.contains(&|expr| match expr.kind {
             ExprKind::Parameter(_) | ExprKind::Invoke(..) | ExprKind::Subquery(_) => true,

@@ -23,7 +23,7 @@ impl Reader<'_> {
         } else if self.accept("view") {
             self.create_view(replace).map(Syntax::CreateView)
         } else if !replace && self.accept("table") {
-            self.create_table().map(Syntax::CreateTable)
+            self.create_table()
         } else if !replace && self.accept("sequence") {
             self.create_sequence().map(Syntax::CreateSequence)
         } else if !replace && self.accept("index") {
@@ -75,21 +75,23 @@ impl Reader<'_> {
         self.unsupported(words.join(" ").to_uppercase())
     }
 
-    fn create_table(&mut self) -> Result<CreateTable> {
+    fn create_table(&mut self) -> Result<Syntax> {
         let if_not_exists = self.accept("if not exists");
         let name = self.name()?;
+        if self.sees_table_as() {
+            return self.create_table_as(name, if_not_exists);
+        }
         let mut table =
             CreateTable { name, columns: Vec::new(), constraints: Vec::new(), if_not_exists };
-        self.refuse("CREATE TABLE", &["as", "of", "partition of"])?;
+        self.refuse("CREATE TABLE", &["of", "partition of"])?;
         self.expect_token(&Token::LParen)?;
         if *self.peek(0) != Token::RParen {
             self.list(|reader| reader.table_element(&mut table))?;
         }
         self.expect_token(&Token::RParen)?;
-        let clauses =
-            ["inherits", "partition by", "using", "with", "on commit", "tablespace", "as"];
+        let clauses = ["inherits", "partition by", "using", "with", "on commit", "tablespace"];
         self.refuse("CREATE TABLE ...", &clauses)?;
-        Ok(table)
+        Ok(Syntax::CreateTable(table))
     }
 
     fn table_element(&mut self, table: &mut CreateTable) -> Result<()> {

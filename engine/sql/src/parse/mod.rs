@@ -16,6 +16,7 @@ pub(crate) mod routine;
 mod sequence;
 mod statement;
 pub(crate) mod syntax;
+mod table_as;
 mod tokens;
 mod type_name;
 mod utility;

@@ -49,7 +49,7 @@ impl Reader<'_> {
         if self.sees_write() {
             Ok(Syntax::Write(Box::new(self.write()?)))
         } else if self.sees_query(0) {
-            self.query().map(Syntax::Query)
+            self.query_or_select_into()
         } else if UNSUPPORTED.split(' ').any(|word| word == self.peek_word(0)) {
             Err(self.unsupported(self.peek_word(0).to_uppercase()))
         } else {

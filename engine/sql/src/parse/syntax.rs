@@ -17,6 +17,7 @@ pub(crate) enum Syntax {
     DropRoutine(DropRoutine),
     CopyFrom(CopyFrom),
     CreateTable(CreateTable),
+    CreateTableAs(CreateTableAs),
     CreateView(CreateView),
     CreateIndex(CreateIndex),
     CreateSequence(CreateSequence),
@@ -80,6 +81,15 @@ pub(crate) struct CreateTable {
     pub name: Name,
     pub columns: Vec<Column>,
     pub constraints: Vec<Constraint>,
+    pub if_not_exists: bool,
+}
+
+/// Or `SELECT INTO`.
+pub(crate) struct CreateTableAs {
+    pub name: Name,
+    pub columns: Vec<Ident>,
+    pub query: Box<Query>,
+    pub with_data: bool,
     pub if_not_exists: bool,
 }
 

@@ -97,7 +97,11 @@ impl Reader<'_> {
             return Ok(Statement::SetTransaction(self.required_transaction_modes()?));
         }
         let name = if self.accept("time zone") {
-            self.refuse("SET TIME ZONE", &["interval"])?;
+            if self.accept("interval") {
+                let value = Some(format!("INTERVAL '{}'", self.string()?));
+                self.accept("hour to minute");
+                return Ok(Statement::Set { name: "timezone".to_owned(), value, local });
+            }
             if self.accept("local") {
                 return Ok(Statement::Set { name: "timezone".to_owned(), value: None, local });
             }

@@ -1,6 +1,6 @@
 //! Typed scalar expressions.
 
-use firn_functions::{ArithmeticOp, CastContext, Function};
+use firn_functions::{ArithmeticOp, CastContext, Function, Volatility};
 use firn_types::{Oid, Type, Value};
 use serde::{Deserialize, Serialize};
 
@@ -185,6 +185,21 @@ impl Expr {
             ExprKind::Column(column) => Some(column),
             _ => None,
         }
+    }
+
+    /// That of the topmost operation alone.
+    pub fn own_volatility(&self) -> Volatility {
+        let declared = match self.kind {
+            ExprKind::Invoke(..) => Volatility::Volatile,
+            ExprKind::Call(function, _) => function.volatility(),
+            _ => Volatility::Immutable,
+        };
+        if self.may_read_zone() { declared.max(Volatility::Stable) } else { declared }
+    }
+
+    fn may_read_zone(&self) -> bool {
+        matches!(self.kind, ExprKind::Cast(..) | ExprKind::Arithmetic(..) | ExprKind::Call(..))
+            && (self.ty.is_zoned() || self.operands().iter().any(|operand| operand.ty.is_zoned()))
     }
 
     /// The direct operands, in evaluation order. A subquery has none.

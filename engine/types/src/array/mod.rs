@@ -34,6 +34,10 @@ mod kind {
     pub const DATE: u8 = 7;
     pub const TIMESTAMP: u8 = 8;
     pub const INTERVAL: u8 = 9;
+    pub const BYTES: u8 = 10;
+    pub const TIME: u8 = 11;
+    pub const TIMESTAMP_TZ: u8 = 12;
+    pub const UUID: u8 = 13;
 }
 
 /// Positions count from 0 here, and from 1 in SQL.
@@ -153,6 +157,10 @@ fn encode(element: &Value<'_>, data: &mut Vec<u8>) -> Result<u8> {
         Value::Date(days) => append(kind::DATE, &days.to_le_bytes()),
         Value::Timestamp(value) => append(kind::TIMESTAMP, &value.to_le_bytes()),
         Value::Interval(value) => append(kind::INTERVAL, &value.to_bits().to_le_bytes()),
+        Value::Bytes(bytes) => append(kind::BYTES, bytes),
+        Value::Time(value) => append(kind::TIME, &value.to_le_bytes()),
+        Value::TimestampTz(value) => append(kind::TIMESTAMP_TZ, &value.to_le_bytes()),
+        Value::Uuid(value) => append(kind::UUID, &value.to_le_bytes()),
         Value::Array(_) => return Err(multidimensional()),
     })
 }
@@ -178,6 +186,10 @@ fn element(bytes: &[u8], position: usize) -> Option<Value<'_>> {
         kind::INTERVAL => {
             Value::Interval(Interval::from_bits(u128::from_le_bytes(*data.first_chunk()?)))
         }
+        kind::BYTES => Value::Bytes(data.into()),
+        kind::TIME => Value::Time(i64::from_le_bytes(*data.first_chunk()?)),
+        kind::TIMESTAMP_TZ => Value::TimestampTz(i64::from_le_bytes(*data.first_chunk()?)),
+        kind::UUID => Value::Uuid(u128::from_le_bytes(*data.first_chunk()?)),
         _ => return None,
     })
 }

@@ -5,10 +5,10 @@ use std::str::Chars;
 
 use super::{Array, multidimensional};
 use crate::text::{BLANKS, trim};
-use crate::{Error, Result, SqlState, Type, Value, room};
+use crate::{Error, Result, SqlState, Type, Value, Zone, room};
 
 impl Array<'_> {
-    pub(crate) fn parse_text(element: Type, text: &str) -> Result<Self> {
+    pub(crate) fn parse_text(element: Type, text: &str, zone: &Zone) -> Result<Self> {
         let malformed = || {
             let message = format!("malformed array literal: \"{text}\"");
             Error::new(SqlState::INVALID_TEXT_REPRESENTATION, message)
@@ -34,12 +34,12 @@ impl Array<'_> {
         items().try_for_each(|item| item.map(drop))?;
         Self::try_new(items().map(|item| match item? {
             Item::Null => Ok(Value::Null),
-            Item::Text(text) => Value::parse_text(element, &text).map(Value::into_owned),
+            Item::Text(text) => Value::parse_text_in(element, &text, zone).map(Value::into_owned),
         }))
     }
 
     /// Fails unless there is memory for its text, which can be far longer than its bytes.
-    pub fn ask_room_for_text(&self, element: Type) -> Result<()> {
+    pub(crate) fn ask_room_for_text(&self, element: Type) -> Result<()> {
         if self.as_bytes().len() <= room::UNASKED_BYTES
             && !matches!(self.get(0), Value::Numeric(_) | Value::Null)
         {
@@ -54,14 +54,14 @@ impl Array<'_> {
         room::ask(self.elements().map(length).sum())
     }
 
-    pub(crate) fn write_text(&self, element: Type, out: &mut Vec<u8>) {
+    pub(crate) fn write_text(&self, element: Type, out: &mut Vec<u8>, zone: &Zone) {
         let is_special = |byte: &u8| b"{},\"\\".contains(byte) || BLANKS.contains(&(*byte).into());
         let mut text = Vec::new();
         out.push(b'{');
         for (position, value) in self.elements().enumerate() {
             out.extend((position > 0).then_some(b','));
             text.clear();
-            value.write_text(element, &mut text);
+            value.write_text_in(element, &mut text, zone);
             if value.is_null() {
                 out.extend_from_slice(b"NULL");
             } else if text.is_empty()

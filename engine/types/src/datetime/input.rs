@@ -1,87 +1,83 @@
-//! Reads dates and timestamps as PostgreSQL does under `DateStyle = 'ISO, MDY'`.
+//! Reads dates, times and timestamps as PostgreSQL does under `DateStyle = 'ISO, MDY'`.
 //!
 //! One pass sorts the text into numbers, a month's name, a time of day and modifiers, and then the
 //! numbers get their meaning: `Fri Jan 8 4:05 PM 1999` has the numbers 8 and 1999 beside a named
-//! month. A time zone is checked and ignored, as for any `timestamp without time zone`.
+//! month. Any type but `timestamptz` checks a time zone and ignores it.
 
 use super::{Clock, Cursor, Fault, number};
-use crate::calendar::{self, MICROSECONDS_PER_DAY, MICROSECONDS_PER_HOUR};
-use crate::{Error, Result, SqlState, Type, parse};
-
-const ZONE_NAMES: [&str; 26] = [
-    "z", "zulu", "ut", "utc", "gmt", "wet", "west", "bst", "cet", "cest", "eet", "eest", "msk",
-    "ist", "jst", "kst", "aest", "aedt", "est", "edt", "cst", "cdt", "mst", "mdt", "pst", "pdt",
-];
-
-/// The first parts of zone names such as `Europe/Berlin`.
-const ZONE_AREAS: [&str; 11] = [
-    "africa",
-    "america",
-    "antarctica",
-    "asia",
-    "atlantic",
-    "australia",
-    "etc",
-    "europe",
-    "indian",
-    "pacific",
-    "us",
-];
+use crate::calendar::{self, MICROSECONDS_PER_DAY, MICROSECONDS_PER_HOUR, MICROSECONDS_PER_SECOND};
+use crate::{Error, Result, SqlState, Type, Zone, parse, zone};
 
 pub(crate) fn parse_date(text: &str) -> Result<i32> {
     match parse::date(text.as_bytes()) {
         Some(date) => Ok(date),
-        None => read(text).map(|(date, _)| date).map_err(|fault| report(fault, Type::Date, text)),
+        None => read(text, Type::Date, |fields| fields.time().and_then(|_| fields.date())),
     }
 }
 
+pub(crate) fn parse_time(text: &str) -> Result<i64> {
+    read(text, Type::Time, |fields| {
+        fields.clock.ok_or(Fault::Syntax)?;
+        if fields.number_count > 0 || fields.named_month.is_some() {
+            fields.date()?;
+        }
+        fields.time()
+    })
+}
+
 pub(crate) fn parse_timestamp(text: &str) -> Result<i64> {
-    read(text)
-        .and_then(|(date, time)| calendar::timestamp_at(date, time).map_err(|_| Fault::TypeRange))
-        .map_err(|fault| report(fault, Type::Timestamp, text))
+    read(text, Type::Timestamp, |fields| fields.instant(&Zone::UTC))
+}
+
+/// `zone` applies unless the text has its own.
+pub(crate) fn parse_instant(text: &str, zone: &Zone) -> Result<i64> {
+    read(text, Type::TimestampTz, |fields| fields.instant(fields.zone.as_ref().unwrap_or(zone)))
+}
+
+impl Zone {
+    /// `+02`, `-0330` and the like, which count eastwards.
+    pub fn from_offset(text: &str) -> Option<Self> {
+        let mut cursor = Cursor(text);
+        zone_offset(&mut cursor).ok().filter(|_| cursor.0.is_empty())
+    }
 }
 
 fn report(fault: Fault, ty: Type, text: &str) -> Error {
+    let name = if ty == Type::TimestampTz { Type::Timestamp } else { ty }.short_name();
     let out_of_range = |state, what| Error::new(state, format!("{what} out of range: \"{text}\""));
     match fault {
         Fault::Syntax => Error::invalid_syntax(ty, text),
         Fault::FieldRange => {
             out_of_range(SqlState::DATETIME_FIELD_OVERFLOW, "date/time field value")
         }
-        Fault::TypeRange => out_of_range(SqlState::DATETIME_FIELD_OVERFLOW, ty.short_name()),
+        Fault::TypeRange => out_of_range(SqlState::DATETIME_FIELD_OVERFLOW, name),
         Fault::ZoneRange => {
             out_of_range(SqlState::INVALID_TIME_ZONE_DISPLACEMENT_VALUE, "time zone displacement")
         }
-        Fault::Unsupported => Error::unsupported(format!("the {} \"{text}\"", ty.short_name())),
+        Fault::UnknownZone(name) => zone::unknown(&name),
+        Fault::Unsupported => Error::unsupported(format!("the {name} \"{text}\"")),
     }
 }
 
-/// The date, and the microseconds since its midnight.
-fn read(text: &str) -> Result<(i32, i64), Fault> {
-    let mut cursor = Cursor(crate::text::trim(text));
-    if cursor.0.eq_ignore_ascii_case("epoch") {
-        return Ok((0, 0));
-    }
-    let mut fields = Fields::default();
-    while let Some(next) = cursor.peek() {
-        match next {
-            b'0'..=b'9' => fields.read_number(&mut cursor)?,
-            b'a'..=b'z' | b'A'..=b'Z' => fields.read_word(&mut cursor)?,
-            b'+' | b'-' if fields.clock.is_some() || fields.has_date() => {
-                cursor.0 = &cursor.0[1..];
-                skip_zone_offset(&mut cursor)?;
-                set_once(&mut fields.zone, ())?;
-            }
-            b'-' | b'/' | b'.' | b',' | b' ' | b'\t'..=b'\r' => cursor.0 = &cursor.0[1..],
-            _ => return Err(Fault::Syntax),
-        }
-    }
-    let time = fields.time()?;
-    Ok((fields.date()?, time))
+fn read<T>(
+    text: &str,
+    ty: Type,
+    finish: impl FnOnce(&Fields<'_>) -> Result<T, Fault>,
+) -> Result<T> {
+    let mut fields = Fields { is_time: ty == Type::Time, ..Fields::default() };
+    let spelled_out = match crate::text::trim(text) {
+        word if !fields.is_time && word.eq_ignore_ascii_case("epoch") => "1970-01-01 +0",
+        word if fields.is_time && word.eq_ignore_ascii_case("allballs") => "00:00",
+        other => other,
+    };
+    let read = fields.read_all(&mut Cursor(spelled_out));
+    read.and_then(|()| finish(&fields)).map_err(|fault| report(fault, ty, text))
 }
 
 #[derive(Default)]
 struct Fields<'a> {
+    /// No date need come before the time.
+    is_time: bool,
     numbers: [&'a str; 3],
     number_count: usize,
     /// The numbers were run together, as in `990108`.
@@ -90,10 +86,25 @@ struct Fields<'a> {
     clock: Option<Clock>,
     afternoon: Option<bool>,
     before_christ: Option<bool>,
-    zone: Option<()>,
+    zone: Option<Zone>,
 }
 
 impl<'a> Fields<'a> {
+    fn read_all(&mut self, cursor: &mut Cursor<'a>) -> Result<(), Fault> {
+        while let Some(next) = cursor.peek() {
+            match next {
+                b'0'..=b'9' => self.read_number(cursor)?,
+                b'a'..=b'z' | b'A'..=b'Z' => self.read_word(cursor)?,
+                b'+' | b'-' if self.clock.is_some() || self.has_date() => {
+                    set_once(&mut self.zone, zone_offset(cursor)?)?;
+                }
+                b'-' | b'/' | b'.' | b',' | b' ' | b'\t'..=b'\r' => cursor.0 = &cursor.0[1..],
+                _ => return Err(Fault::Syntax),
+            }
+        }
+        Ok(())
+    }
+
     fn has_date(&self) -> bool {
         match self.numbers[..self.number_count] {
             [year, day_of_year] if year.len() > 2 && day_of_year.len() == 3 => true,
@@ -106,7 +117,10 @@ impl<'a> Fields<'a> {
         if cursor.eat(':') {
             return set_once(&mut self.clock, cursor.clock(digits)?);
         }
-        if self.has_date() {
+        let begins_date = digits.len() == 4 && matches!(cursor.peek(), Some(b'-' | b'/'));
+        if self.has_date()
+            || (self.is_time && self.number_count == 0 && digits.len() > 2 && !begins_date)
+        {
             // `hhmm` or `hhmmss`
             if !matches!(digits.len(), 4 | 6) {
                 return Err(Fault::Syntax);
@@ -130,11 +144,15 @@ impl<'a> Fields<'a> {
     }
 
     fn read_word(&mut self, cursor: &mut Cursor<'a>) -> Result<(), Fault> {
+        let start = cursor.0;
         let word = cursor.word();
         let is = |name: &str| word.eq_ignore_ascii_case(name);
         let is_any = |names: &[&str]| names.iter().any(|name| is(name));
         let names = |name: &&str| is(name) || is(&name[..3]);
-        if is("t") && self.has_date() && cursor.peek().is_some_and(|next| next.is_ascii_digit()) {
+        if is("t")
+            && (self.has_date() || self.is_time)
+            && cursor.peek().is_some_and(|next| next.is_ascii_digit())
+        {
             Ok(())
         } else if let Some(index) = calendar::MONTH_NAMES.iter().position(names) {
             set_once(&mut self.named_month, index as u32 + 1)
@@ -146,19 +164,31 @@ impl<'a> Fields<'a> {
             set_once(&mut self.before_christ, is("bc"))
         } else if calendar::WEEKDAY_NAMES.iter().any(names) || is_any(&["at", "on"]) {
             Ok(())
-        } else if is_any(&ZONE_NAMES) {
-            if cursor.eat('+') || cursor.eat('-') {
-                skip_zone_offset(cursor)?;
-            }
-            set_once(&mut self.zone, ())
-        } else if is_any(&ZONE_AREAS) && cursor.eat('/') {
-            cursor.take_while(|c| c.is_ascii_alphanumeric() || "/_+-".contains(c));
-            set_once(&mut self.zone, ())
         } else if is_any(&["infinity", "now", "today", "tomorrow", "yesterday"]) {
             Err(Fault::Unsupported)
         } else {
-            Err(Fault::Syntax)
+            self.read_zone_name(start, cursor)
         }
+    }
+
+    /// The cursor is past the letters with which the name begins at `start`.
+    fn read_zone_name(&mut self, start: &str, cursor: &mut Cursor<'a>) -> Result<(), Fault> {
+        let rest = cursor.take_while(|c| c.is_ascii_alphanumeric() || "/_+-:.".contains(c));
+        let name = &start[..start.len() - cursor.0.len()];
+        match Zone::named(name) {
+            Ok(zone) if rest.is_empty() || self.has_date() || self.clock.is_some() => {
+                set_once(&mut self.zone, zone)
+            }
+            Err(_) if !rest.is_empty() && (self.has_date() || self.is_time) => {
+                Err(Fault::UnknownZone(name.to_ascii_lowercase()))
+            }
+            _ => Err(Fault::Syntax),
+        }
+    }
+
+    fn instant(&self, zone: &Zone) -> Result<i64, Fault> {
+        let time = self.time()?;
+        zone.instant_at(self.date()?, time).or(Err(Fault::TypeRange))
     }
 
     fn date(&self) -> Result<i32, Fault> {
@@ -214,15 +244,23 @@ fn set_once<T>(slot: &mut Option<T>, value: T) -> Result<(), Fault> {
     if slot.replace(value).is_some() { Err(Fault::Syntax) } else { Ok(()) }
 }
 
-/// `h`, `hh`, `hhmm` or `hh:mm[:ss]`, after the sign.
-fn skip_zone_offset(cursor: &mut Cursor<'_>) -> Result<(), Fault> {
+/// A sign, and then `h`, `hh`, `hhmm` or `hh:mm[:ss]`.
+fn zone_offset(cursor: &mut Cursor<'_>) -> Result<Zone, Fault> {
+    let sign =
+        if cursor.eat('-') { -1 } else { cursor.eat('+').then_some(1).ok_or(Fault::Syntax)? };
+    cursor.take_while(|c| c == ' ');
     let digits = cursor.digits();
     let first = number(digits)?;
-    let hours = match digits.len() {
-        _ if cursor.eat(':') => cursor.clock(digits).or(Err(Fault::ZoneRange))?.hours,
-        ..=2 => first,
-        _ if first % 100 < 60 => first / 100,
-        _ => return Err(Fault::ZoneRange),
+    let (hours, seconds) = match digits.len() {
+        _ if cursor.eat(':') => {
+            let clock = cursor.clock(digits).or(Err(Fault::ZoneRange))?;
+            (clock.hours, clock.microseconds / MICROSECONDS_PER_SECOND)
+        }
+        ..=2 => (first, 0),
+        _ => (first / 100, first % 100 * 60),
     };
-    if hours > 15 { Err(Fault::ZoneRange) } else { Ok(()) }
+    if hours > 15 || seconds >= 3600 {
+        return Err(Fault::ZoneRange);
+    }
+    Ok(Zone::fixed(sign * (hours * 3600 + seconds) as i32))
 }

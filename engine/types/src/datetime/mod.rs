@@ -1,21 +1,28 @@
-//! Dates and timestamps as text. Output is ISO; input is any of the everyday spellings.
+//! Dates, times and timestamps as text. Output is ISO; input is any of the everyday spellings.
 
 mod input;
 
-pub(crate) use self::input::{parse_date, parse_timestamp};
+pub(crate) use self::input::{parse_date, parse_instant, parse_time, parse_timestamp};
 use crate::calendar::{self, MICROSECONDS_PER_SECOND};
 use crate::text::write_zero_padded;
+use crate::zone::{self, Zone};
 
 pub(crate) fn write_date(days: i32, out: &mut Vec<u8>) {
     let era = write_day(days, out);
     out.extend_from_slice(era);
 }
 
-pub(crate) fn write_timestamp(timestamp: i64, out: &mut Vec<u8>) {
-    let (days, time) = calendar::split_timestamp(timestamp);
+/// With a zone, the timestamp is an instant.
+pub(crate) fn write_timestamp(timestamp: i64, zone: Option<&Zone>, out: &mut Vec<u8>) {
+    let offset = zone.map(|zone| zone.offset_at(timestamp));
+    let (days, time) =
+        calendar::split_timestamp(Zone::fixed(offset.unwrap_or(0)).to_local(timestamp));
     let era = write_day(days, out);
     out.push(b' ');
     write_clock(time.unsigned_abs(), out);
+    if let Some(offset) = offset {
+        zone::write_offset(offset, out);
+    }
     out.extend_from_slice(era);
 }
 
@@ -117,11 +124,11 @@ impl Clock {
 }
 
 /// Why a text is not a date, timestamp or interval.
-#[derive(Clone, Copy)]
 pub(crate) enum Fault {
     Syntax,
     FieldRange,
     ZoneRange,
+    UnknownZone(String),
     /// Every field is valid, but the type does not reach that far.
     TypeRange,
     Unsupported,

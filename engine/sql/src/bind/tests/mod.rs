@@ -29,7 +29,7 @@ impl Database {
 
     fn execute(&mut self, script: &str) {
         for parsed in parse(script).unwrap() {
-            match bind(&parsed, self.transaction.catalog(), &[]).unwrap().statement {
+            match bind(&parsed, self.transaction.catalog(), &[], "UTC").unwrap().statement {
                 Statement::CreateTable { definition, .. } => {
                     self.tables
                         .push((self.transaction.create_table(definition).unwrap(), Vec::new()));
@@ -74,7 +74,7 @@ impl Database {
     }
 
     fn bind(&self, sql: &str, parameters: &[Option<Type>]) -> Result<Bound> {
-        bind(&parse(sql)?[0], self.transaction.catalog(), parameters)
+        bind(&parse(sql)?[0], self.transaction.catalog(), parameters, "UTC")
     }
 
     fn statement(&self, sql: &str) -> Statement {

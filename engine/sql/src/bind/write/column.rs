@@ -9,6 +9,7 @@ use super::Target;
 use crate::bind::describe::{first_token, unparenthesized};
 use crate::bind::scope::{Clause, Field, NamedTable, Namespace};
 use crate::bind::steps::{Row, fail, when};
+use crate::bind::zone::LiteralZone;
 use crate::bind::{Binder, build, refuse};
 use crate::parse::{At, parse_expression};
 use crate::plan::{ColumnId, Expr};
@@ -52,7 +53,9 @@ impl Binder<'_> {
             return Ok(Expr::null(column.ty));
         };
         self.limits.spend(text.len() / 4)?;
-        self.in_stored_text(|binder| binder.default_expression(&*parse_expression(text)?, column))
+        self.in_stored_text(text, |binder| {
+            binder.default_expression(&*parse_expression(text)?, column)
+        })
     }
 
     pub(in crate::bind) fn default_expression(
@@ -116,6 +119,7 @@ impl Binder<'_> {
             let named = NamedTable { name, fields, primary_key: Vec::new(), hidden_name: None };
             binder.level().from.push(Namespace::of_table(named));
             let condition = |check: &&Check| {
+                binder.zone = LiteralZone::of_stored(&check.sql);
                 binder.limits.spend(check.sql.len() / 4)?;
                 Ok((
                     check.name.clone(),
@@ -124,6 +128,6 @@ impl Binder<'_> {
             };
             checks.iter().map(condition).collect()
         };
-        self.in_stored_text(|binder| binder.in_level(Clause::Check, bind))
+        self.in_stored_text("", |binder| binder.in_level(Clause::Check, bind))
     }
 }

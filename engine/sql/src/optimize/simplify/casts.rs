@@ -6,7 +6,7 @@
 use std::cmp::Ordering;
 
 use firn_functions::{CastContext, cast};
-use firn_types::{Type, Value};
+use firn_types::{Type, Value, Zone};
 
 use crate::plan::{CompareOp, Expr, ExprKind};
 
@@ -76,7 +76,8 @@ fn narrow(literal: &Expr, ty: Type) -> Option<(Expr, Ordering)> {
     if let Value::Text(_) = value {
         return Some((literal.clone(), Ordering::Equal));
     }
-    let narrowed = cast(value.clone(), literal.ty, ty, CastContext::Explicit).ok()?;
-    let restored = cast(narrowed.clone(), ty, literal.ty, CastContext::Explicit).ok()?;
+    let narrowed = cast(value.clone(), literal.ty, ty, CastContext::Explicit, &Zone::UTC).ok()?;
+    let restored =
+        cast(narrowed.clone(), ty, literal.ty, CastContext::Explicit, &Zone::UTC).ok()?;
     Some((Expr::literal(narrowed, ty), restored.compare(value)))
 }

@@ -4,7 +4,7 @@
 mod boolean;
 mod casts;
 
-use firn_functions::Environment;
+use firn_functions::{Environment, Volatility};
 use firn_types::Value;
 
 use crate::evaluate;
@@ -50,7 +50,9 @@ fn fold(expr: &Expr) -> Option<Expr> {
     if is_strict && operands.iter().any(|operand| operand.as_literal() == Some(&Value::Null)) {
         return Some(Expr::null(expr.ty));
     }
-    if !operands.iter().all(|operand| operand.as_literal().is_some()) || !expr.is_immutable() {
+    if !operands.iter().all(|operand| operand.as_literal().is_some())
+        || expr.own_volatility() != Volatility::Immutable
+    {
         return None;
     }
     let value = evaluate(expr, &|_| Value::Null, &[], &Environment::for_planning()).ok()?;

@@ -147,3 +147,17 @@ fn unusual_keys_keep_their_answers() {
         database.assert_same_answer(sql);
     }
 }
+
+#[test]
+fn a_timestamp_is_compared_with_an_instant_through_its_index() {
+    let mut database = Database::new();
+    database.create(
+        "event (at timestamp primary key)",
+        "select timestamp '2020-01-01' + i * interval '1 hour' from generate_series(1, 5000) i",
+    );
+    let cases = [
+        ("select * from event where at = now()", "event_pkey?"),
+        ("select * from event where at between now() - interval '1 day' and now()", "event_pkey??"),
+    ];
+    assert_plans(&database, &cases);
+}

@@ -68,7 +68,8 @@ impl Database {
     }
 
     fn bind(&self, sql: &str) -> Statement {
-        let bound = parse(sql).and_then(|parsed| bind(&parsed[0], self.transaction.catalog(), &[]));
+        let bound =
+            parse(sql).and_then(|parsed| bind(&parsed[0], self.transaction.catalog(), &[], "UTC"));
         bound.unwrap_or_else(|error| panic!("{sql}: {error}")).statement
     }
 

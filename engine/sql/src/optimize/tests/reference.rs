@@ -6,7 +6,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use firn_functions::{ArithmeticOp, CastContext, Environment, arithmetic, cast};
 use firn_storage::Catalog;
-use firn_types::{Error, Oid, Result, SqlState, Type, Value};
+use firn_types::{Error, Oid, Result, SqlState, Type, Value, Zone};
 
 use crate::evaluate;
 use crate::plan::{
@@ -262,8 +262,8 @@ impl Reference<'_> {
             AggregateFunction::Min => values.min_by(|a, b| a.compare(b)),
             AggregateFunction::Max => values.max_by(|a, b| a.compare(b)),
             AggregateFunction::Sum => values
-                .map(|value| cast(value, argument.ty, ty, CastContext::Explicit))
-                .reduce(|sum, value| arithmetic(ArithmeticOp::Add, &sum?, &value?, ty))
+                .map(|value| cast(value, argument.ty, ty, CastContext::Explicit, &Zone::UTC))
+                .reduce(|sum, value| arithmetic(ArithmeticOp::Add, &sum?, &value?, ty, &Zone::UTC))
                 .transpose()?,
             AggregateFunction::Concatenate => return Err(Error::unsupported("string_agg")),
         };
