@@ -1,8 +1,10 @@
-//! Readers for the CSV and text formats of COPY.
+//! Readers for the CSV and text formats of COPY, and in [`csv_file`] for CSV files that nobody has described.
 //!
-//! Reading has two steps, so that the costly one can run on many threads. A [`RowCutter`] walks the input in order
-//! and finds where each row ends, which depends on all quotes before it. A [`FieldSplitter`] then takes any row apart.
+//! COPY's reading has two steps, so that the costly one can run on many threads. A [`RowCutter`] walks the input in
+//! order and finds where each row ends, which depends on all quotes before it. A [`FieldSplitter`] then takes any row
+//! apart.
 
+pub mod csv_file;
 mod encoding;
 mod fields;
 mod marks;

@@ -1,22 +1,22 @@
-//! Finds two bytes in a row 64 bytes at a time. Fields are too short for a call to `memchr` each.
+//! Finds a few bytes in a row 64 bytes at a time. Fields are too short for a call to `memchr` each.
 
 use std::ops::Range;
 
 const BLOCK_BYTES: usize = 64;
 
-/// The places in a range of the data that hold one of two bytes, in order.
-pub(crate) struct Marks<'a> {
+/// The places in a range of the data that hold one of `N` bytes, in order.
+pub(crate) struct Marks<'a, const N: usize> {
     data: &'a [u8],
-    wanted: [u8; 2],
+    wanted: [u8; N],
     block_start: usize,
     end: usize,
     /// The marks of the current block that are still to come.
     bits: u64,
 }
 
-impl<'a> Marks<'a> {
+impl<'a, const N: usize> Marks<'a, N> {
     #[inline]
-    pub fn new(data: &'a [u8], range: Range<usize>, wanted: [u8; 2]) -> Self {
+    pub fn new(data: &'a [u8], range: Range<usize>, wanted: [u8; N]) -> Self {
         let mut marks = Self { data, wanted, block_start: range.start, end: range.end, bits: 0 };
         marks.load_block();
         marks
@@ -34,7 +34,7 @@ impl<'a> Marks<'a> {
     }
 }
 
-impl Iterator for Marks<'_> {
+impl<const N: usize> Iterator for Marks<'_, N> {
     type Item = usize;
 
     #[inline]
@@ -52,7 +52,7 @@ impl Iterator for Marks<'_> {
     }
 }
 
-fn bytewise(bytes: &[u8], wanted: [u8; 2]) -> u64 {
+fn bytewise<const N: usize>(bytes: &[u8], wanted: [u8; N]) -> u64 {
     bytes
         .iter()
         .enumerate()
@@ -61,7 +61,7 @@ fn bytewise(bytes: &[u8], wanted: [u8; 2]) -> u64 {
 
 #[cfg(target_arch = "x86_64")]
 #[inline]
-fn in_block(block: &[u8; BLOCK_BYTES], wanted: [u8; 2]) -> u64 {
+fn in_block<const N: usize>(block: &[u8; BLOCK_BYTES], wanted: [u8; N]) -> u64 {
     use std::arch::x86_64::*;
 
     let mut bits = 0;
@@ -69,9 +69,11 @@ fn in_block(block: &[u8; BLOCK_BYTES], wanted: [u8; 2]) -> u64 {
         // SAFETY: every x86-64 CPU has SSE2, and `part` is as long as a register.
         let found = unsafe {
             let bytes = _mm_loadu_si128(part.as_ptr().cast());
-            let first = _mm_cmpeq_epi8(bytes, _mm_set1_epi8(wanted[0] as i8));
-            let second = _mm_cmpeq_epi8(bytes, _mm_set1_epi8(wanted[1] as i8));
-            _mm_movemask_epi8(_mm_or_si128(first, second))
+            let mut equal = _mm_setzero_si128();
+            for byte in wanted {
+                equal = _mm_or_si128(equal, _mm_cmpeq_epi8(bytes, _mm_set1_epi8(byte as i8)));
+            }
+            _mm_movemask_epi8(equal)
         };
         bits |= (found as u64) << (16 * index);
     }
@@ -79,6 +81,6 @@ fn in_block(block: &[u8; BLOCK_BYTES], wanted: [u8; 2]) -> u64 {
 }
 
 #[cfg(not(target_arch = "x86_64"))]
-fn in_block(block: &[u8; BLOCK_BYTES], wanted: [u8; 2]) -> u64 {
+fn in_block<const N: usize>(block: &[u8; BLOCK_BYTES], wanted: [u8; N]) -> u64 {
     bytewise(block, wanted)
 }
