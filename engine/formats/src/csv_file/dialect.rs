@@ -22,7 +22,7 @@ const GIVE_SEPARATOR: &str = "Give the separator if it is another.";
 pub struct Sample<'a> {
     syntax: Syntax,
     pub rows: Vec<Row<'a>>,
-    /// The indexes of those that follow an empty row.
+    /// The indexes of those that follow a row without values.
     pub after_gaps: BTreeSet<usize>,
     /// Why the row after them cannot be split.
     failure: Option<SqlState>,
@@ -41,6 +41,7 @@ impl<'a> Sample<'a> {
                 Ok(true) if row.is_empty() => _ = after_gaps.insert(rows.len()),
                 Ok(true) => {
                     bytes += reader.at - row.start;
+                    after_gaps.extend((row.extent() == 0).then_some(rows.len() + 1));
                     rows.push(std::mem::take(&mut row));
                 }
                 end => {

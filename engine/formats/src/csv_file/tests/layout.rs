@@ -146,6 +146,7 @@ fn a_title_is_skipped() {
         ("# From: a, b, c, d\n# On: 2024-01-31\n", 3, "# From: a"),
         ("Sales\nExported by,Bob\nOn,2024-01-31\n", 4, "Sales"),
         ("Who,,What\n", 2, "Who"),
+        ("Who,When,What\n\"\"\n", 3, "Who"),
         ("From,2024-01-01,UTC\nTo,2024-01-31,UTC\n\n", 4, "From"),
     ] {
         let table = "id bigint|a text|b text / 1|x|y / 2|z|w";
