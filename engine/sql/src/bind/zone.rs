@@ -55,7 +55,7 @@ impl LiteralZone {
 }
 
 impl Binder<'_> {
-    /// What `local op instant` implies for a `timestamp` column itself, which a scan or an index can
+    /// What `local op instant` implies for a date or `timestamp` column itself, which a scan can
     /// test. It cannot replace the comparison, because clocks go back.
     pub(super) fn local_bounds(
         &mut self,
@@ -64,7 +64,7 @@ impl Binder<'_> {
         instant: &Expr,
     ) -> Result<Vec<Expr>> {
         use CompareOp::{Equal, Greater, GreaterOrEqual, Less, LessOrEqual, NotEqual};
-        let applies = local.ty == Type::Timestamp
+        let applies = matches!(local.ty, Type::Date | Type::Timestamp)
             && instant.ty == Type::TimestampTz
             && local.as_column().is_some()
             && !instant.has_subquery()
@@ -78,6 +78,7 @@ impl Binder<'_> {
             Less | LessOrEqual => vec![high],
             NotEqual => Vec::new(),
         };
+        let local = self.coerce(local.clone(), Type::Timestamp, CastContext::Implicit)?;
         let bound = |(op, function)| {
             Ok(Expr::compare(op, local.clone(), self.call(function, vec![instant.clone()])?))
         };
