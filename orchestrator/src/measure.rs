@@ -30,11 +30,11 @@ pub enum Better {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Role {
-    /// What a workload is run for: its throughput, or the mean of its queries.
+    /// What a workload is run for: its throughput, the mean of its queries, or its repeated loads.
     Main,
     /// One query.
     Part,
-    /// Taken once for each start of a server, such as the time to load.
+    /// Too rare or too short to wait for, such as the first load, or that of one table.
     Side,
 }
 
@@ -150,6 +150,7 @@ impl Subject {
 fn judged(sample: &Sample) -> Option<(Better, Role)> {
     Some(match &*sample.metric {
         Metric::WARM => (Better::Lower, Role::Part),
+        Metric::LOAD if sample.case == WHOLE => (Better::Lower, Role::Main),
         Metric::COST => (Better::Lower, Role::Main),
         Metric::THROUGHPUT | Metric::BANDWIDTH => (Better::Higher, Role::Main),
         Metric::LOAD | Metric::COLD | Metric::POWER | Metric::STREAMS => {

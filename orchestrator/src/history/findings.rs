@@ -118,7 +118,7 @@ impl History<'_> {
         let only = if others.any(is_spared) { " only" } else { "" };
         let subject = &first.lead().trend.figure.subject;
         let part = match (&*subject.case, &*subject.metric) {
-            (WHOLE, Metric::WARM | Metric::THROUGHPUT) => String::new(),
+            (WHOLE, Metric::WARM | Metric::THROUGHPUT | Metric::LOAD) => String::new(),
             _ => format!("{} of ", name(&first.lead().trend.figure)),
         };
         let (what, direction) = (what(series), first.direction().word());

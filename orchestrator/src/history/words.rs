@@ -4,7 +4,7 @@ use super::change::{Direction, State};
 use super::runs::Figure;
 use crate::measure::WHOLE;
 use crate::report::format::{counted, figure, time};
-use crate::results::{Metric, Series};
+use crate::results::{FIRST_LOAD, Metric, Series};
 
 pub fn what(series: &Series) -> String {
     let Series { target, network, workload, .. } = series;
@@ -20,8 +20,10 @@ pub fn name(figure: &Figure) -> String {
     let name = match (&*subject.case, &*subject.metric) {
         (WHOLE, Metric::WARM) => "mean query time".to_owned(),
         (WHOLE, metric @ (Metric::COLD | Metric::POWER)) => format!("mean {metric} query time"),
+        (WHOLE, Metric::LOAD) => "repeated load time".to_owned(),
         (WHOLE, metric) => metric.replace('_', " "),
-        (_, Metric::LOAD) => "load time".to_owned(),
+        (FIRST_LOAD, Metric::LOAD) => "load time".to_owned(),
+        (table, Metric::LOAD) => format!("{table} load time"),
         (_, Metric::STREAMS) => "throughput run".to_owned(),
         (case, Metric::WARM | Metric::COST | Metric::BANDWIDTH) => case.to_owned(),
         (case, metric) => format!("{case} {metric}"),

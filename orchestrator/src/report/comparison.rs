@@ -3,6 +3,7 @@
 use super::entrant::{Cell, Entrant};
 use super::file_stem;
 use super::identity::Identity;
+use super::loads;
 use super::probes::is_probe;
 use crate::results::{Failure, Metric, NATIVE, Run, Series};
 use crate::stats;
@@ -55,8 +56,9 @@ impl<'a> Comparison<'a> {
         let mentions = checked.chain(timed.map(|sample| (&sample.series, &sample.case)));
         let is_probing =
             run.samples.iter().any(|it| is_probe(it) && it.series.workload == workload);
+        let has_queries = !is_probing && !loads::are_repeated(run, workload);
         let is_query_here =
-            |series: &Series| !is_probing && members.iter().any(|(it, _)| *it == series);
+            |series: &Series| has_queries && members.iter().any(|(it, _)| *it == series);
         let cases = distinct(mentions.filter(|(it, _)| is_query_here(it)).map(|(_, case)| &**case));
 
         let mut entrants: Vec<Entrant> = members
@@ -122,6 +124,10 @@ impl<'a> Comparison<'a> {
 
     pub fn is_probing(&self) -> bool {
         self.entrants.iter().any(|entrant| !entrant.readings.is_empty())
+    }
+
+    pub fn is_loading(&self) -> bool {
+        self.entrants.iter().any(|entrant| !entrant.loads.checks.is_empty())
     }
 
     pub fn natives(&self, engine: &str) -> impl Iterator<Item = &Entrant<'a>> {
@@ -194,11 +200,12 @@ impl<'a> Comparison<'a> {
         self.entrants.iter().any(|entrant| !entrant.transactions.is_empty())
     }
 
-    /// Each failure with its target, and its query, condition or probe.
+    /// Each failure with its target, and its query, condition, probe or table.
     pub fn failures(&self) -> impl Iterator<Item = (&str, &str, &Failure)> {
         let conditions = self.entrants.iter().flat_map(|entrant| {
             let probes = entrant.readings.iter().filter_map(|it| Some((it.probe, it.failure?)));
-            let failures = entrant.transactions.failures().chain(probes);
+            let failures =
+                entrant.transactions.failures().chain(probes).chain(entrant.loads.failures());
             failures.map(|(condition, failure)| (entrant.target.label.as_str(), condition, failure))
         });
         self.query_failures().chain(conditions)

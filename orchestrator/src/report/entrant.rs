@@ -1,11 +1,12 @@
 //! The figures of one target in one trial.
 
 use super::identity::Identity;
+use super::loads::{self, Loads};
 use super::probes::Reading;
 use super::ratio::{Costs, Ratio};
 use super::telemetry::is_disturbed;
 use super::transactions::Transactions;
-use crate::results::{CaseChecks, Failure, Metric, Run, Sample, Series};
+use crate::results::{ALL_TABLES, CaseChecks, Failure, Metric, Run, Sample, Series};
 use crate::stats::{self, Estimate};
 
 const BYTES_PER_MEBIBYTE: f64 = (1 << 20) as f64;
@@ -16,6 +17,8 @@ pub struct Entrant<'a> {
     pub target: &'a Identity<'a>,
     /// Those of workload `host`.
     pub readings: Vec<Reading<'a>>,
+    /// Those of workload `load`.
+    pub loads: Loads<'a>,
     pub transactions: Transactions<'a>,
     /// One for each of the comparison's cases.
     pub cells: Vec<Cell<'a>>,
@@ -26,7 +29,9 @@ pub struct Entrant<'a> {
     /// Over the queries and refresh functions of the power run.
     pub power_mean: Option<f64>,
     pub streams_seconds: Option<f64>,
-    pub load_seconds: Option<f64>,
+    /// The median, if loads were repeated.
+    pub load_seconds: Option<Estimate>,
+    pub final_mebibytes: Option<Estimate>,
     pub peak_mebibytes: Option<f64>,
     /// The samples with telemetry, but for those of what has failed.
     pub metered: Vec<&'a Sample>,
@@ -72,6 +77,13 @@ impl<'a> Entrant<'a> {
         let power = samples.iter().filter(|sample| sample.metric == Metric::POWER);
         let power = Vec::from_iter(power.filter_map(|sample| sample.milliseconds()));
         let is_power_whole = is_sound && power.len() == cases.len() + REFRESH_FUNCTIONS;
+        let (loads, load_seconds) = if loads::are_repeated(run, &series.workload) {
+            let loads = Loads::new(&samples, &checked);
+            let seconds = loads.seconds(ALL_TABLES);
+            (loads, seconds)
+        } else {
+            (Loads::default(), seconds(Metric::LOAD).map(Estimate::single))
+        };
         Self {
             target,
             readings: if is_probing { Reading::all(&samples, &checked) } else { Vec::new() },
@@ -82,7 +94,9 @@ impl<'a> Entrant<'a> {
             cold_mean: None,
             power_mean: stats::geometric_mean(&power).filter(|_| is_power_whole),
             streams_seconds: seconds(Metric::STREAMS).filter(|_| is_sound),
-            load_seconds: seconds(Metric::LOAD),
+            load_seconds,
+            final_mebibytes: loads.median(Metric::FINAL_MEMORY, BYTES_PER_MEBIBYTE),
+            loads,
             peak_mebibytes: find(Metric::PEAK_MEMORY)
                 .map(|sample| sample.value / BYTES_PER_MEBIBYTE),
             metered,
@@ -116,7 +130,8 @@ impl<'a> Entrant<'a> {
 
     /// Adds up one count of the checks over all cases.
     pub fn answers(&self, count: fn(&CaseChecks) -> u64) -> u64 {
-        self.cells.iter().filter_map(|cell| cell.checks).map(count).fold(0, u64::saturating_add)
+        let checks = self.cells.iter().filter_map(|cell| cell.checks);
+        checks.chain(self.loads.checks.iter().copied()).map(count).fold(0, u64::saturating_add)
     }
 }
 
@@ -160,12 +175,13 @@ impl<'a> Cell<'a> {
 }
 
 /// What keeps a sample out of the report: a failure of its query or, if it was taken under
-/// transactions and is not a query's, of a condition.
+/// transactions and is not a query's, of a condition. What is about all cases falls with any.
 pub fn failure_of<'a>(run: &'a Run, sample: &Sample) -> Option<&'a Failure> {
     let checks = &run.record.checks;
     match (&*sample.metric, sample.clients) {
-        (Metric::LOAD | Metric::PEAK_MEMORY, _) => None,
-        (Metric::STREAMS, _) => {
+        (Metric::PEAK_MEMORY, _) => None,
+        (Metric::LOAD, _) if !loads::are_repeated(run, &sample.series.workload) => None,
+        (Metric::STREAMS | Metric::LOAD | Metric::LOAD_RATE | Metric::FINAL_MEMORY, _) => {
             let cases = checks.cases.iter().filter(|it| it.series == sample.series);
             cases.flat_map(|it| &it.failure).next()
         }

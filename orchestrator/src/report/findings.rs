@@ -4,7 +4,7 @@ use super::comparison::Comparison;
 use super::entrant::Entrant;
 use super::format::{counted, date, figure, ratio};
 use super::identity::Identity;
-use super::{probes, transactions};
+use super::{loads, probes, transactions};
 use crate::results::{RunRecord, Status};
 use crate::stats::Estimate;
 
@@ -70,7 +70,7 @@ pub fn all(comparison: &Comparison) -> Vec<String> {
     let queries =
         [speed(comparison), extremes(comparison), coverage(comparison), answers(comparison)];
     let others = transactions::findings(comparison).into_iter().chain(probes::findings(comparison));
-    others.chain(queries.into_iter().flatten()).collect()
+    others.chain(loads::speed(comparison)).chain(queries.into_iter().flatten()).collect()
 }
 
 fn speed(comparison: &Comparison) -> Option<String> {
@@ -135,6 +135,7 @@ fn answers(comparison: &Comparison) -> Option<String> {
     };
     let failed = comparison.query_failures().count() as u64;
     let reference = &comparison.reference;
+    let answer = if comparison.is_loading() { "table" } else { "timed answer" };
     let parts = [
         (failed, "query failed", "queries failed"),
         (
@@ -149,8 +150,8 @@ fn answers(comparison: &Comparison) -> Option<String> {
         ),
         (
             total(|checks| checks.matched_reference),
-            &format!("timed answer matches {reference}'s"),
-            &format!("timed answers match {reference}'s"),
+            &format!("{answer} matches {reference}'s"),
+            &format!("{answer}s match {reference}'s"),
         ),
         (total(|checks| checks.unchecked), "answer is unchecked", "answers are unchecked"),
     ];

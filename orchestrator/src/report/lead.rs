@@ -6,7 +6,7 @@ use super::entrant::Entrant;
 use super::format::{counted, figure, ratio, time};
 use super::ratio::exceeds_noise;
 use super::transactions::Load;
-use super::{findings, probes};
+use super::{findings, loads, probes};
 use crate::results::{Checks, Failure, FailureKind};
 
 pub const WITHIN_NOISE: &str = "within the noise";
@@ -74,6 +74,7 @@ pub(super) fn of_trials(report: &Report) -> Vec<Finding> {
         if !has_studies || !rivals.is_empty() {
             found.extend(throughput(comparison, &rivals));
             found.extend(query_time(comparison, &rivals));
+            found.extend(loads::finding(comparison, &rivals));
         }
         found.extend(probes::dearest(comparison));
     }
@@ -141,11 +142,11 @@ fn limit(entrants: &[&Entrant]) -> String {
     }
 }
 
-fn opening(comparison: &Comparison) -> String {
+pub fn opening(comparison: &Comparison) -> String {
     format!("On {}, {}", comparison.heading(), comparison.subject().target.label)
 }
 
-fn fastest(rival: &Entrant, among: usize) -> String {
+pub fn fastest(rival: &Entrant, among: usize) -> String {
     match among {
         1 => rival.target.label.clone(),
         _ => format!("{}, the fastest of {among} peers", rival.target.label),

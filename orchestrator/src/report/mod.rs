@@ -10,6 +10,7 @@ pub mod html;
 mod identity;
 mod lead;
 mod links;
+mod loads;
 pub mod plot;
 mod probes;
 mod ratio;

@@ -5,6 +5,7 @@ use super::entrant::{Cell, Entrant};
 use super::format::{figure, interval, ratio};
 use super::ratio::Ratio;
 use super::telemetry::DISTURBED;
+use crate::results::Metric;
 use crate::stats::Estimate;
 
 /// The first column names the row; the others hold figures.
@@ -64,11 +65,11 @@ impl Entry {
         if is_disturbed { self.remarked(DISTURBED) } else { self }
     }
 
-    fn remarked(self, remark: &str) -> Self {
+    pub fn remarked(self, remark: &str) -> Self {
         Self { aside: format!("{} {remark}", self.aside).trim_start().to_owned(), ..self }
     }
 
-    fn estimate(estimate: Option<Estimate>) -> Self {
+    pub fn estimate(estimate: Option<Estimate>) -> Self {
         let aside = estimate.and_then(interval).unwrap_or_default();
         Self { aside, ..Self::optional(estimate.map(|estimate| estimate.value), figure) }
     }
@@ -180,13 +181,16 @@ fn times(
 
 type Figure = fn(&Entrant) -> Option<f64>;
 
-const OVERVIEW: [(&str, Figure); 6] = [
+const OVERVIEW: [(&str, Figure); 9] = [
     ("warm (ms)", |entrant| entrant.warm_mean.map(|mean| mean.value)),
     ("cold (ms)", |entrant| entrant.cold_mean),
     ("power run (ms)", |entrant| entrant.power_mean),
     ("throughput run (s)", |entrant| entrant.streams_seconds),
-    ("load (s)", |entrant| entrant.load_seconds),
+    ("load (s)", |entrant| entrant.load_seconds.map(|time| time.value)),
+    ("rate (MB/s)", |entrant| Some(entrant.loads.median(Metric::LOAD_RATE, 1e6)?.value)),
+    ("first load (s)", |entrant| entrant.loads.first_seconds()),
     ("peak memory (MiB)", |entrant| entrant.peak_mebibytes),
+    ("final memory (MiB)", |entrant| entrant.final_mebibytes.map(|held| held.value)),
 ];
 
 /// A figure that no target has is left out.

@@ -128,7 +128,7 @@ fn sheet(comparison: &Comparison, metric: &str) -> Option<Sheet> {
         Metric::COST => ("Probes", true),
         Metric::BANDWIDTH => ("Bandwidth", false),
         Metric::COLD => ("Cold queries", false),
-        Metric::LOAD => ("Loading", false),
+        Metric::LOAD => ("Loading", comparison.is_loading()),
         Metric::POWER => ("Power run", false),
         Metric::STREAMS => ("Throughput run", false),
         other => (other, false),

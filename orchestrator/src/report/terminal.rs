@@ -5,7 +5,7 @@ use unicode_width::UnicodeWidthStr;
 use super::comparison::Comparison;
 use super::format::one_line;
 use super::table::{self, Entry, Table};
-use super::{Report, findings, lead, links, probes, telemetry, transactions};
+use super::{Report, findings, lead, links, loads, probes, telemetry, transactions};
 
 pub(super) fn summary(report: &Report) -> String {
     // Across layers the trials are many, and the table of their costs has each one's main figures.
@@ -50,6 +50,9 @@ fn trial(comparison: &Comparison) -> String {
     if !comparison.cases.is_empty() {
         let title = format!("{title}: median warm time in ms [{}]", comparison.interval_name());
         text += &titled(&title, &table::warm(comparison));
+    }
+    if comparison.is_loading() {
+        text += &titled(&format!("{title}: median time in ms"), &loads::table(comparison));
     }
     text += &match (comparison.is_probing(), comparison.with_natives().next()) {
         (false, _) => format!("\n{}", render(&table::overview(comparison))),

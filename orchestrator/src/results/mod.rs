@@ -25,7 +25,9 @@ pub use self::record::{
     LinkFacts, LinkFigures, RunRecord, Status, TargetFacts, TrialLink, WorkloadFacts, commit, now,
 };
 pub use self::recorder::{Recorder, write_atomically};
-pub use self::sample::{ALL_TRANSACTIONS, Metric, PERCENTILES, Sample, Series};
+pub use self::sample::{
+    ALL_TABLES, ALL_TRANSACTIONS, FIRST_LOAD, Metric, PERCENTILES, Sample, Series,
+};
 pub use self::telemetry::Telemetry;
 use crate::console;
 use crate::exit::BadInput;

@@ -8,6 +8,9 @@ use super::Telemetry;
 
 /// The case of figures that are about a whole mix of transactions.
 pub const ALL_TRANSACTIONS: &str = "all";
+/// The case of a load on a fresh server, and that of each further one of workload `load`.
+pub const FIRST_LOAD: &str = "load";
+pub const ALL_TABLES: &str = ALL_TRANSACTIONS;
 
 pub const PERCENTILES: [Percentile; 5] = [
     Percentile { percent: 50.0, metric: "latency_p50", label: "p50" },
@@ -53,6 +56,10 @@ pub struct Sample {
 
 pub enum Metric {
     Load(Duration),
+    /// In bytes of CSV a second.
+    LoadRate(f64),
+    /// What a server holds when a load has ended.
+    FinalMemory(u64),
     /// The first run of a query.
     Cold(Duration),
     Warm(Duration),
@@ -72,6 +79,8 @@ pub enum Metric {
 
 impl Metric {
     pub const LOAD: &str = "load";
+    pub const LOAD_RATE: &str = "load_rate";
+    pub const FINAL_MEMORY: &str = "final_memory";
     pub const COLD: &str = "cold";
     pub const WARM: &str = "warm";
     pub const PEAK_MEMORY: &str = "peak_memory";
@@ -105,6 +114,8 @@ impl Sample {
         let milliseconds = |time: Duration| time.as_nanos() as f64 / 1e6;
         let (metric, unit, value) = match metric {
             Metric::Load(time) => (Metric::LOAD, "s", time.as_nanos() as f64 / 1e9),
+            Metric::LoadRate(rate) => (Metric::LOAD_RATE, "bytes/s", rate),
+            Metric::FinalMemory(bytes) => (Metric::FINAL_MEMORY, "bytes", bytes as f64),
             Metric::Cold(time) => (Metric::COLD, "ms", milliseconds(time)),
             Metric::Warm(time) => (Metric::WARM, "ms", milliseconds(time)),
             Metric::PeakMemory(bytes) => (Metric::PEAK_MEMORY, "bytes", bytes as f64),
@@ -145,14 +156,18 @@ impl Sample {
             Metric::LOAD | Metric::COLD | Metric::WARM | Metric::POWER | Metric::STREAMS => {
                 (self.milliseconds(), "s, ms, us or ns")
             }
-            Metric::PEAK_MEMORY => ((self.unit == "bytes").then_some(self.value), "bytes"),
+            Metric::PEAK_MEMORY | Metric::FINAL_MEMORY => {
+                ((self.unit == "bytes").then_some(self.value), "bytes")
+            }
             Metric::THROUGHPUT | Metric::PROGRESS if self.unit != "1/s" || self.value < 0.0 => {
                 return Err(format!("`{}` must be 0 or more, in the unit 1/s", self.metric));
             }
             // A cost that is a difference of two times can vanish in their noise.
             Metric::COST if self.milliseconds() == Some(0.0) => return Ok(()),
             Metric::COST => (self.milliseconds(), "s, ms, us or ns"),
-            Metric::BANDWIDTH => ((self.unit == "bytes/s").then_some(self.value), "bytes/s"),
+            Metric::BANDWIDTH | Metric::LOAD_RATE => {
+                ((self.unit == "bytes/s").then_some(self.value), "bytes/s")
+            }
             _ => return Ok(()),
         };
         match amount {

@@ -25,6 +25,7 @@ pub enum Scope {
 
 /// The counters at one moment.
 pub struct Observation {
+    pub memory_bytes: u64,
     pub peak_memory_bytes_so_far: Option<u64>,
     /// Up to the latest observation.
     pub(super) peak_memory_from_now: Peak,
@@ -94,6 +95,7 @@ impl Watch {
             self.quotas.get_or_insert_with(|| Quotas::on(files, first)).throttled(files);
         self.processes.update(files, &members, self.scope.cpu_time(files));
         Some(Observation {
+            memory_bytes: resident.bytes,
             peak_memory_bytes_so_far: self.peaks.overall.bytes(),
             peak_memory_from_now,
             processes: self.processes.clone(),

@@ -6,11 +6,14 @@ mod answer;
 mod cache;
 mod ch;
 mod host;
+mod load;
 mod oltp;
+mod pieces;
 mod query_suite;
 mod reference;
 mod schema;
 mod sql;
+mod ssb;
 mod tatp;
 mod tpcc;
 mod tpch;
@@ -30,7 +33,8 @@ use crate::results::{Recorder, Series, TrialLink};
 use crate::scenario::{Mistake, Node, Scenario};
 use crate::{client, console};
 
-pub const KINDS: &[Kind] = &[tpch::KIND, tpcc::KIND, tatp::KIND, ch::KIND, sql::KIND, host::KIND];
+pub const KINDS: &[Kind] =
+    &[tpch::KIND, ssb::KIND, load::KIND, tpcc::KIND, tatp::KIND, ch::KIND, sql::KIND, host::KIND];
 
 pub struct Kind {
     /// The workload's word in a scenario.

@@ -12,7 +12,7 @@ use super::reference::{Loader, Reference};
 use super::{Contender, Trial};
 use crate::client::{Answer, Error, Row};
 use crate::console::Stage;
-use crate::results::{Failure, FailureKind, Metric, Sample, Telemetry, Verdict};
+use crate::results::{FIRST_LOAD, Failure, FailureKind, Metric, Sample, Telemetry, Verdict};
 use crate::telemetry::Meter;
 
 pub struct Query {
@@ -48,7 +48,7 @@ pub fn load_all(
         let stage = Stage::begin(format!("{}: loading {}", trial.name, contender.label), steps);
         let meter = Meter::start(&contender.deployment);
         let time = load(contender, &stage).map_err(|error| contender.failure("loading", error))?;
-        let sample = Sample::new(&contender.series, "load", Metric::Load(time), 0);
+        let sample = Sample::new(&contender.series, FIRST_LOAD, Metric::Load(time), 0);
         trial.recorder.write(sample.with(meter.stop(&contender.deployment)))?;
         stage.finish();
     }

@@ -4,7 +4,11 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use crate::client::Error;
+use crate::console::Stage;
 use crate::provision::{Deployment, Keys};
+
+/// Order keys reach six million times the scale.
+pub const MAX_SCALE_FOR_INTEGER_KEYS: f64 = 300.0;
 
 /// Every column is NOT NULL. A table comes after those that it refers to.
 pub struct Table {
@@ -25,22 +29,33 @@ pub fn load(
     deployment: &mut Deployment,
     tables: &[Table],
     folder: &Path,
-    on_table: impl Fn(&str),
+    stage: &Stage,
 ) -> Result<Duration, Error> {
-    let started = Instant::now();
-    for table in tables {
-        on_table(table.name);
-        deployment.create(&table.create(deployment.keys, tables))?;
-        deployment.connection.load_csv(table.name, &csv_file(folder, table.name))?;
-        if deployment.keys == Keys::Indexed {
-            table.index().iter().try_for_each(|sql| deployment.connection.execute(sql))?;
-        }
-    }
-    Ok(started.elapsed())
+    let load = |table: &Table| {
+        stage.show(table.name.to_owned());
+        table.load(deployment, tables, folder).inspect(|_| stage.advance())
+    };
+    tables.iter().map(load).sum()
 }
 
 impl Table {
-    fn create(&self, keys: Keys, tables: &[Table]) -> String {
+    /// Likewise for one of `tables`.
+    pub fn load(
+        &self,
+        deployment: &mut Deployment,
+        tables: &[Table],
+        folder: &Path,
+    ) -> Result<Duration, Error> {
+        let started = Instant::now();
+        deployment.create(&self.create(deployment.keys, tables))?;
+        deployment.connection.load_csv(self.name, &csv_file(folder, self.name))?;
+        if deployment.keys == Keys::Indexed {
+            self.index().iter().try_for_each(|sql| deployment.connection.execute(sql))?;
+        }
+        Ok(started.elapsed())
+    }
+
+    pub fn create(&self, keys: Keys, tables: &[Table]) -> String {
         let mut parts: Vec<String> =
             self.columns.iter().map(|(name, ty)| format!("{name} {ty} NOT NULL")).collect();
         let primary_key = self.primary_key.join(", ");

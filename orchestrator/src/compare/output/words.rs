@@ -122,6 +122,7 @@ pub fn case(subject: &Subject) -> String {
         (true, Metric::WARM) => "all queries".to_owned(),
         (true, Metric::COLD) => "all queries, cold".to_owned(),
         (true, Metric::POWER) => "power run".to_owned(),
+        (true, Metric::LOAD) => "all tables".to_owned(),
         (true, metric) => metric.replace('_', " "),
         (false, _) => case.clone(),
     };

@@ -76,7 +76,7 @@ fn method(html: &mut Html, report: &Report) {
         notes.extend([TIMING_NOTE, INTERVAL_NOTE]);
     }
     let ratio_note = format!(
-        "Costs and speed-ups of queries and probes are paired: each is the median of the ratios \
+        "Costs and speed-ups of queries, loads and probes are paired: each is the median of the ratios \
          within repetitions, with its 95% interval. A pass is all queries of one repetition. \
          Transactions have one run for each number of clients, and the best runs are compared. \
          Without an interval, a factor below {NOISE_FACTOR} is not called a difference."

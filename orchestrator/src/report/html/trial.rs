@@ -7,7 +7,7 @@ use crate::report::plot::Plots;
 use crate::report::studies::overhead_findings;
 use crate::report::table::Table;
 use crate::report::telemetry::{self, DISTURBED, Sheet};
-use crate::report::{findings, probes, table, transactions};
+use crate::report::{findings, loads, probes, table, transactions};
 
 /// A longer table is folded, so that the plots stay near each other.
 const MOST_OPEN_ROWS: usize = 24;
@@ -27,7 +27,24 @@ pub(super) fn write(html: &mut Html, comparison: &Comparison, plots: &Plots) {
     if !comparison.cases.is_empty() {
         query_results(html, comparison, plots);
     }
+    if comparison.is_loading() {
+        load_results(html, comparison);
+    }
     telemetry(html, comparison);
+}
+
+fn load_results(html: &mut Html, comparison: &Comparison) {
+    html.table(&table::overview(comparison));
+    html.element("h3", "Table by table");
+    html.element(
+        r#"p class="muted""#,
+        "Medians in milliseconds, each with its 95% interval, or its range if it has fewer than \
+         six samples. A ratio is the median of those within repetitions; below 1× the first is \
+         faster.",
+    );
+    html.table(&loads::table(comparison));
+    html.element("h3", "Counts and sums");
+    html.table(&table::answers(comparison));
 }
 
 fn probe_results(html: &mut Html, comparison: &Comparison, plots: &Plots) {

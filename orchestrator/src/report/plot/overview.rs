@@ -22,8 +22,9 @@ struct Chart {
 
 const MILLISECONDS: &str = "Milliseconds; shorter is faster.";
 const SECONDS: &str = "Seconds; shorter is faster.";
+const MEBIBYTES: &str = "Mebibytes; shorter is better.";
 
-const CHARTS: [Chart; 8] = [
+const CHARTS: [Chart; 9] = [
     Chart {
         name: "throughput",
         title: "Throughput",
@@ -77,15 +78,23 @@ const CHARTS: [Chart; 8] = [
         title: "Load time",
         caption: SECONDS,
         unit: "s",
-        value: |it| it.load_seconds.map(Estimate::single),
+        value: |it| it.load_seconds,
         is_disturbed: |it| it.is_disturbed_in(Metric::LOAD),
     },
     Chart {
         name: "memory",
         title: "Peak memory",
-        caption: "Mebibytes; shorter is better.",
+        caption: MEBIBYTES,
         unit: "MiB",
         value: |it| it.peak_mebibytes.map(Estimate::single),
+        is_disturbed: |_| false,
+    },
+    Chart {
+        name: "final-memory",
+        title: "Memory after a load",
+        caption: MEBIBYTES,
+        unit: "MiB",
+        value: |it| it.final_mebibytes,
         is_disturbed: |_| false,
     },
 ];

@@ -16,7 +16,7 @@ use super::plot::Plot;
 use super::ratio::{Costs, Ratio};
 use super::table::{Entry, Table};
 use super::transactions::Load;
-use crate::results::Metric;
+use crate::results::{ALL_TABLES, Metric};
 use crate::stats;
 
 /// A study's table starts with the workload and the network.
@@ -76,6 +76,8 @@ enum Measure {
     Throughput,
     /// The time of all queries of a repetition.
     Pass,
+    /// The time of all tables of a repetition.
+    Load,
 }
 
 impl<'a> Contest<'a> {
@@ -95,6 +97,7 @@ impl<'a> Contest<'a> {
             }
             (true, false) => vec![contest(Measure::Throughput, "", "")],
             (false, true) => vec![contest(Measure::Pass, "", "")],
+            (false, false) if comparison.is_loading() => vec![contest(Measure::Load, "", "")],
             (false, false) => Vec::new(),
         }
     }
@@ -115,6 +118,7 @@ impl<'a> Contest<'a> {
                 Costs::from_iter(entrant.transactions.best().map(|it| (0, it.throughput.recip())))
             }
             Measure::Pass => entrant.passes.clone(),
+            Measure::Load => entrant.loads.costs(ALL_TABLES),
         };
         Ratio::paired(&costs(entrant), &costs(base))
     }
@@ -126,10 +130,14 @@ impl<'a> Contest<'a> {
             }
             Measure::Pass => stats::median(&Vec::from_iter(entrant.passes.values().copied()))
                 .map(|pass| format!("{} a pass", time(pass.value))),
+            Measure::Load => {
+                entrant.load_seconds.map(|it| format!("{} a load", time(it.value * 1e3)))
+            }
         };
         let is_disturbed = match self.measure {
             Measure::Throughput => entrant.transactions.best().is_some_and(Load::is_disturbed),
             Measure::Pass => entrant.is_disturbed_in(Metric::WARM),
+            Measure::Load => entrant.is_disturbed_in(Metric::LOAD),
         };
         Entry::text(text.as_deref().unwrap_or("–")).flagged(is_disturbed)
     }
@@ -144,6 +152,7 @@ impl<'a> Contest<'a> {
             match self.measure {
                 Measure::Throughput => entrants.iter().any(is_bound).then(|| "driver-bound".into()),
                 Measure::Pass => (common < all).then(|| format!("{common} of {all} queries")),
+                Measure::Load => None,
             },
         ];
         remarks.into_iter().flatten().collect()

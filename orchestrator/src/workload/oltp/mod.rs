@@ -26,7 +26,7 @@ use super::{Trial, Volume, Workload, schema};
 use crate::client::Error;
 use crate::console::Stage;
 use crate::provision::{Change, Deployment, Engine, Profile};
-use crate::results::{Metric, Sample};
+use crate::results::{FIRST_LOAD, Metric, Sample};
 use crate::telemetry::Meter;
 
 /// About that of Firn on TPC-C, which is the one whose data grows.
@@ -155,7 +155,7 @@ impl Transactional {
             deployment.settle(&tables, Change::Load)
         };
         load(&mut contender.deployment).map_err(|error| contender.failure("loading", error))?;
-        let sample = Sample::new(&contender.series, "load", Metric::Load(started.elapsed()), 0);
+        let sample = Sample::new(&contender.series, FIRST_LOAD, Metric::Load(started.elapsed()), 0);
         trial.recorder.write(sample.with(meter.stop(&contender.deployment)))?;
         stage.finish();
         Ok(())

@@ -2,12 +2,8 @@
 
 use std::collections::HashSet;
 use std::fmt::Display;
-use std::fs::File;
 use std::io::Write;
-use std::num::NonZero;
 use std::path::{Path, PathBuf};
-use std::sync::mpsc;
-use std::thread;
 
 use anyhow::Result;
 use tpchgen::csv::{
@@ -19,8 +15,7 @@ use tpchgen::generators::{
 };
 
 use crate::console::Stage;
-use crate::interrupt;
-use crate::workload::{cache, schema};
+use crate::workload::{cache, pieces, schema};
 
 /// Raise this whenever the files would differ, as they may with another `tpchgen`.
 const DATA_VERSION: u32 = 1;
@@ -83,29 +78,10 @@ impl Source {
         ((self.pieces_per_scale * scale).ceil() as i32).max(1)
     }
 
-    /// Deals the pieces out to the workers in turn, and collects them in the same order.
     fn write(&self, scale: f64, path: &Path, stage: &Stage) -> Result<()> {
-        let mut file = File::create(path)?;
-        let pieces = self.pieces(scale);
-        let workers = thread::available_parallelism().map_or(1, NonZero::get);
-        thread::scope(|scope| {
-            let start_worker = |worker| {
-                let (output, receiver) = mpsc::sync_channel(1);
-                let mut share = (1..=pieces).skip(worker).step_by(workers);
-                // Sending fails, and the worker stops, once the writer has given up.
-                scope.spawn(move || {
-                    share.try_for_each(|piece| output.send((self.generate)(scale, piece, pieces)))
-                });
-                receiver
-            };
-            let outputs: Vec<_> = (0..workers).map(start_worker).collect();
-            for output in outputs.iter().cycle().take(pieces as usize) {
-                interrupt::check()?;
-                file.write_all(&output.recv()?)?;
-                stage.advance();
-            }
-            Ok(())
-        })
+        let count = self.pieces(scale);
+        let generate = |piece: usize| (self.generate)(scale, piece as i32 + 1, count);
+        pieces::write(path, count as usize, &generate, stage)
     }
 }
 

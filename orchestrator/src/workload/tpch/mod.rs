@@ -1,12 +1,12 @@
 //! Workload `tpch`: the 22 queries of TPC-H, one at a time, and its power and throughput runs.
 
-mod data;
+pub mod data;
 mod official;
 mod queries;
 mod refresh;
 mod streams;
 mod substitution;
-mod tables;
+pub mod tables;
 
 use std::path::PathBuf;
 use std::time::Instant;
@@ -45,13 +45,7 @@ struct Tpch {
 
 fn read(options: &Node) -> Result<Box<dyn Workload>, Mistake> {
     let fields = options.fields(&["scale", "queries", "power", "streams"])?;
-    let scale = fields.optional("scale", |node| match node.number(0.01..=100_000.0)? {
-        scale if data::has_unique_keys(scale) => Ok(scale),
-        scale => Err(node.mistake(format_args!(
-            "at scale {scale}, TPC-H's rules give a part the same supplier twice; \
-             use 0.01, 0.02, or any scale from 0.025 up"
-        ))),
-    })?;
+    let scale = fields.optional("scale", read_scale)?;
     let queries = fields
         .optional("queries", |list| list.distinct_items(|item| item.integer(1..=QUERY_COUNT)))?;
     Ok(Box::new(Tpch {
@@ -60,6 +54,20 @@ fn read(options: &Node) -> Result<Box<dyn Workload>, Mistake> {
         power: fields.optional("power", Node::switch)?.unwrap_or(false),
         streams: fields.optional("streams", |node| node.integer(1..=MAX_STREAMS))?,
     }))
+}
+
+pub fn read_scale(node: &Node) -> Result<f64, Mistake> {
+    match node.number(0.01..=100_000.0)? {
+        scale if data::has_unique_keys(scale) => Ok(scale),
+        scale => Err(node.mistake(format_args!(
+            "at scale {scale}, TPC-H's rules give a part the same supplier twice; \
+             use 0.01, 0.02, or any scale from 0.025 up"
+        ))),
+    }
+}
+
+pub fn volume(scale: f64) -> Volume {
+    Volume { data_bytes: scale * BYTES_PER_SCALE, goes_to_reference: true, ..Volume::default() }
 }
 
 impl Tpch {
@@ -161,8 +169,7 @@ impl Workload for Tpch {
     }
 
     fn volume(&self, _threads: u32) -> Volume {
-        let data_bytes = self.scale * BYTES_PER_SCALE;
-        Volume { data_bytes, goes_to_reference: true, ..Volume::default() }
+        volume(self.scale)
     }
 
     fn prepare(&self) -> Result<PathBuf> {
@@ -175,12 +182,7 @@ impl Workload for Tpch {
             Stage::begin(format!("{name}: {what}"), self.queries.len() * passes as usize)
         };
         let (tables, data) = (tables::all(self.scale), trial.data);
-        let load = |deployment: &mut Deployment, stage: &Stage| {
-            schema::load(deployment, &tables, data, |table| {
-                stage.show(table.to_owned());
-                stage.advance();
-            })
-        };
+        let load = |it: &mut Deployment, stage: &Stage| schema::load(it, &tables, data, stage);
         let mut suite = QuerySuite::load(trial, tables.len(), &load)?;
         suite.trial().shape_link()?;
 

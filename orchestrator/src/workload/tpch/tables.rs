@@ -1,11 +1,9 @@
 //! The eight tables, as the specification lays them out.
 
-use crate::workload::schema::Table;
+use crate::workload::schema::{MAX_SCALE_FOR_INTEGER_KEYS, Table};
 
 /// The specification's range for a decimal is ±9,999,999,999.99.
 const DECIMAL: &str = "decimal(12,2)";
-/// Order keys reach six million times the scale.
-const MAX_SCALE_FOR_INTEGER_KEYS: f64 = 300.0;
 
 pub fn all(scale: f64) -> Vec<Table> {
     let key = if scale <= MAX_SCALE_FOR_INTEGER_KEYS { "integer" } else { "bigint" };

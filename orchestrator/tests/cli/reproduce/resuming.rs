@@ -125,6 +125,18 @@ fn samples_that_a_power_cut_has_lost_are_taken_again() {
 }
 
 #[test]
+fn loads_go_on_from_the_unfinished_repetition() {
+    let Some(bench) = Bench::new("load: {scale: 0.01}") else { return };
+    let scenario = bench.sandbox.read("scenario.yaml").replace("repetitions: 6", "repetitions: 2");
+    bench.sandbox.write("scenario.yaml", scenario);
+    let firn = bench.start_until(FROM_FILE, 3, "DROP TABLE region");
+    bench.stop(firn, Signal::SIGKILL);
+    // Of the first load and of one more. The memory of the user's server is not measured.
+    bench.firn(FROM_FOLDER).exits(0).says("have 26 samples");
+    bench.assert_is_like_an_unbroken_run();
+}
+
+#[test]
 fn only_the_same_run_is_resumed_and_by_one_process() {
     let Some(bench) = Bench::new(QUERIES) else { return };
     let firn = bench.start_until(FROM_FILE, 3, Q6);

@@ -89,7 +89,8 @@ impl Leftover {
 /// is theirs.
 fn drop_listed(config: &Config, inventory: &str) -> Result<(), postgres::Error> {
     let mut client = postgres::Config::from(config.clone()).connect(NoTls)?;
-    let rows = match client.query(&format!("SELECT object FROM {inventory}"), &[]) {
+    // A table that a workload has made again is listed again.
+    let rows = match client.query(&format!("SELECT DISTINCT object FROM {inventory}"), &[]) {
         Err(error) if error.code() == Some(&SqlState::UNDEFINED_TABLE) => return Ok(()),
         rows => rows?,
     };

@@ -1,0 +1,108 @@
+//! The five tables, as the specification lays them out.
+
+use crate::workload::schema::{MAX_SCALE_FOR_INTEGER_KEYS, Table};
+
+pub fn all(scale: f64) -> Vec<Table> {
+    let order_key = if scale <= MAX_SCALE_FOR_INTEGER_KEYS { "integer" } else { "bigint" };
+    vec![
+        Table {
+            name: "date",
+            columns: vec![
+                ("d_datekey", "integer"),
+                ("d_date", "char(18)"),
+                ("d_dayofweek", "char(9)"),
+                ("d_month", "char(9)"),
+                ("d_year", "integer"),
+                ("d_yearmonthnum", "integer"),
+                ("d_yearmonth", "char(7)"),
+                ("d_daynuminweek", "integer"),
+                ("d_daynuminmonth", "integer"),
+                ("d_daynuminyear", "integer"),
+                ("d_monthnuminyear", "integer"),
+                ("d_weeknuminyear", "integer"),
+                ("d_sellingseason", "varchar(12)"),
+                ("d_lastdayinweekfl", "integer"),
+                ("d_lastdayinmonthfl", "integer"),
+                ("d_holidayfl", "integer"),
+                ("d_weekdayfl", "integer"),
+            ],
+            primary_key: &["d_datekey"],
+            foreign_keys: &[],
+        },
+        Table {
+            name: "part",
+            columns: vec![
+                ("p_partkey", "integer"),
+                ("p_name", "varchar(22)"),
+                ("p_mfgr", "char(6)"),
+                ("p_category", "char(7)"),
+                ("p_brand1", "char(9)"),
+                ("p_color", "varchar(11)"),
+                ("p_type", "varchar(25)"),
+                ("p_size", "integer"),
+                ("p_container", "char(10)"),
+            ],
+            primary_key: &["p_partkey"],
+            foreign_keys: &[],
+        },
+        Table {
+            name: "supplier",
+            columns: vec![
+                ("s_suppkey", "integer"),
+                ("s_name", "char(25)"),
+                ("s_address", "varchar(25)"),
+                ("s_city", "char(10)"),
+                ("s_nation", "char(15)"),
+                ("s_region", "char(12)"),
+                ("s_phone", "char(15)"),
+            ],
+            primary_key: &["s_suppkey"],
+            foreign_keys: &[],
+        },
+        Table {
+            name: "customer",
+            columns: vec![
+                ("c_custkey", "integer"),
+                ("c_name", "varchar(25)"),
+                ("c_address", "varchar(25)"),
+                ("c_city", "char(10)"),
+                ("c_nation", "char(15)"),
+                ("c_region", "char(12)"),
+                ("c_phone", "char(15)"),
+                ("c_mktsegment", "char(10)"),
+            ],
+            primary_key: &["c_custkey"],
+            foreign_keys: &[],
+        },
+        Table {
+            name: "lineorder",
+            columns: vec![
+                ("lo_orderkey", order_key),
+                ("lo_linenumber", "integer"),
+                ("lo_custkey", "integer"),
+                ("lo_partkey", "integer"),
+                ("lo_suppkey", "integer"),
+                ("lo_orderdate", "integer"),
+                ("lo_orderpriority", "char(15)"),
+                ("lo_shippriority", "char(1)"),
+                ("lo_quantity", "integer"),
+                ("lo_extendedprice", "integer"),
+                ("lo_ordtotalprice", "integer"),
+                ("lo_discount", "integer"),
+                ("lo_revenue", "integer"),
+                ("lo_supplycost", "integer"),
+                ("lo_tax", "integer"),
+                ("lo_commitdate", "integer"),
+                ("lo_shipmode", "char(10)"),
+            ],
+            primary_key: &["lo_orderkey", "lo_linenumber"],
+            foreign_keys: &[
+                (&["lo_custkey"], "customer"),
+                (&["lo_partkey"], "part"),
+                (&["lo_suppkey"], "supplier"),
+                (&["lo_orderdate"], "date"),
+                (&["lo_commitdate"], "date"),
+            ],
+        },
+    ]
+}
