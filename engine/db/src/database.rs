@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, Ordering};
+use std::time::Duration;
 
 use firn_exec::Executor;
 use firn_host::Tuning;
@@ -12,6 +13,7 @@ use firn_types::{Error, Result, SqlState};
 
 use crate::durability::stop_process;
 use crate::files::FileAccess;
+use crate::freezer::Freezer;
 use crate::probes::Probes;
 use crate::routines::SharedRoutines;
 use crate::timer::Timer;
@@ -28,6 +30,8 @@ pub struct Config {
     pub allowed_files: Option<PathBuf>,
     /// Where the data is kept. Without it, nothing outlives the process.
     pub data_folder: Option<PathBuf>,
+    /// How long a block goes without a write before it freezes. Without it, none does by itself.
+    pub freeze_after: Option<Duration>,
 }
 
 /// Who connects, to what, and with which settings.
@@ -46,6 +50,7 @@ impl Default for Login {
 }
 
 pub struct Database {
+    _freezer: Freezer,
     pub(crate) store: Arc<Store>,
     pub(crate) data: Option<DataFolder>,
     pub(crate) executor: Executor,
@@ -70,6 +75,7 @@ impl Database {
         store.allow_spinning(config.tuning.spin);
         let probes = Probes::new(config.tuning.clone(), config.data_folder.clone(), budget.clone());
         Ok(Arc::new(Self {
+            _freezer: Freezer::start(&store, config.freeze_after)?,
             store,
             data,
             executor,

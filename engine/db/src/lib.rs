@@ -8,6 +8,7 @@ mod copy;
 mod database;
 mod durability;
 mod files;
+mod freezer;
 mod memory_use;
 mod plan;
 mod prepared;

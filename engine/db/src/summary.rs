@@ -69,6 +69,7 @@ impl Summary {
             Statement::Deallocate { name: None } => utility("DEALLOCATE ALL"),
             Statement::Analyze if first_word == "vacuum" => utility("VACUUM"),
             Statement::Analyze => utility("ANALYZE"),
+            Statement::Freeze { .. } => utility("VACUUM"),
             Statement::Checkpoint => utility("CHECKPOINT"),
             Statement::Backup { .. } => utility("BACKUP"),
         }

@@ -42,6 +42,11 @@ pub struct Options {
     #[serde(alias = "memory_limit")]
     pub memory_limit: Option<Size>,
 
+    /// Pack blocks that nobody has written for so long [default: only on VACUUM FREEZE]
+    #[arg(long, global = true, env = "FIRN_FREEZE_AFTER", value_name = "SECONDS")]
+    #[serde(alias = "freeze_after")]
+    pub freeze_after: Option<u32>,
+
     /// A file whose first line is the password. Without it or FIRN_PASSWORD, only loopback is served
     #[arg(long, global = true, env = "FIRN_PASSWORD_FILE", value_name = "FILE")]
     #[serde(alias = "password_file")]
@@ -100,6 +105,7 @@ impl Options {
             data: given.data.or(file.data.map(beside_file)),
             threads: given.threads.or(file.threads),
             memory_limit: given.memory_limit.or(file.memory_limit),
+            freeze_after: given.freeze_after.or(file.freeze_after),
             password_file: given.password_file.or(file.password_file.map(beside_file)),
             allow_files: given.allow_files.or(file.allow_files.map(beside_file)),
             host_tuning: given.host_tuning.or(file.host_tuning),

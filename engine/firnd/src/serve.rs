@@ -97,7 +97,12 @@ fn configure(options: &Options) -> Config {
     let tuning = host::tune(&host, options);
     info!("{}", host::summary(&host, &tuning));
     allocator::configure(&tuning);
-    Config { tuning, allowed_files: options.allow_files.clone(), data_folder: options.data.clone() }
+    Config {
+        tuning,
+        allowed_files: options.allow_files.clone(),
+        data_folder: options.data.clone(),
+        freeze_after: options.freeze_after.map(|seconds| Duration::from_secs(seconds.into())),
+    }
 }
 
 fn recover(config: Config, events: Sender<Event>) -> Result<()> {

@@ -108,8 +108,12 @@ pub enum Statement {
     Deallocate {
         name: Option<String>,
     },
-    /// `ANALYZE` or `VACUUM`. Statistics are always current, so there is nothing to do.
+    /// `ANALYZE` or a plain `VACUUM`. Statistics are always current, so there is nothing to do.
     Analyze,
+    /// `VACUUM FREEZE`.
+    Freeze {
+        tables: Vec<Oid>,
+    },
     Checkpoint,
     Backup {
         folder: String,

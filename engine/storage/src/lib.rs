@@ -6,6 +6,7 @@
 mod block;
 mod catalog;
 mod foreign_keys;
+mod freezer;
 mod index;
 mod lock_wait;
 pub mod memory;
@@ -26,12 +27,15 @@ pub use catalog::{
 };
 pub use catalog::{ParameterMode, Routine, RoutineDefinition, RoutineParameter};
 pub use foreign_keys::{CheckBinder, RowCheck};
+pub use freezer::ColdBlock;
 pub use index::KeyRange;
 pub use lock_wait::LockWait;
 pub use memory::{Arena, Buffer, MemoryBudget, Reservation};
 pub use mvcc::Timestamp;
 pub use statistics::{ColumnStatistics, TableStatistics};
 pub use store::Store;
-pub use table::{BlockSnapshot, IndexCursor, IndexReader, Locked, TableSnapshot, TableWriter};
+pub use table::{
+    BlockSnapshot, ColumnFootprint, IndexCursor, IndexReader, Locked, TableSnapshot, TableWriter,
+};
 pub use transaction::{Isolation, OuterStatement, Savepoint, Transaction};
 pub use workers::{Cancel, Cancellable, Serial, Workers};

@@ -142,6 +142,7 @@ impl Connection {
             Statement::Deallocate { name: None } => self.prepared.retain(|name, _| name.is_empty()),
             // Statistics are kept up on every write.
             Statement::Analyze => {}
+            Statement::Freeze { tables } => self.freeze(tables, call)?,
             Statement::Checkpoint => self.database.checkpoint(&self.cancel)?,
             Statement::Backup { folder } => self.database.backup(folder, &self.cancel)?,
             definition => self.define(definition, client)?,

@@ -8,6 +8,7 @@ mod load;
 mod savepoints;
 mod state;
 mod table_as;
+mod vacuum;
 mod validation;
 
 use std::any::Any;

@@ -7,14 +7,29 @@ use firn_db::{Client, Column, Connection, Database, Login, Response, ResultSet, 
 use firn_types::{Error, Result, Value};
 use sqllogictest::{DB, DBOutput, DefaultColumnType};
 
-pub struct Adapter(Connection);
+/// The route on which every table is frozen before each statement.
+pub const FROZEN: &str = "frozen";
+
+pub struct Adapter {
+    connection: Connection,
+    freezer: Option<Connection>,
+}
 
 impl Adapter {
     pub fn connect(database: &Arc<Database>, route: &str) -> Result<Self, std::io::Error> {
-        let settings = vec![("firn.execution".to_owned(), route.to_owned())];
-        let login = Login { settings, ..Login::default() };
-        database.connect(&login, &mut Recorder::default()).map(Self).map_err(describe)
+        let connect = |execution: &str| {
+            let settings = vec![("firn.execution".to_owned(), execution.to_owned())];
+            let login = Login { settings, ..Login::default() };
+            database.connect(&login, &mut Recorder::default()).map_err(describe)
+        };
+        let connection = connect(if route == FROZEN { "interpreted" } else { route })?;
+        let freezer = (route == FROZEN).then(|| connect("interpreted")).transpose()?;
+        Ok(Self { connection, freezer })
     }
+}
+
+pub fn freeze(connection: &mut Connection) {
+    connection.query("VACUUM FREEZE", &mut Recorder::default()).unwrap();
 }
 
 impl DB for Adapter {
@@ -24,7 +39,8 @@ impl DB for Adapter {
     fn run(&mut self, record: &str) -> Result<DBOutput<DefaultColumnType>, Self::Error> {
         let (sql, stdin) = record.split_once("\n-- stdin\n").unwrap_or((record, ""));
         let mut recorder = Recorder { stdin, ..Recorder::default() };
-        self.0.query(sql, &mut recorder).map_err(describe)?;
+        self.freezer.iter_mut().for_each(freeze);
+        self.connection.query(sql, &mut recorder).map_err(describe)?;
         let (width, rows) = match recorder.last {
             Some(Response { rows: Some(rows), .. }) => (rows.columns().len(), print(&rows)),
             Some(Response {

@@ -18,7 +18,7 @@ use sqllogictest::{Control, Record, ResultMode, Runner};
 
 use adapter::Adapter;
 
-const ROUTES: [&str; 2] = ["interpreted", "compiled"];
+const ROUTES: [&str; 3] = ["interpreted", "compiled", adapter::FROZEN];
 const CORPUS_FILES: [&str; 3] = ["select1", "select2", "select4"];
 /// Each with the lines of the records where PostgreSQL, too, fails or prints something else.
 const GENERATED_FILES: [(&str, &[u32]); 6] = [

@@ -9,8 +9,8 @@ use std::time::Duration;
 use nix::sys::signal::Signal;
 use postgres::Client;
 
-use crate::durability::{number, start};
-use crate::process::command;
+use crate::durability::number;
+use crate::process::{Firnd, command};
 
 const WRITERS: usize = 3;
 /// How many of its latest transactions each writer has entries for.
@@ -19,6 +19,11 @@ const KEPT: i64 = 5;
 const LOADED_ROWS: i64 = 2500;
 
 type Outcome = Result<(), Box<dyn std::error::Error>>;
+
+/// It freezes every block as soon as it can, so that the kills meet blocks in every state.
+fn start(folder: &Path) -> Firnd {
+    Firnd::start_with(command().args(["--freeze-after", "0", "--data"]).arg(folder))
+}
 
 /// A client whose transactions each set its row of `progress` to their number.
 #[derive(Default)]

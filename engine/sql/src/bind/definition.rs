@@ -227,13 +227,21 @@ impl Binder<'_> {
         Ok(Statement::Drop { kind, relations, missing, cascade })
     }
 
-    pub(super) fn analyze(&self, tables: &[(Name, Vec<Ident>)]) -> Result<Statement> {
-        for (name, columns) in tables {
+    pub(super) fn analyze(&self, named: &[(Name, Vec<Ident>)], freeze: bool) -> Result<Statement> {
+        let mut tables = Vec::new();
+        for (name, columns) in named {
             if let Relation::Table(table) = self.relation(name)? {
                 relation::column_positions(table, columns)?;
+                tables.push(table.oid);
             }
         }
-        Ok(Statement::Analyze)
+        if named.is_empty() {
+            tables.extend(self.catalog.relations().filter_map(|relation| match relation {
+                Relation::Table(table) => Some(table.oid),
+                _ => None,
+            }));
+        }
+        Ok(if freeze { Statement::Freeze { tables } } else { Statement::Analyze })
     }
 }
 

@@ -201,7 +201,7 @@ impl<'a> Binder<'a> {
             Syntax::Drop { kind, names, if_exists, cascade } => {
                 self.drop_relations(*kind, names, *if_exists, *cascade)
             }
-            Syntax::Analyze(tables) => self.analyze(tables),
+            Syntax::Analyze { tables, freeze } => self.analyze(tables, *freeze),
             Syntax::Explain { statement, analyze } => {
                 let statement = Box::new(self.statement(statement)?);
                 Ok(Statement::Explain { statement, analyze: *analyze })

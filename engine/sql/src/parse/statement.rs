@@ -95,15 +95,22 @@ impl Reader<'_> {
         Ok(Syntax::Explain { statement: Box::new(self.plannable()?), analyze })
     }
 
-    /// `ANALYZE` and `VACUUM`. No option of theirs changes what they do here, which is nothing.
+    /// `ANALYZE` and `VACUUM`. Of their options, only `FREEZE` does anything here.
     fn analyze(&mut self) -> Result<Syntax> {
+        let mut freeze = false;
         if *self.peek(0) == Token::LParen {
-            self.parenthesized(Self::option)?;
+            for option in self.parenthesized(Self::option)?.iter().filter(|it| it.name == "freeze")
+            {
+                freeze = option.boolean()?;
+            }
         }
-        while self.accept_any(&["full", "freeze", "verbose", "analyze", "analyse"]) {}
-        if self.at_statement_end() {
-            return Ok(Syntax::Analyze(Vec::new()));
-        }
-        self.list(|reader| Ok((reader.name()?, reader.optional_columns()?))).map(Syntax::Analyze)
+        self.accept("full");
+        freeze |= self.accept("freeze");
+        while self.accept_any(&["verbose", "analyze", "analyse"]) {}
+        let tables = match self.at_statement_end() {
+            true => Vec::new(),
+            false => self.list(|reader| Ok((reader.name()?, reader.optional_columns()?)))?,
+        };
+        Ok(Syntax::Analyze { tables, freeze })
     }
 }

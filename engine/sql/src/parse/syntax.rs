@@ -32,7 +32,10 @@ pub(crate) enum Syntax {
         if_exists: bool,
         cascade: bool,
     },
-    Analyze(Vec<(Name, Vec<Ident>)>),
+    Analyze {
+        tables: Vec<(Name, Vec<Ident>)>,
+        freeze: bool,
+    },
     Explain {
         statement: Box<Syntax>,
         analyze: bool,

@@ -1,12 +1,14 @@
 //! The memory of one column of one block, and filling it while nobody else can see it.
 
-use std::{ptr, slice};
+use std::{mem, ptr, slice};
 
 use firn_types::{Layout, Result, Slot, StringView, Type};
 
 use super::cell::{read_cell, write_cell};
 use super::strings::Strings;
-use super::{BLOCK_ROWS, ColumnData, GROUP_ROWS, Tally};
+use super::unpacked::Unpacked;
+use super::{BLOCK_ROWS, ColumnData, FrozenColumn, GROUP_ROWS, Replaced, Tally, Wanted};
+use crate::scan::VECTOR_ROWS;
 use crate::{Buffer, MemoryBudget};
 
 pub(crate) struct ColumnBuffers {
@@ -17,11 +19,27 @@ pub(crate) struct ColumnBuffers {
     rows: usize,
     /// The rows that both buffers have room for: whole groups, and never fewer than `rows`.
     capacity: usize,
-    values: Buffer,
+    values: Values,
     /// Made at the first NULL.
     validity: Option<Buffer>,
     strings: Strings,
     tally: Tally,
+}
+
+enum Values {
+    Hot(Buffer),
+    Frozen(Box<FrozenColumn>),
+}
+
+impl Values {
+    /// Null if they are frozen.
+    #[inline]
+    fn start(&self) -> *mut u8 {
+        match self {
+            Self::Hot(buffer) => buffer.as_mut_ptr(),
+            Self::Frozen(_) => ptr::null_mut(),
+        }
+    }
 }
 
 /// Reading.
@@ -42,7 +60,23 @@ impl ColumnBuffers {
 
     pub fn data(&self) -> ColumnData {
         let validity = self.validity.as_ref().map_or(ptr::null(), Buffer::as_ptr);
-        ColumnData { values: self.values.as_ptr(), validity }
+        ColumnData { values: self.values.start(), validity }
+    }
+
+    pub(super) fn frozen(&self) -> Option<&FrozenColumn> {
+        match &self.values {
+            Values::Hot(_) => None,
+            Values::Frozen(frozen) => Some(frozen),
+        }
+    }
+
+    /// Without its loose strings.
+    pub(super) fn bytes(&self) -> usize {
+        let values = match &self.values {
+            Values::Hot(buffer) => buffer.len(),
+            Values::Frozen(frozen) => frozen.as_bytes().len(),
+        };
+        values + self.validity.as_ref().map_or(0, Buffer::len) + self.strings.bytes()
     }
 
     pub(super) fn strings(&self) -> &Strings {
@@ -60,7 +94,7 @@ impl ColumnBuffers {
     pub fn slot(&self, row: usize) -> Slot {
         let null = self.is_null(row);
         // SAFETY: `is_null` has checked that the row exists.
-        Slot { cell: unsafe { read_cell(self.values.as_ptr(), self.layout, row) }, null }
+        Slot { cell: unsafe { read_cell(self.values.start(), self.layout, row) }, null }
     }
 
     /// Calls `visit` with each value that is not NULL.
@@ -81,7 +115,7 @@ impl ColumnBuffers {
     fn slots<T: Plain>(&self) -> &[T] {
         assert!(size_of::<T>() == self.width_bytes);
         // SAFETY: the buffer is aligned and holds `rows` slots of this size. Any bits are `Plain`.
-        unsafe { slice::from_raw_parts(self.values.as_ptr().cast(), self.rows) }
+        unsafe { slice::from_raw_parts(self.values.start().cast(), self.rows) }
     }
 
     fn measure(&self) -> Tally {
@@ -119,7 +153,7 @@ impl ColumnBuffers {
         let layout = ty.layout();
         let width_bytes = layout.width_bytes();
         let capacity = capacity.clamp(1, BLOCK_ROWS).next_multiple_of(GROUP_ROWS);
-        let values = Buffer::new(budget, capacity * width_bytes)?;
+        let values = Values::Hot(Buffer::new(budget, capacity * width_bytes)?);
         let (strings, tally) = Default::default();
         Ok(Self {
             ty,
@@ -147,7 +181,7 @@ impl ColumnBuffers {
             self.relocate((2 * self.capacity).min(BLOCK_ROWS), budget, &mut Vec::new())?;
         }
         // SAFETY: the slot is within the capacity, and ours.
-        unsafe { write_cell(self.values.as_mut_ptr(), self.width_bytes, self.rows, cell) };
+        unsafe { write_cell(self.values.start(), self.width_bytes, self.rows, cell) };
         self.rows += 1;
         Ok(())
     }
@@ -177,7 +211,9 @@ impl ColumnBuffers {
             self.validity = None;
         }
         self.capacity = rows.next_multiple_of(GROUP_ROWS);
-        self.values.truncate(self.capacity * self.width_bytes);
+        if let Values::Hot(values) = &mut self.values {
+            values.truncate(self.capacity * self.width_bytes);
+        }
         self.strings.shrink();
     }
 
@@ -189,29 +225,100 @@ impl ColumnBuffers {
         }
     }
 
-    /// Moves to new buffers with room for at least `rows`, and leaves the old ones in `replaced`.
-    /// Nobody writes to them meanwhile.
+    /// Moves to new, hot buffers with room for at least `rows`, and leaves the old ones in
+    /// `replaced`. Nobody writes to them meanwhile.
     #[cold]
     pub(super) fn relocate(
         &mut self,
         rows: usize,
         budget: &MemoryBudget,
-        replaced: &mut Vec<Buffer>,
+        replaced: &mut Replaced,
     ) -> Result<()> {
         let capacity = rows.next_multiple_of(GROUP_ROWS).max(self.capacity);
         let values = Buffer::new(budget, capacity * self.width_bytes)?;
         let validity = self.validity.as_ref().map(|_| all_valid(capacity, budget)).transpose()?;
-        let mut replace = |old: &mut Buffer, new: Buffer, bytes: usize| {
-            // SAFETY: both buffers cover the old capacity, and the new one is ours.
-            unsafe { new.as_mut_ptr().copy_from_nonoverlapping(old.as_ptr(), bytes) };
-            replaced.push(std::mem::replace(old, new));
+        // SAFETY: both buffers cover the old capacity, and the new one is ours.
+        let copy = |old: &Buffer, new: &Buffer, bytes| unsafe {
+            new.as_mut_ptr().copy_from_nonoverlapping(old.as_ptr(), bytes);
         };
-        replace(&mut self.values, values, self.capacity * self.width_bytes);
-        if let (Some(old), Some(new)) = (&mut self.validity, validity) {
-            replace(old, new, self.capacity / 8);
+        match &self.values {
+            Values::Hot(old) => copy(old, &values, self.capacity * self.width_bytes),
+            Values::Frozen(frozen) => self.strings = self.thaw(frozen, &values, budget)?,
         }
+        if let Some((old, new)) = self.validity.as_ref().zip(validity.as_ref()) {
+            copy(old, new, self.capacity / 8);
+        }
+        let values = mem::replace(&mut self.values, Values::Hot(values));
+        replaced.push(Box::new((values, mem::replace(&mut self.validity, validity))));
         self.capacity = capacity;
         Ok(())
+    }
+}
+
+/// Freezing and thawing.
+impl ColumnBuffers {
+    /// `validity` has a word for each group of rows.
+    pub fn of_frozen(
+        ty: Type,
+        frozen: Box<FrozenColumn>,
+        validity: Option<&[u8]>,
+        bounds: Option<(i128, i128)>,
+        budget: &MemoryBudget,
+    ) -> Result<Self> {
+        let mut column = Self::new(ty, 0, budget)?;
+        column.capacity = frozen.packed().rows().next_multiple_of(GROUP_ROWS);
+        (column.values, column.tally.bounds) = (Values::Frozen(frozen), bounds);
+        if let Some(bytes) = validity {
+            let bitmap = column.allow_nulls(budget)?;
+            assert!(bitmap.len() == bytes.len());
+            // SAFETY: the bitmap is new, and that long.
+            unsafe { bitmap.as_mut_ptr().copy_from_nonoverlapping(bytes.as_ptr(), bytes.len()) };
+        }
+        Ok(column)
+    }
+
+    /// `frozen` has the values that the buffers have. The bitmap stays.
+    pub(super) fn freeze(&mut self, frozen: Box<FrozenColumn>, replaced: &mut Replaced) {
+        assert!(frozen.packed().rows() <= self.capacity);
+        let values = mem::replace(&mut self.values, Values::Frozen(frozen));
+        replaced.push(Box::new((values, mem::take(&mut self.strings))));
+    }
+
+    /// Unpacks into `values`, a new buffer of at least our capacity. Returns its strings.
+    fn thaw(
+        &self,
+        frozen: &FrozenColumn,
+        values: &Buffer,
+        budget: &MemoryBudget,
+    ) -> Result<Strings> {
+        let (mut unpacked, mut strings) = (Unpacked::default(), Strings::default());
+        let validity = self.validity.as_ref().map(|bitmap| {
+            // SAFETY: the bitmap covers the capacity, and is not written while the column is frozen.
+            unsafe {
+                slice::from_raw_parts(bitmap.as_ptr().cast::<u64>(), self.capacity / GROUP_ROWS)
+            }
+        });
+        for first_row in (0..frozen.packed().rows()).step_by(VECTOR_ROWS) {
+            let rows = VECTOR_ROWS.min(frozen.packed().rows() - first_row);
+            unpacked.fill(frozen, first_row, rows, Wanted::AllInPassing);
+            if let Some(words) = validity {
+                let words = &words[first_row / GROUP_ROWS..][..rows.div_ceil(GROUP_ROWS)];
+                unpacked.clear_nulls(self.layout, words);
+            }
+            // SAFETY: the rows are within the capacity and `values` is ours. The views lead into
+            // `frozen` or `unpacked`, until they are replaced.
+            unsafe {
+                let slots = values.as_mut_ptr().add(first_row * self.width_bytes);
+                slots.copy_from_nonoverlapping(unpacked.values(), rows * self.width_bytes);
+                if self.layout == Layout::View {
+                    for view in slice::from_raw_parts_mut(slots.cast::<StringView>(), rows) {
+                        *view = strings.store(view.as_bytes(), budget)?;
+                    }
+                }
+            }
+        }
+        strings.shrink();
+        Ok(strings)
     }
 }
 

@@ -96,7 +96,7 @@ impl BlockBuilder {
         &self.columns
     }
 
-    pub(super) fn into_columns(self) -> Vec<ColumnBuffers> {
+    pub(crate) fn into_columns(self) -> Vec<ColumnBuffers> {
         self.columns
     }
 }

@@ -8,11 +8,11 @@ use firn_types::{Layout, Slot, StringView};
 use parking_lot::Mutex;
 
 use super::cell::{read_cell, write_cell};
-use super::{ColumnSummary, GROUP_ROWS};
+use super::{ColumnBuffers, ColumnSummary, FrozenColumn, GROUP_ROWS};
 
 /// A column's buffers. Both are readable up to the next multiple of 64 rows.
 #[repr(C)]
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct ColumnData {
     /// One slot a row, in the type's layout. A NULL's slot is all zero.
     pub values: *const u8,
@@ -26,7 +26,9 @@ impl ColumnData {
 
 pub(super) struct Column {
     pub layout: Layout,
+    /// Null while it is frozen. As it freezes or thaws, both are set for a moment, and never neither.
     values: AtomicPtr<u8>,
+    frozen: AtomicPtr<FrozenColumn>,
     validity: AtomicPtr<AtomicU64>,
     /// Whether a scan has been given these very buffers.
     pub is_lent: AtomicBool,
@@ -39,10 +41,11 @@ pub(super) struct Column {
 
 impl Column {
     pub fn new(layout: Layout) -> Self {
-        let (values, validity, is_lent, wide) = Default::default();
+        let (values, frozen, validity, is_lent, wide) = Default::default();
         Self {
             layout,
             values,
+            frozen,
             validity,
             is_lent,
             low: i64::MAX.into(),
@@ -68,11 +71,33 @@ impl Column {
         self.data()
     }
 
-    pub fn point_to(&self, data: ColumnData) {
+    pub fn point_to(&self, buffers: &ColumnBuffers) {
+        self.point(buffers.data(), buffers.frozen().map_or(ptr::null(), ptr::from_ref));
+    }
+
+    fn point(&self, data: ColumnData, frozen: *const FrozenColumn) {
+        if !frozen.is_null() {
+            self.frozen.store(frozen.cast_mut(), Release);
+        }
         if self.values.swap(data.values.cast_mut(), Release) != data.values.cast_mut() {
             self.is_lent.store(false, Relaxed);
         }
+        self.frozen.store(frozen.cast_mut(), Release);
         self.validity.store(data.validity.cast_mut().cast(), Release);
+    }
+
+    /// Holds under any latch.
+    #[inline]
+    pub fn is_frozen(&self) -> bool {
+        !self.frozen.load(Relaxed).is_null()
+    }
+
+    /// # Safety
+    /// A transaction that is running now runs for as long as the result is used.
+    #[inline]
+    pub unsafe fn frozen(&self) -> Option<&FrozenColumn> {
+        // SAFETY: one that is thawed outlives the running transactions.
+        unsafe { self.frozen.load(Acquire).as_ref() }
     }
 
     #[inline]
@@ -84,17 +109,48 @@ impl Column {
     /// The buffers have the row, and nobody writes it meanwhile.
     #[inline]
     pub unsafe fn get(&self, row: usize) -> Slot {
-        let validity = self.validity.load(Acquire);
         // SAFETY: the caller's promise.
         unsafe {
-            let null = !validity.is_null()
-                && (*validity.add(row / GROUP_ROWS)).load(Relaxed) >> (row % GROUP_ROWS) & 1 == 0;
-            Slot { cell: read_cell(self.values.load(Acquire), self.layout, row), null }
+            let null = self.is_null(row);
+            let values = self.values.load(Acquire);
+            let cell = match values.is_null() {
+                false => read_cell(values, self.layout, row),
+                true if null => 0,
+                true => self.frozen_cell(row),
+            };
+            Slot { cell, null }
         }
     }
 
     /// # Safety
-    /// The buffers have the row and are not pinned, and its zone is latched. A NULL has a bitmap.
+    /// As for [`Self::get`].
+    #[inline]
+    pub unsafe fn is_null(&self, row: usize) -> bool {
+        let validity = self.validity.load(Acquire);
+        // SAFETY: the caller's promise.
+        let word = || unsafe { (*validity.add(row / GROUP_ROWS)).load(Relaxed) };
+        !validity.is_null() && word() >> (row % GROUP_ROWS) & 1 == 0
+    }
+
+    /// # Safety
+    /// As for [`Self::get`]. An index reads without a latch, so the column may have thawed since.
+    #[inline(never)]
+    unsafe fn frozen_cell(&self, row: usize) -> u128 {
+        loop {
+            // SAFETY: rows are read by transactions, or by clean-up, which alone frees what they keep.
+            if let Some(frozen) = unsafe { self.frozen() } {
+                return frozen.cell(row);
+            }
+            let values = self.values.load(Acquire);
+            if !values.is_null() {
+                // SAFETY: the caller's promise.
+                return unsafe { read_cell(values, self.layout, row) };
+            }
+        }
+    }
+
+    /// # Safety
+    /// The buffers have the row and are neither pinned nor frozen, and its zone is latched. A NULL has a bitmap.
     #[inline]
     pub unsafe fn set(&self, row: usize, slot: Slot) {
         let (values, validity) = (self.values.load(Relaxed), self.validity.load(Relaxed));
@@ -150,7 +206,7 @@ impl Column {
 
     /// Forgets buffers and bounds, once nobody sees any of the rows.
     pub fn clear(&self) {
-        self.point_to(ColumnData::NONE);
+        self.point(ColumnData::NONE, ptr::null());
         self.low.store(i64::MAX, Relaxed);
         self.high.store(i64::MIN, Relaxed);
         *self.wide.lock() = None;

@@ -6,8 +6,11 @@
 //!              | . | 5 | . | . |    with just the rows that had to be rebuilt
 //! hot          | 7 | 5 | 9 | . |    a patched copy
 //! ```
+//!
+//! A frozen column needs neither a pin nor a patch, and stays packed until the scan wants its values.
 
 use std::ops::Range;
+use std::ptr::NonNull;
 
 use firn_types::{Layout, Slot};
 use parking_lot::Mutex;
@@ -15,28 +18,14 @@ use smallvec::SmallVec;
 
 use super::cell::write_cell;
 use super::column::Column;
+use super::part::ALL_VALID;
 use super::shared::Pin;
 use super::zone::{Marks, ZONE_GROUPS, ZONE_ROWS};
-use super::{Block, ColumnData, GROUP_ROWS};
+use super::{Block, ColumnData, FrozenColumn, GROUP_ROWS, Part, VECTOR_GROUPS};
 use crate::mvcc::{VersionRef, View};
 use crate::scan::{MORSEL_ROWS, VECTOR_ROWS};
 
-pub(crate) const VECTOR_GROUPS: usize = VECTOR_ROWS / GROUP_ROWS;
 const VECTOR_ZONES: usize = VECTOR_ROWS / ZONE_ROWS;
-
-static ALL_VALID: [u64; VECTOR_GROUPS] = [u64::MAX; VECTOR_GROUPS];
-
-/// Some of a vector's rows.
-#[derive(Default)]
-pub(crate) struct Part {
-    /// The length of the vector.
-    pub rows: usize,
-    pub mask: [u64; VECTOR_GROUPS],
-    /// By table column, from the vector's first row on. `validity` is never null.
-    pub columns: Vec<ColumnData>,
-    /// Whether views outside the mask may dangle.
-    pub has_holes: bool,
-}
 
 #[derive(Default)]
 pub(crate) struct Frame {
@@ -45,7 +34,7 @@ pub(crate) struct Frame {
     /// By table column, made when first needed.
     copies: Vec<Option<Box<ColumnCopy>>>,
     /// By table column, the pinned buffers of a morsel that needs no patch. Otherwise empty.
-    plain: Vec<ColumnData>,
+    plain: Vec<(ColumnData, Option<NonNull<FrozenColumn>>)>,
 }
 
 #[repr(C, align(64))]
@@ -56,8 +45,10 @@ struct ColumnCopy {
 
 impl Frame {
     /// Valid while the pin and the snapshot of the last [`Self::load`] are.
-    pub fn parts(&self) -> impl Iterator<Item = &Part> {
-        [&self.main, &self.rebuilt].into_iter().filter(|part| part.mask != [0; VECTOR_GROUPS])
+    pub fn parts(&mut self) -> impl Iterator<Item = &mut Part> {
+        [&mut self.main, &mut self.rebuilt]
+            .into_iter()
+            .filter(|part| part.mask != [0; VECTOR_GROUPS])
     }
 
     /// Comes before the vectors among `rows` are loaded. Most morsels have no marks, and their vectors
@@ -72,8 +63,10 @@ impl Frame {
         self.plain.clear();
         let is_whole = block.origin().is_none() && rows.end <= block.rows();
         if is_whole && pin.may_borrow() && marks().all(Marks::are_empty) {
-            self.plain.resize(block.columns.len(), ColumnData::NONE);
-            columns.iter().for_each(|&column| self.plain[column] = block.columns[column].lend());
+            self.plain.resize(block.columns.len(), (ColumnData::NONE, None));
+            for &index in columns {
+                self.plain[index] = (block.columns[index].lend(), frozen(&block.columns[index]));
+            }
         } else {
             marks().for_each(Marks::prefetch_heads);
             marks().for_each(Marks::prefetch_versions);
@@ -87,9 +80,11 @@ impl Frame {
         if self.plain.is_empty() {
             return self.load_patched(pin, rows, view, columns);
         }
-        self.reset(rows.len(), block.columns.len());
+        self.reset(first_row, rows.len(), block.columns.len());
         for &index in columns {
-            self.main.columns[index] = advanced(self.plain[index], block.layout(index), first_row);
+            let (data, frozen) = self.plain[index];
+            self.main.columns[index] = advanced(data, block.layout(index), first_row);
+            self.main.frozen[index] = frozen;
         }
     }
 
@@ -100,8 +95,13 @@ impl Frame {
         // SAFETY: unlinking it takes the latches that we hold.
         let is_seen = block.origin().is_none_or(|origin| view.sees(unsafe { origin.get() }));
         // The block may have been emptied since the snapshot, which then saw nothing in it.
-        let rows = if is_seen { rows.end.min(block.rows()).saturating_sub(first_row) } else { 0 };
-        self.reset(rows, block.columns.len());
+        let end = if is_seen { rows.end.min(block.rows()) } else { 0 };
+        // A slot that was added to a frozen block holds no row until all its columns have thawed.
+        // SAFETY: the scan's snapshot keeps them.
+        let packed = columns.iter().filter_map(|&index| unsafe { block.columns[index].frozen() });
+        let rows =
+            packed.fold(end, |end, it| end.min(it.packed().rows())).saturating_sub(first_row);
+        self.reset(first_row, rows, block.columns.len());
         if rows == 0 {
             return;
         }
@@ -109,7 +109,10 @@ impl Frame {
         let is_borrowed = pin.may_borrow();
         for &index in columns {
             let column = &block.columns[index];
-            self.main.columns[index] = if is_borrowed {
+            self.main.frozen[index] = frozen(column);
+            self.main.columns[index] = if column.is_frozen() {
+                advanced(column.data(), column.layout, first_row)
+            } else if is_borrowed {
                 advanced(column.lend(), column.layout, first_row)
             } else {
                 let stored = advanced(column.data(), column.layout, first_row);
@@ -139,12 +142,9 @@ impl Frame {
         }
     }
 
-    fn reset(&mut self, rows: usize, columns: usize) {
-        for part in [&mut self.main, &mut self.rebuilt] {
-            part.rows = rows;
-            part.mask = [0; VECTOR_GROUPS];
-            part.columns.resize(columns, ColumnData::NONE);
-        }
+    fn reset(&mut self, first_row: usize, rows: usize, columns: usize) {
+        self.main.reset(first_row, rows, columns);
+        self.rebuilt.reset(first_row, rows, columns);
         (self.main.has_holes, self.rebuilt.has_holes) = (false, true);
         self.main.mask[..rows / GROUP_ROWS].fill(u64::MAX);
         if let Some(last) = self.main.mask.get_mut(rows / GROUP_ROWS) {
@@ -235,11 +235,21 @@ impl ColumnCopy {
     }
 }
 
+/// For a column whose latch is held.
+fn frozen(column: &Column) -> Option<NonNull<FrozenColumn>> {
+    // SAFETY: the scan's snapshot keeps it.
+    unsafe { column.frozen() }.map(NonNull::from)
+}
+
 /// A column from `first_row` on. Its validity covers a vector, and is never null.
 fn advanced(data: ColumnData, layout: Layout, first_row: usize) -> ColumnData {
     let ColumnData { values, validity } = data;
     ColumnData {
-        values: values.wrapping_add(first_row * layout.width_bytes()),
+        values: if values.is_null() {
+            values
+        } else {
+            values.wrapping_add(first_row * layout.width_bytes())
+        },
         validity: if validity.is_null() {
             ALL_VALID.as_ptr().cast()
         } else {

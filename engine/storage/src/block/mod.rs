@@ -9,16 +9,23 @@
 //! - A scan that reads buffers after letting go of the latch has *pinned* them. A writer that finds
 //!   them pinned replaces them with copies, and marks the block *hot*. Scans of a hot block pin
 //!   nothing, but copy each vector under the latch. The block cools as it is scanned.
+//!
+//! A column may be *frozen*: packed, and never written. A writer first *thaws* the columns that it
+//! writes, which replaces their buffers like any copy. So a frozen column has no old versions.
 
 mod buffers;
 mod builder;
 mod cell;
 mod column;
 mod frame;
+mod freezing;
+mod frozen;
+mod part;
 mod row;
 mod shared;
 mod strings;
 mod summary;
+mod unpacked;
 mod zone;
 
 use serde::{Deserialize, Serialize};
@@ -27,17 +34,24 @@ pub(crate) use buffers::ColumnBuffers;
 pub use builder::BlockBuilder;
 pub(crate) use cell::long_string;
 pub use column::ColumnData;
-pub(crate) use frame::{Frame, Part, VECTOR_GROUPS};
+pub(crate) use frame::Frame;
+pub(crate) use freezing::FrozenBlock;
+pub(crate) use frozen::FrozenColumn;
+pub(crate) use part::{Part, VECTOR_GROUPS};
 pub(crate) use row::LatchedRow;
 pub(crate) use shared::Block;
 pub(crate) use strings::{check_string_length, free_loose, store_loose};
 pub use summary::ColumnSummary;
 pub(crate) use summary::Tally;
+pub(crate) use unpacked::Wanted;
 
 pub const BLOCK_ROWS: usize = 65_536;
 
 /// The rows that share a validity word. Buffers hold whole groups.
 pub(crate) const GROUP_ROWS: usize = 64;
+
+/// Memory that a block has let go of, and that must outlive the running transactions.
+pub(crate) type Replaced = Vec<Box<dyn Send>>;
 
 /// Where a row lives. It never changes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]

@@ -62,6 +62,7 @@ impl<'a> LatchedRow<'a> {
     pub fn loose_strings(&self) -> impl Iterator<Item = StringView> {
         (0..self.block.columns.len())
             .filter(|&column| self.block.layout(column) == Layout::View)
+            .filter(|&column| !self.block.columns[column].is_frozen())
             .filter_map(|column| self.block.loose_string(column, self.get(column)))
     }
 

@@ -5,16 +5,20 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU32, AtomicUsize};
 
+use firn_codec::Encoding;
 use firn_types::{Layout, Result, Slot, StringView, Type};
 use parking_lot::{Mutex, MutexGuard};
 
+use super::cell::read_cell;
 use super::column::Column;
+use super::unpacked::Unpacked;
 use super::zone::{ZONE_ROWS, Zone};
 use super::{
-    BLOCK_ROWS, BlockBuilder, ColumnBuffers, ColumnSummary, LatchedRow, free_loose, long_string,
+    BLOCK_ROWS, ColumnBuffers, ColumnSummary, LatchedRow, Replaced, Wanted, free_loose, long_string,
 };
+use crate::MemoryBudget;
 use crate::mvcc::{Version, VersionRef};
-use crate::{Buffer, MemoryBudget};
+use crate::scan::VECTOR_ROWS;
 
 const ZONES: usize = BLOCK_ROWS / ZONE_ROWS;
 
@@ -30,13 +34,15 @@ pub(crate) struct Block {
     origin: AtomicPtr<Version>,
     pins: AtomicU32,
     heat: AtomicU32,
+    /// How many of the freezer's sweeps have found no write.
+    pub(super) idle_sweeps: AtomicU32,
     /// Whether any value was written in place, and so may be a loose string.
     is_written: AtomicBool,
     pub(super) zones: [Mutex<Zone>; ZONES],
     /// What `columns` point to. Locked after any latch.
-    buffers: Mutex<Vec<ColumnBuffers>>,
+    pub(super) buffers: Mutex<Vec<ColumnBuffers>>,
     types: Arc<[Type]>,
-    budget: MemoryBudget,
+    pub(super) budget: MemoryBudget,
 }
 
 /// A scan's stay in a block.
@@ -63,7 +69,8 @@ impl Drop for Pin<'_> {
 impl Block {
     /// A block without slots.
     pub fn new(types: &Arc<[Type]>, budget: &MemoryBudget) -> Self {
-        let (rows, capacity, origin, pins, heat, is_written, buffers) = Default::default();
+        let (rows, capacity, origin, pins, heat, idle_sweeps, is_written, buffers) =
+            Default::default();
         Self {
             columns: types.iter().map(|ty| Column::new(ty.layout())).collect(),
             rows,
@@ -71,6 +78,7 @@ impl Block {
             origin,
             pins,
             heat,
+            idle_sweeps,
             is_written,
             zones: std::array::from_fn(|_| Mutex::default()),
             buffers,
@@ -95,7 +103,11 @@ impl Block {
 
     /// The NUMA node of the first column. One thread allocates them all, so it speaks for the rest.
     pub fn node(&self) -> usize {
-        self.columns.first().map_or(0, |column| self.budget.node_of(column.data().values))
+        let start = |column: &Column| {
+            // SAFETY: scans ask this, and only the address is used.
+            unsafe { column.frozen() }.map_or(column.data().values, |it| it.as_bytes().as_ptr())
+        };
+        self.columns.first().map_or(0, |column| self.budget.node_of(start(column)))
     }
 
     /// Reads without the latch.
@@ -121,18 +133,51 @@ impl Block {
         zones.iter().flat_map(|zone| absent(zone).unwrap_or_default()).map(|word| !word).collect()
     }
 
-    /// Calls `visit` with the newest value of each row that exists among `rows`, under its latch.
+    /// Calls `visit` with the newest value of each row that exists among `rows`, under its latch. A
+    /// string is valid only for that call.
     pub fn for_each_present(&self, rows: Range<usize>, column: usize, mut visit: impl FnMut(Slot)) {
+        let (column, mut unpacked) = (&self.columns[column], None::<Unpacked>);
         for zone in rows.start / ZONE_ROWS..rows.end.div_ceil(ZONE_ROWS) {
-            let latched = self.zones[zone].lock();
-            let end = rows.end.min((zone + 1) * ZONE_ROWS).min(self.rows());
-            for row in
-                (rows.start.max(zone * ZONE_ROWS)..end).filter(|&row| latched.is_present(row))
-            {
-                // SAFETY: the buffers have the row, and the latch keeps writers out.
-                visit(unsafe { self.columns[column].get(row) });
+            let (latched, first_row) = (self.zones[zone].lock(), zone * ZONE_ROWS);
+            let end = rows.end.min(first_row + ZONE_ROWS).min(self.rows());
+            let present = (rows.start.max(first_row)..end).filter(|&row| latched.is_present(row));
+            // SAFETY: the buffers have the rows, and the latch keeps writers out and the column as it is.
+            unsafe {
+                match column.frozen().filter(|it| !it.packed().is_addressable()) {
+                    // Reading them one by one would leave all the strings expanded.
+                    Some(frozen) if first_row < frozen.packed().rows() => {
+                        const { assert!(ZONE_ROWS <= VECTOR_ROWS) };
+                        let count = ZONE_ROWS.min(frozen.packed().rows() - first_row);
+                        let unpacked = unpacked.get_or_insert_default();
+                        unpacked.fill(frozen, first_row, count, Wanted::AllInPassing);
+                        present.for_each(|row| match column.is_null(row) {
+                            true => visit(Slot::NULL),
+                            false => visit(Slot::of(read_cell(
+                                unpacked.values(),
+                                Layout::View,
+                                row - first_row,
+                            ))),
+                        });
+                    }
+                    _ => present.for_each(|row| visit(column.get(row))),
+                }
             }
         }
+    }
+
+    /// A column's encoding, if it is frozen, and its bytes. `None` if the block has no slots.
+    pub fn footprint(&self, column: usize) -> Option<(Option<Encoding>, usize)> {
+        let mut loose_bytes = 0;
+        if self.is_written.load(Relaxed) && self.layout(column) == Layout::View {
+            self.for_each_present(0..self.rows(), column, |slot| {
+                let is_hot = !self.columns[column].is_frozen();
+                loose_bytes +=
+                    self.loose_string(column, slot).filter(|_| is_hot).map_or(0, |it| it.len());
+            });
+        }
+        let buffers = self.buffers.lock();
+        let buffers = buffers.get(column)?;
+        Some((buffers.frozen().map(|it| it.packed().encoding()), buffers.bytes() + loose_bytes))
     }
 
     pub fn pin(&self) -> Pin<'_> {
@@ -142,6 +187,12 @@ impl Block {
             self.pins.fetch_add(1, Relaxed);
         }
         Pin { block: self, is_held }
+    }
+
+    /// Pins even a hot block. The caller holds a latch.
+    pub(super) fn pin_regardless(&self) -> Pin<'_> {
+        self.pins.fetch_add(1, Relaxed);
+        Pin { block: self, is_held: true }
     }
 
     #[inline]
@@ -159,7 +210,7 @@ impl Block {
         row: usize,
         values: impl Iterator<Item = (usize, Slot)> + Clone,
         budget: &MemoryBudget,
-        replaced: &mut Vec<Buffer>,
+        replaced: &mut Replaced,
         before: impl FnOnce(&LatchedRow<'_>),
     ) -> Result<LatchedRow<'_>> {
         let latched = loop {
@@ -167,8 +218,8 @@ impl Block {
             let is_pinned = self.pins.load(Acquire) > 0;
             let is_ready = |(column, slot): (usize, Slot)| {
                 let column = &self.columns[column];
-                !(is_pinned && column.is_lent.load(Relaxed))
-                    && (!slot.null || column.has_validity())
+                let is_shared = column.is_frozen() || is_pinned && column.is_lent.load(Relaxed);
+                !is_shared && (!slot.null || column.has_validity())
             };
             if values.clone().all(is_ready) {
                 break latched;
@@ -193,20 +244,24 @@ impl Block {
         &self,
         values: &mut dyn Iterator<Item = (usize, Slot)>,
         budget: &MemoryBudget,
-        replaced: &mut Vec<Buffer>,
+        replaced: &mut Replaced,
     ) -> Result<()> {
         let _latches = self.latch_all();
         let mut buffers = self.buffers.lock();
         for (index, slot) in values {
             let (column, buffers) = (&self.columns[index], &mut buffers[index]);
-            if self.pins.load(Acquire) > 0 && column.is_lent.load(Relaxed) {
+            if column.is_frozen() {
+                buffers.relocate(0, budget, replaced)?;
+                column.point_to(buffers);
+                self.note_write();
+            } else if self.pins.load(Acquire) > 0 && column.is_lent.load(Relaxed) {
                 self.heat.store(HOT_MORSELS, Relaxed);
                 buffers.relocate(0, budget, replaced)?;
-                column.point_to(buffers.data());
+                column.point_to(buffers);
             }
             if slot.null {
                 buffers.allow_nulls(budget)?;
-                column.point_to(buffers.data());
+                column.point_to(buffers);
             }
         }
         Ok(())
@@ -215,7 +270,7 @@ impl Block {
     /// Adds absent slots until there are `rows`. If it must grow, then to at least `room`. One thread
     /// at a time calls this; see [`Self::write`] for `replaced`.
     #[inline]
-    pub fn extend(&self, rows: usize, room: usize, replaced: &mut Vec<Buffer>) -> Result<()> {
+    pub fn extend(&self, rows: usize, room: usize, replaced: &mut Replaced) -> Result<()> {
         let capacity = self.capacity.load(Relaxed);
         if rows > capacity {
             self.grow(rows.max(room).next_power_of_two().clamp(64, BLOCK_ROWS), replaced)?;
@@ -225,7 +280,7 @@ impl Block {
     }
 
     #[cold]
-    fn grow(&self, capacity: usize, replaced: &mut Vec<Buffer>) -> Result<()> {
+    fn grow(&self, capacity: usize, replaced: &mut Replaced) -> Result<()> {
         let mut zones = self.latch_all();
         let mut buffers = self.buffers.lock();
         for (index, (column, &ty)) in self.columns.iter().zip(self.types.iter()).enumerate() {
@@ -233,7 +288,7 @@ impl Block {
                 Some(buffers) => buffers.relocate(capacity, &self.budget, replaced)?,
                 None => buffers.push(ColumnBuffers::new(ty, capacity, &self.budget)?),
             }
-            column.point_to(buffers[index].data());
+            column.point_to(&buffers[index]);
         }
         for row in self.capacity.swap(capacity, Relaxed)..capacity {
             zones[row / ZONE_ROWS].set_present(row, false);
@@ -241,14 +296,12 @@ impl Block {
         Ok(())
     }
 
-    /// Gives a block without slots the rows of a finished builder.
-    pub fn adopt(&self, builder: BlockBuilder, origin: Option<VersionRef>) {
+    /// Gives a block without slots finished columns of so many rows.
+    pub fn adopt(&self, buffers: Vec<ColumnBuffers>, rows: usize, origin: Option<VersionRef>) {
         let _latches = self.latch_all();
         assert!(self.rows() == 0);
-        let rows = builder.rows();
-        let buffers = builder.into_columns();
         for (column, buffers) in self.columns.iter().zip(&buffers) {
-            column.point_to(buffers.data());
+            column.point_to(buffers);
             if let Some((low, high)) = buffers.tally().bounds {
                 column.widen(low);
                 column.widen(high);
@@ -279,18 +332,29 @@ impl Block {
         self.rows.store(0, Release);
         self.capacity.store(0, Relaxed);
         self.is_written.store(false, Relaxed);
+        self.note_write();
         self.columns.iter().for_each(Column::clear);
         self.buffers.lock().clear();
     }
 
-    /// The string in a slot of `column`, if it has to be freed on its own.
+    /// The string in a slot of a hot column, if it has to be freed on its own.
     #[inline]
     pub fn loose_string(&self, column: usize, slot: Slot) -> Option<StringView> {
         long_string(slot, self.layout(column))
             .filter(|&view| !self.buffers.lock()[column].strings().holds(view))
     }
 
-    fn latch_all(&self) -> [MutexGuard<'_, Zone>; ZONES] {
+    /// Those of a hot column's strings that have to be freed on their own.
+    pub(super) fn loose_among(
+        &self,
+        column: usize,
+        views: impl Iterator<Item = StringView>,
+    ) -> Vec<StringView> {
+        let views = self.is_written.load(Relaxed).then_some(views).into_iter().flatten();
+        views.filter_map(|view| self.loose_string(column, Slot::of(view.to_bits()))).collect()
+    }
+
+    pub(super) fn latch_all(&self) -> [MutexGuard<'_, Zone>; ZONES] {
         std::array::from_fn(|zone| self.zones[zone].lock())
     }
 }

@@ -50,6 +50,10 @@ impl Strings {
         self.chunks.iter().any(|chunk| address.wrapping_sub(chunk.as_ptr().addr()) < chunk.len())
     }
 
+    pub fn bytes(&self) -> usize {
+        self.chunks.iter().map(Buffer::len).sum()
+    }
+
     pub fn shrink(&mut self) {
         if let Some(chunk) = self.chunks.last_mut() {
             chunk.truncate(self.used_bytes + 1);

@@ -28,6 +28,9 @@ const MAX_BACKLOG: u64 = 1024;
 /// A version may leave a string behind in each column, and freeing one takes little time.
 const STRINGS_PER_STEP: usize = 64;
 
+/// What a sweep takes on, as if it had written so many versions.
+const IDLE_DEBT: usize = 16 * BASE_STEPS;
+
 const MAX_SPARE_LOGS: usize = 64;
 
 #[derive(Default)]
@@ -82,7 +85,12 @@ impl Store {
         self.free_garbage(&mut progress, steps);
     }
 
-    /// Cleans up all that is left, when no transaction is.
+    /// Cleans up for a few milliseconds at most.
+    pub(crate) fn clean_up_some(&self) {
+        self.clean_up(self.timeline.horizon(), IDLE_DEBT);
+    }
+
+    /// Cleans up all that no running transaction needs.
     pub(crate) fn clean_up_all(&self) {
         self.clean_up(self.timeline.horizon(), usize::MAX / 4);
     }
@@ -112,7 +120,7 @@ impl Store {
         };
         while let Some(mut log) = progress.freeing.take().or_else(next) {
             let UndoLog { garbage, tables, .. } = &mut *log;
-            garbage.buffers.clear();
+            garbage.replaced.clear();
             // SAFETY: all who could reach the garbage have ended, as argued above.
             unsafe {
                 for (table, block) in garbage.blocks.drain(..) {
@@ -144,15 +152,17 @@ fn unlink(log: &mut UndoLog, position: usize) {
     let version = unsafe { log.versions[position].get() };
     let heap = &log.tables[version.table].state.heap;
     let block = heap.block(version.row.block);
+    block.note_write();
     if let Action::Append { .. } = version.action.get() {
         return block.settle_origin(true);
     }
-    // SAFETY: it has been linked since it was written.
-    unsafe { heap.latch(version.row).unlink(version) };
+    // While the version is linked, the block cannot freeze and forget which strings are its own.
     let replaced = version.before().iter();
     log.garbage
         .strings
         .extend(replaced.filter_map(|old| block.loose_string(old.column(), old.slot())));
+    // SAFETY: it has been linked since it was written.
+    unsafe { heap.latch(version.row).unlink(version) };
     if let Action::Delete { .. } = version.action.get() {
         log.garbage.bury(heap, version.table, version.row);
     }

@@ -40,6 +40,6 @@ pub(crate) use reads::Reads;
 pub(crate) use recovery::Recovery;
 pub use timeline::Timestamp;
 pub(crate) use timeline::{Hold, Ticket, Timeline};
-pub(crate) use undo::{UndoLog, WrittenTable};
+pub(crate) use undo::{Garbage, UndoLog, WrittenTable};
 pub(crate) use version::{Action, Change, ColumnSet, Image, Stamp, Version, VersionRef, View};
 pub(crate) use waits::Waits;

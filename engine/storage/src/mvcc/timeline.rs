@@ -103,6 +103,17 @@ impl Timeline {
     }
 }
 
+impl Store {
+    pub fn transactions_begun(&self) -> u64 {
+        self.timeline.state.lock().next_ticket.0 - 1
+    }
+
+    /// Whether no transaction is running.
+    pub fn is_idle(&self) -> bool {
+        self.timeline.state.lock().running.is_empty()
+    }
+}
+
 impl State {
     fn position(&self, ticket: Ticket) -> usize {
         self.running.partition_point(|running| running.ticket < ticket)

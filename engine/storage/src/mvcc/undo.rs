@@ -7,9 +7,10 @@ use std::sync::Arc;
 use firn_types::{Oid, Result, Slot, StringView};
 
 use super::{Action, ColumnSet, Image, Reads, Stamp, Ticket, Timestamp, Version, VersionRef};
+use crate::block::Replaced;
 use crate::redo::Encoder;
 use crate::table::{Heap, TableState};
-use crate::{Arena, Buffer, MemoryBudget, RowId};
+use crate::{Arena, MemoryBudget, RowId};
 
 /// A reused log keeps room for so many entries in each of its lists.
 pub(super) const KEPT_ENTRIES: usize = 1024;
@@ -47,7 +48,7 @@ pub(crate) struct WrittenTable {
 #[derive(Default)]
 pub(crate) struct Garbage {
     pub strings: Vec<StringView>,
-    pub buffers: Vec<Buffer>,
+    pub replaced: Replaced,
     /// Each with a position in the list of tables.
     pub rows: Vec<(usize, RowId)>,
     pub blocks: Vec<(usize, u32)>,
@@ -56,7 +57,7 @@ pub(crate) struct Garbage {
 impl Garbage {
     pub(super) fn is_empty(&self) -> bool {
         self.strings.is_empty()
-            && self.buffers.is_empty()
+            && self.replaced.is_empty()
             && self.rows.is_empty()
             && self.blocks.is_empty()
     }
@@ -200,7 +201,7 @@ fn undo(version: &Version, heap: &Heap, garbage: &mut Garbage) {
                     row.offset.into(),
                     before.clone(),
                     budget,
-                    &mut garbage.buffers,
+                    &mut garbage.replaced,
                     |new| {
                         let loose = |(column, _)| block.loose_string(column, new.get(column));
                         garbage.strings.extend(before.clone().filter_map(loose));

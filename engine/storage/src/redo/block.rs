@@ -143,8 +143,10 @@ impl BlockDecoder {
         Ok(())
     }
 
-    pub fn finish(self, table: &Table, heap: &Heap, block: u32) -> Result<()> {
-        heap.put_block(table, block, self.builder)?;
+    pub fn finish(mut self, table: &Table, heap: &Heap, block: u32) -> Result<()> {
+        self.builder.finish(table)?;
+        let rows = self.builder.rows();
+        heap.put_block(block, self.builder.into_columns(), rows)?;
         self.holes.into_iter().try_for_each(|offset| heap.remove(RowId { block, offset }))
     }
 }

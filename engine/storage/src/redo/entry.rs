@@ -21,6 +21,7 @@ pub(super) enum Kind {
     Truncate = 6,
     Catalog = 7,
     Sequence = 8,
+    FrozenBlock = 9,
 }
 
 /// For entries that are about no row.
@@ -69,6 +70,7 @@ impl<'a> Entry<'a> {
             [6] => Kind::Truncate,
             [7] => Kind::Catalog,
             [8] => Kind::Sequence,
+            [9] => Kind::FrozenBlock,
             _ => return Err(malformed()),
         };
         let object = Oid(u32::from_le_bytes(take(&mut header)?));

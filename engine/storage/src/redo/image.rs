@@ -4,9 +4,9 @@ use std::sync::Arc;
 
 use firn_types::{Layout, Result, Slot};
 
-use super::PieceSink;
 use super::block::BlockEncoder;
 use super::commit::write_catalog;
+use super::{PIECE_BYTES, PieceSink, frozen};
 use crate::scan::{ScanScratch, TableScan};
 use crate::{Cancel, Catalog, ColumnData, Isolation, Relation, RowId, Store, Table, Transaction};
 
@@ -52,8 +52,25 @@ fn write_table(
     let mut scratch = ScanScratch::default();
     let mut encoder = BlockEncoder::new(table);
     let mut slots = vec![Slot::NULL; layouts.len()];
+    let (mut current, mut is_written) = (None, false);
     for morsel in 0..scan.morsels() {
         cancel.check()?;
+        let block = scan.block_of(morsel);
+        if current.replace(block.number()) != Some(block.number()) {
+            let whole = block.stored().as_frozen().filter(frozen::fits_entry);
+            is_written = whole.is_some();
+            if let Some(whole) = whole.filter(|it| it.present.iter().any(|word| *word != 0)) {
+                encoder.end_block(out, sink)?;
+                frozen::write(out, table.oid, block.number(), &whole)?;
+                if out.len() >= PIECE_BYTES {
+                    sink(out)?;
+                    out.clear();
+                }
+            }
+        }
+        if is_written {
+            continue;
+        }
         scan.scan(morsel, &mut scratch, &mut |vector| {
             // SAFETY: a vector has `count` positions, and data for each scanned column that covers
             // them. The transaction keeps the strings alive.

@@ -15,6 +15,7 @@
 mod block;
 mod commit;
 mod entry;
+mod frozen;
 mod image;
 mod replay;
 mod row;

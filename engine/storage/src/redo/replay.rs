@@ -12,6 +12,7 @@ use rustc_hash::FxHashMap;
 
 use super::block::BlockDecoder;
 use super::entry::{Entry, Kind, malformed};
+use super::frozen;
 use super::row::{read_row, read_update};
 use super::sequence::ReplayedSequences;
 use crate::mvcc::Recovery;
@@ -164,6 +165,7 @@ impl Lane {
                         entry.row.block,
                     )?;
                 }
+                Kind::FrozenBlock => frozen::replay(&entry, heap)?,
                 Kind::Truncate | Kind::Catalog | Kind::Sequence => return Err(malformed()),
             }
         }

@@ -10,7 +10,11 @@
 //! each morsel   filters are ordered by what they have cost and removed so far
 //! each vector   the range narrows a bit mask with SIMD; the LIKE looks at the positions that remain
 //! ```
+//!
+//! In a frozen block the filters test packed codes where they can. A column is unpacked when its values
+//! are first needed, and only for the rows that are left, if those are few.
 
+mod codes;
 mod filter;
 mod restriction;
 mod schedule;
@@ -22,9 +26,10 @@ use std::ops::Range;
 
 use firn_types::Result;
 
-use crate::block::{Frame, VECTOR_GROUPS};
-use crate::{ColumnData, RowId, TableSnapshot};
-use filter::{Filter, Passing, Window};
+use crate::block::{Frame, Part, VECTOR_GROUPS, Wanted};
+use crate::{BlockSnapshot, ColumnData, RowId, TableSnapshot};
+use filter::Passing;
+use restriction::Filters;
 use schedule::Schedule;
 use selection::Selection;
 
@@ -37,6 +42,9 @@ pub(crate) const MORSEL_ROWS: usize = 8 * VECTOR_ROWS;
 
 /// Below one row in so many, the CPU no longer sees a pattern to prefetch by itself.
 const PREFETCH_SPARSENESS: usize = 8;
+
+/// Unpacking one row takes as long as unpacking so many in bulk.
+const GATHER_SPARSENESS: usize = 12;
 
 /// The rows that passed among up to [`VECTOR_ROWS`]. Its pointers hold for the call that it is given to.
 #[repr(C)]
@@ -59,7 +67,7 @@ pub struct TableScan {
     columns: Vec<usize>,
     /// Those, and the ones that are only tested.
     read_columns: Vec<usize>,
-    filters: Vec<Box<dyn Filter>>,
+    filters: Filters,
     morsels: Vec<Morsel>,
 }
 
@@ -77,7 +85,8 @@ pub struct ScanScratch {
     columns: Vec<ColumnData>,
 }
 
-// SAFETY: the pointers in `frame` and `columns` are written anew before each use, within the call that uses them.
+// SAFETY: the pointers in `frame` and `columns` are written anew before each use, within the call that uses them,
+// and those in `schedule` are never followed.
 unsafe impl Send for ScanScratch {}
 
 impl TableScan {
@@ -95,7 +104,7 @@ impl TableScan {
         let filters = restriction::into_filters(restrictions, &snapshot);
         let mut morsels = Vec::new();
         for (index, block) in snapshot.blocks().iter().enumerate() {
-            if filters.iter().all(|filter| filter.passing(block) != Passing::None) {
+            if filters.steps.iter().all(|(filter, _)| filter.passing(block) != Passing::None) {
                 let morsel = |start| Morsel {
                     block: index,
                     rows: start..block.rows().min(start + MORSEL_ROWS),
@@ -109,6 +118,10 @@ impl TableScan {
     /// The number of morsels. They are in table order, and leave out the blocks where no row can pass.
     pub fn morsels(&self) -> usize {
         self.morsels.len()
+    }
+
+    pub(crate) fn block_of(&self, morsel: usize) -> &BlockSnapshot {
+        &self.snapshot.blocks()[self.morsels[morsel].block]
     }
 
     /// The NUMA node of each morsel.
@@ -132,8 +145,7 @@ impl TableScan {
         scratch: &mut ScanScratch,
         consume: &mut dyn FnMut(&Vector) -> Result<()>,
     ) -> Result<()> {
-        let Morsel { block, rows } = &self.morsels[morsel];
-        let block = &self.snapshot.blocks()[*block];
+        let (block, rows) = (self.block_of(morsel), &self.morsels[morsel].rows);
         let ScanScratch { schedule, selection, frame, columns } = scratch;
         schedule.plan(&self.filters, block);
         let pin = block.stored().pin();
@@ -144,16 +156,19 @@ impl TableScan {
             frame.load(&pin, vector, self.snapshot.view(), &self.read_columns);
             for part in frame.parts() {
                 selection.reset(part.rows, &part.mask);
-                schedule.apply(&self.filters, &Window::new(block, part), selection);
+                schedule.apply(&self.filters, &self.columns, block, part, selection);
                 if selection.count() == 0 {
                     continue;
                 }
+                let is_sparse = selection.count() * PREFETCH_SPARSENESS <= part.rows;
                 columns.clear();
-                columns.extend(self.columns.iter().map(|&column| part.columns[column]));
-                if selection.count() * PREFETCH_SPARSENESS <= part.rows {
-                    for (data, &column) in columns.iter().zip(&self.columns) {
-                        let width_bytes = block.layout(column).width_bytes();
-                        selection.positions().prefetch(data.values, width_bytes);
+                for &column in &self.columns {
+                    unpack(block, part, column, selection, true);
+                    let data = columns.push_mut(part.columns[column]);
+                    if is_sparse && part.frozen(column).is_none() {
+                        selection
+                            .positions()
+                            .prefetch(data.values, block.layout(column).width_bytes());
                     }
                 }
                 let positions = selection.as_slice();
@@ -166,5 +181,25 @@ impl TableScan {
             }
         }
         Ok(())
+    }
+}
+
+/// Gives the selected rows their values in `column`, unless they have them. With `lasting`, its
+/// strings outlive the vector.
+#[inline]
+fn unpack(
+    block: &BlockSnapshot,
+    part: &mut Part,
+    column: usize,
+    selection: &mut Selection,
+    lasting: bool,
+) {
+    if part.is_packed(column) {
+        let wanted = match selection.count() * GATHER_SPARSENESS <= part.rows {
+            true => Wanted::Only(selection.as_slice()),
+            false if lasting => Wanted::All,
+            false => Wanted::AllInPassing,
+        };
+        part.unpack(column, block.layout(column), wanted);
     }
 }

@@ -104,52 +104,66 @@ macro_rules! for_layout {
     };
 }
 
+/// Restrictions, and the filters that carry them out on plain values.
+#[derive(Default)]
+pub(super) struct Filters {
+    pub restrictions: Vec<Restriction>,
+    /// Each with the position of its restriction.
+    pub steps: Vec<(Box<dyn Filter>, usize)>,
+}
+
 /// Filters that together pass the same rows, in whatever order they run. All but the NULL filters take a NULL for
 /// the zero in its slot, so each tested column that has NULLs gets one of those too.
-pub(super) fn into_filters(
-    restrictions: Vec<Restriction>,
-    snapshot: &TableSnapshot,
-) -> Vec<Box<dyn Filter>> {
-    let Some(block) = snapshot.blocks().first() else { return Vec::new() };
-    let mut filters = Vec::new();
-    let mut ranges = BTreeMap::new();
-    let mut not_null = BTreeSet::new();
-    for Restriction { column, test } in restrictions {
-        let layout = block.layout(column);
-        if !matches!(test, Test::IsNull) {
-            not_null.insert(column);
+pub(super) fn into_filters(given: Vec<Restriction>, snapshot: &TableSnapshot) -> Filters {
+    let Some(block) = snapshot.blocks().first() else { return Filters::default() };
+    let (mut restrictions, mut ranges, mut not_null) =
+        (Vec::new(), BTreeMap::new(), BTreeSet::new());
+    for restriction in given {
+        if !matches!(restriction.test, Test::IsNull) {
+            not_null.extend(restriction.columns());
         }
-        match test {
-            Test::IsNull => filters.push(null::is_null(column, true)),
+        match restriction.test {
             Test::NotNull => {}
             Test::Range { low, high } => {
-                let merged = ranges.entry(column).or_insert((low, high));
+                let merged = ranges.entry(restriction.column).or_insert((low, high));
                 *merged = (low.max(merged.0), high.min(merged.1));
             }
-            Test::In { values, negated } => {
-                filters.push(for_layout!(layout, integer::list(column, &values, negated)));
-            }
-            Test::FloatRange { low, high } => {
-                filters.push(
-                    for_layout!(layout, float::range(column, low, high), F32 => f32, F64 => f64),
-                );
-            }
-            Test::Column { other, less, equal, greater } => {
-                not_null.insert(other);
-                let allowed = Orderings { less, equal, greater };
-                filters.push(for_layout!(layout, integer::comparison(column, other, allowed)));
-            }
-            Test::TextIn { values, negated } => filters.extend(text::list(column, values, negated)),
-            Test::Like { pattern, negated } => filters.extend(text::like(column, pattern, negated)),
-            Test::Keys(filter) => {
-                filters.push(for_layout!(layout, keys::among(column, filter), I16 => i16, I32 => i32, I64 => i64));
-            }
+            _ => restrictions.push(restriction),
         }
     }
-    for (column, (low, high)) in ranges {
-        filters.push(for_layout!(block.layout(column), integer::range(column, low, high)));
-    }
     not_null.retain(|&column| snapshot.summary(column).has_nulls);
-    filters.extend(not_null.into_iter().map(|column| null::is_null(column, false)));
-    filters
+    let ranges =
+        ranges.into_iter().map(|(column, (low, high))| (column, Test::Range { low, high }));
+    let added = ranges.chain(not_null.into_iter().map(|column| (column, Test::NotNull)));
+    restrictions.extend(added.map(|(column, test)| Restriction { column, test }));
+
+    let steps = restrictions.iter().enumerate().flat_map(|(position, restriction)| {
+        let filters = filters_of(restriction, block.layout(restriction.column));
+        filters.into_iter().map(move |filter| (filter, position))
+    });
+    Filters { steps: steps.collect(), restrictions }
+}
+
+fn filters_of(restriction: &Restriction, layout: Layout) -> Vec<Box<dyn Filter>> {
+    let column = restriction.column;
+    vec![match restriction.test.clone() {
+        Test::IsNull => null::is_null(column, true),
+        Test::NotNull => null::is_null(column, false),
+        Test::Range { low, high } => for_layout!(layout, integer::range(column, low, high)),
+        Test::In { values, negated } => {
+            for_layout!(layout, integer::list(column, &values, negated))
+        }
+        Test::FloatRange { low, high } => {
+            for_layout!(layout, float::range(column, low, high), F32 => f32, F64 => f64)
+        }
+        Test::Column { other, less, equal, greater } => {
+            let allowed = Orderings { less, equal, greater };
+            for_layout!(layout, integer::comparison(column, other, allowed))
+        }
+        Test::TextIn { values, negated } => return text::list(column, values, negated),
+        Test::Like { pattern, negated } => return text::like(column, pattern, negated),
+        Test::Keys(filter) => {
+            for_layout!(layout, keys::among(column, filter), I16 => i16, I32 => i32, I64 => i64)
+        }
+    }]
 }

@@ -13,6 +13,10 @@ type Row = Vec<Value<'static>>;
 
 /// Column 0 of every table numbers the rows.
 fn table(types: &[Type], rows: &[Row]) -> TableSnapshot {
+    table_in_state(types, rows, false)
+}
+
+fn table_in_state(types: &[Type], rows: &[Row], is_frozen: bool) -> TableSnapshot {
     let column = |(index, &ty)| ColumnDefinition {
         name: format!("c{index}"),
         ty,
@@ -20,13 +24,18 @@ fn table(types: &[Type], rows: &[Row]) -> TableSnapshot {
         default: None,
     };
     let columns = types.iter().enumerate().map(column).collect();
-    let mut transaction = Store::new(MemoryBudget::new(None)).begin(Cancel::new());
+    let store = Store::new(MemoryBudget::new(None));
+    let mut transaction = store.begin(Cancel::new());
     let table = transaction
         .create_table(TableDefinition { name: "t".into(), columns, indexes: vec![] })
         .unwrap();
     transaction.insert(table, &mut rows.iter().cloned(), &Serial).unwrap();
-    let snapshot = transaction.snapshot(table).unwrap();
     transaction.commit().unwrap();
+    if is_frozen {
+        store.freeze_table(table, &Cancel::new(), &Serial).unwrap();
+    }
+    let snapshot = store.begin(Cancel::new()).snapshot(table).unwrap();
+    assert!(snapshot.blocks().iter().all(|it| it.stored().has_frozen_column() == is_frozen));
     snapshot
 }
 
@@ -199,20 +208,21 @@ fn scans_pass_the_rows_that_meet_all_restrictions() {
         [(0, 10), (1, 200), (70, 400), (2 * VECTOR_ROWS + 99, 250), (BLOCK_ROWS + 200, 8)]
     {
         let rows: Vec<Row> = (0..row_count).map(|id| random_row(id, &mut rng)).collect();
-        let snapshot = table(&TYPES, &rows);
+        let snapshots = [false, true].map(|is_frozen| table_in_state(&TYPES, &rows, is_frozen));
         for _ in 0..rounds {
             let restrictions: Vec<_> =
                 (0..rng.usize(1..4)).map(|_| random_restriction(&mut rng)).collect();
             let meets_all =
                 |&id: &usize| restrictions.iter().all(|restriction| passes(restriction, &rows[id]));
             let expected: Vec<_> = (0..row_count).filter(meets_all).collect();
-            let found = ids(&TableScan::new(snapshot.clone(), vec![0], restrictions.clone()));
-            assert!(
-                found == expected,
-                "{} rows and not {} for {restrictions:?}",
-                found.len(),
-                expected.len()
-            );
+            for (snapshot, state) in snapshots.iter().zip(["hot", "frozen"]) {
+                let found = ids(&TableScan::new(snapshot.clone(), vec![0], restrictions.clone()));
+                let (count, expected_count) = (found.len(), expected.len());
+                assert!(
+                    found == expected,
+                    "{count} {state} rows and not {expected_count} for {restrictions:?}"
+                );
+            }
         }
     }
 }

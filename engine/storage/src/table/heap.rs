@@ -11,15 +11,18 @@ use firn_types::{Result, Slot, Type};
 use parking_lot::{Mutex, RwLock};
 
 use super::BuiltIndex;
-use crate::block::{BLOCK_ROWS, Block, LatchedRow};
+use crate::block::{BLOCK_ROWS, Block, LatchedRow, Replaced};
 use crate::index::Rows;
 use crate::memory::Purpose;
 use crate::mvcc::{VersionRef, View};
 use crate::statistics::Sketches;
-use crate::{BlockBuilder, Buffer, MemoryBudget, RowId, Table, Timestamp};
+use crate::{BlockBuilder, MemoryBudget, RowId, Table, Timestamp};
 
 /// A new block starts with room for this share of the table's rows.
 const GROWTH_DIVISOR: usize = 8;
+
+/// New rows thaw a frozen block only if this share of its slots is free.
+const REFILL_DIVISOR: usize = 4;
 
 /// Consecutive slots of one block.
 #[derive(Clone, Debug)]
@@ -64,7 +67,7 @@ pub(super) struct Space {
     tail: Option<u32>,
     /// For each block, its free slots. The lowest goes first, which keeps new rows together and in order.
     free: Vec<BinaryHeap<Reverse<u16>>>,
-    /// The blocks that have some.
+    /// The blocks that have some, but for frozen ones that had few.
     roomy: Vec<u32>,
     /// The blocks without any slots.
     pub unused: Vec<u32>,
@@ -190,7 +193,7 @@ impl Heap {
         indexes.push(Arc::downgrade(index));
     }
 
-    pub(super) fn is_indexed(&self, column: usize) -> bool {
+    pub fn is_indexed(&self, column: usize) -> bool {
         let indexes = self.indexes.read();
         let mut indexes = indexes.iter().filter_map(Weak::upgrade);
         indexes.any(|index| index.tree.definition().columns.contains(&column))
@@ -208,8 +211,14 @@ impl Heap {
 impl Heap {
     /// An absent slot for a new row. See [`Block::write`] for `replaced`.
     #[inline]
-    pub(super) fn allocate(&self, replaced: &mut Vec<Buffer>) -> Result<RowId> {
+    pub(super) fn allocate(&self, replaced: &mut Replaced) -> Result<RowId> {
         let space = &mut *self.space.lock();
+        let is_sealed = |&mut number: &mut u32| {
+            let block = self.block(number);
+            space.free[number as usize].len() < block.rows() / REFILL_DIVISOR
+                && block.has_frozen_column()
+        };
+        while space.roomy.pop_if(is_sealed).is_some() {}
         let row = if let Some(&block) = space.roomy.last() {
             let free = &mut space.free[block as usize];
             let Reverse(offset) = free.pop().expect("a roomy block has a free slot");
@@ -240,7 +249,7 @@ impl Heap {
         let space = &mut *self.space.lock();
         let (number, rows) = (self.unused_block(space), builder.rows());
         let origin = origin(number).inspect_err(|_| space.unused.push(number))?;
-        self.block(number).adopt(builder, Some(origin));
+        self.block(number).adopt(builder.into_columns(), rows, Some(origin));
         space.taken += rows;
         // Later rows go after these, unless that would waste much of the tail.
         space.tail.take_if(|tail| self.block(*tail).rows() < BLOCK_ROWS / GROWTH_DIVISOR);
@@ -255,10 +264,11 @@ impl Heap {
         let space = &mut *self.space.lock();
         space.taken -= 1;
         let (block, free) = (self.block(row.block), &mut space.free[row.block as usize]);
-        if free.is_empty() {
+        free.push(Reverse(row.offset));
+        let is_worth_refilling = free.len() == block.rows() / REFILL_DIVISOR;
+        if free.len() == 1 || (is_worth_refilling && !space.roomy.contains(&row.block)) {
             space.roomy.push(row.block);
         }
-        free.push(Reverse(row.offset));
         if free.len() == block.rows() && space.tail != Some(row.block) {
             *free = BinaryHeap::new();
             space.roomy.retain(|&roomy| roomy != row.block);
@@ -276,6 +286,12 @@ impl Heap {
         // SAFETY: the caller's promise.
         unsafe { self.block(number).clear() };
         space.unused.push(number);
+    }
+
+    /// Lends `look` the number of a block's free slots, while none is taken or freed.
+    pub fn with_free_slots<T>(&self, block: u32, look: impl FnOnce(usize) -> T) -> T {
+        let space = self.space.lock();
+        look(space.free[block as usize].len())
     }
 
     fn unused_block(&self, space: &mut Space) -> u32 {

@@ -1,6 +1,7 @@
 //! The contents of a table, and the ways to read and write them.
 
 mod bulk;
+mod footprint;
 mod heap;
 mod lock;
 mod reader;
@@ -20,6 +21,7 @@ use crate::statistics::StatisticsCache;
 use crate::{Catalog, Index, RowId, Table, TableStatistics, Timestamp, Workers};
 use lock::TableLock;
 
+pub use footprint::ColumnFootprint;
 pub(crate) use heap::{Heap, Run};
 pub use reader::{IndexCursor, IndexReader};
 pub use snapshot::{BlockSnapshot, TableSnapshot};

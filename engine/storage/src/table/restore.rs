@@ -4,13 +4,12 @@
 use firn_types::{Error, Result, Slot};
 
 use super::{Heap, Run};
-use crate::block::{LatchedRow, free_loose, long_string, store_loose};
-use crate::{BlockBuilder, RowId, Table, Workers};
+use crate::block::{ColumnBuffers, LatchedRow, free_loose, long_string, store_loose};
+use crate::{RowId, Workers};
 
 impl Heap {
-    /// Gives an unused block the rows of `builder`.
-    pub fn put_block(&self, table: &Table, block: u32, mut builder: BlockBuilder) -> Result<()> {
-        builder.finish(table)?;
+    /// Gives an unused block finished columns of so many rows.
+    pub fn put_block(&self, block: u32, columns: Vec<ColumnBuffers>, rows: usize) -> Result<()> {
         self.reach(block, 0)?;
         if self.block(block).rows() > 0 {
             // The slots of an earlier block with this number must all have been emptied.
@@ -20,7 +19,7 @@ impl Heap {
             // SAFETY: it has no rows, and there are no indexes yet.
             unsafe { self.block(block).clear() };
         }
-        self.block(block).adopt(builder, None);
+        self.block(block).adopt(columns, rows, None);
         Ok(())
     }
 

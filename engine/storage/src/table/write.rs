@@ -38,7 +38,7 @@ impl<'a> Write<'a, '_> {
     /// As above.
     #[inline]
     pub unsafe fn place(&mut self, values: &[Slot], moved: Option<ColumnSet>) -> Result<RowId> {
-        let row = self.heap().allocate(&mut self.log.garbage.buffers)?;
+        let row = self.heap().allocate(&mut self.log.garbage.replaced)?;
         let written = self.prepare(row, Action::Insert { moved }).and_then(|version| {
             // SAFETY: the caller's promise.
             let mut latched =
@@ -208,7 +208,7 @@ impl<'a> Write<'a, '_> {
         }
         let values = columns.zip(slots.iter().copied());
         let latched =
-            block.write(row.offset.into(), values, heap.budget(), &mut garbage.buffers, before)?;
+            block.write(row.offset.into(), values, heap.budget(), &mut garbage.replaced, before)?;
         garbage.strings.truncate(other_garbage);
         Ok(latched)
     }

@@ -2,6 +2,7 @@
 
 mod catalog;
 mod cleanup;
+mod freezing;
 mod keys;
 mod locks;
 mod memory;

@@ -2,11 +2,12 @@
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
+use std::time::Duration;
 
 use firn_db::{Config, Database, Login, Response};
 use postgres::{NoTls, SimpleQueryMessage};
 
-use crate::adapter::{Recorder, print};
+use crate::adapter::{Recorder, freeze, print};
 
 /// What the last of some statements gave, as scripts spell it.
 pub type Outcome = Result<String, Failure>;
@@ -39,16 +40,25 @@ pub fn describe_changes(count: u64) -> String {
     format!("changes {count}")
 }
 
-pub struct Firn(Arc<Database>);
+pub struct Firn {
+    database: Arc<Database>,
+    is_freezing: bool,
+}
 
 impl Firn {
     pub fn new() -> Self {
-        Self(Database::new(&Config::default()).unwrap())
+        Self { database: Database::new(&Config::default()).unwrap(), is_freezing: false }
+    }
+
+    /// It freezes all that it can before each statement, and in the background all the while.
+    pub fn freezing() -> Self {
+        let config = Config { freeze_after: Some(Duration::ZERO), ..Config::default() };
+        Self { database: Database::new(&config).unwrap(), is_freezing: true }
     }
 
     pub fn without_validation() -> Self {
         let firn = Self::new();
-        firn.0.disable_validation();
+        firn.database.disable_validation();
         firn
     }
 }
@@ -59,8 +69,10 @@ impl Engine for Firn {
     fn connect(&self, level: &str) -> Run {
         let settings = vec![("default_transaction_isolation".to_owned(), level.to_owned())];
         let login = Login { settings, ..Login::default() };
-        let mut connection = self.0.connect(&login, &mut Recorder::default()).unwrap();
+        let connect = || self.database.connect(&login, &mut Recorder::default()).unwrap();
+        let (mut connection, mut freezer) = (connect(), self.is_freezing.then(connect));
         Box::new(move |sql| {
+            freezer.iter_mut().for_each(freeze);
             let mut recorder = Recorder::default();
             connection.query(sql, &mut recorder).map_err(|error| Failure {
                 state: error.state().code().to_owned(),
@@ -76,7 +88,7 @@ impl Engine for Firn {
     }
 
     fn waiting(&mut self) -> usize {
-        self.0.waiting_transactions()
+        self.database.waiting_transactions()
     }
 }
 

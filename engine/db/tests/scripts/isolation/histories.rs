@@ -11,7 +11,7 @@ use sqllogictest::harness::Failed;
 
 use super::engines::{Engine, Failure, Firn, Outcome, Run};
 use super::model::{self, Operation, SCHEMA, Transcript};
-use super::{LEVELS, READ_COMMITTED, SERIALIZABLE};
+use super::{LEVELS, READ_COMMITTED, ROUTES, SERIALIZABLE};
 
 type Test = fn() -> Result<(), Failed>;
 
@@ -30,7 +30,10 @@ const CONTENTS: &str = "select * from t order by k";
 
 fn interleaved_histories_are_serializable() -> Result<(), Failed> {
     for seed in 0..SEEDS {
-        interleave(seed, &Firn::new()).map_err(|anomaly| format!("seed {seed}: {anomaly}"))?;
+        for (route, firn) in ROUTES {
+            interleave(seed, &firn())
+                .map_err(|anomaly| format!("seed {seed}, {route}: {anomaly}"))?;
+        }
     }
     Ok(())
 }
@@ -72,7 +75,11 @@ fn interleave(seed: u64, firn: &Firn) -> Result<(), String> {
 }
 
 fn threaded_histories_are_serializable() -> Result<(), Failed> {
-    let (firn, committed) = (Firn::new(), Mutex::new(Vec::new()));
+    ROUTES.into_iter().try_for_each(|(_, firn)| check_threaded_history(firn()))
+}
+
+fn check_threaded_history(firn: Firn) -> Result<(), Failed> {
+    let committed = Mutex::new(Vec::new());
     firn.connect(SERIALIZABLE)(SCHEMA).unwrap();
     on_threads(&firn, SERIALIZABLE, |run, random| {
         let mut transcript = Transcript::new();
@@ -93,8 +100,7 @@ fn racing_writers_leave_no_orphans() -> Result<(), Failed> {
         create table holding (id int references parent); create index on holding (id)";
     let orphans = "select id from (select id from cascading union all select id from holding) c
         where id not in (select id from parent)";
-    for level in LEVELS {
-        let firn = Firn::new();
+    for (level, firn) in LEVELS.into_iter().flat_map(|it| ROUTES.map(|(_, firn)| (it, firn()))) {
         firn.connect(READ_COMMITTED)(schema).unwrap();
         on_threads(&firn, level, |run, random| {
             let statement = |random: &mut Rng| {

@@ -24,6 +24,9 @@ const REPEATABLE_READ: &str = "repeatable read";
 const SERIALIZABLE: &str = "serializable";
 const LEVELS: [&str; 3] = [READ_COMMITTED, REPEATABLE_READ, SERIALIZABLE];
 
+type Route = (&'static str, fn() -> Firn);
+const ROUTES: [Route; 2] = [("hot", Firn::new), ("frozen", Firn::freezing)];
+
 pub fn trials() -> Vec<Trial> {
     let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/isolation");
     let mut paths: Vec<_> = folder.read_dir().unwrap().map(|file| file.unwrap().path()).collect();
@@ -37,7 +40,10 @@ pub fn trials() -> Vec<Trial> {
             let run = move || runner::run(&script, || Postgres::new(&address));
             trials.push(trial(&format!("{name}::postgresql"), run));
         }
-        trials.push(trial(&format!("{name}::firn"), move || runner::run(&script, Firn::new)));
+        for (route, firn) in ROUTES {
+            let script = Arc::clone(&script);
+            trials.push(trial(&format!("{name}::{route}"), move || runner::run(&script, firn)));
+        }
     }
     trials.extend(histories::TESTS.map(|(name, test)| trial(name, test)));
     trials
