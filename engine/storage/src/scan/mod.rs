@@ -44,7 +44,7 @@ pub(crate) const MORSEL_ROWS: usize = 8 * VECTOR_ROWS;
 const PREFETCH_SPARSENESS: usize = 8;
 
 /// Unpacking one row takes as long as unpacking so many in bulk.
-const GATHER_SPARSENESS: usize = 12;
+const GATHER_SPARSENESS: usize = 20;
 
 /// The rows that passed among up to [`VECTOR_ROWS`]. Its pointers hold for the call that it is given to.
 #[repr(C)]
