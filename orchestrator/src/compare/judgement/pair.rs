@@ -83,6 +83,9 @@ impl<'m> Pair<'m> {
                 .is_none_or(|margin| loss + margin >= THRESHOLDS_FOR_A_PART * threshold),
             Role::Side => false,
         };
+        let is_ruled_out =
+            verdict == Verdict::Inconclusive && self.base.role == Role::Part && !matters;
+        let note = note.or(is_ruled_out.then_some("no large loss"));
         Row {
             subject: self.base.subject.clone(),
             emulated: false,
