@@ -36,9 +36,11 @@ fn the_peers_agree_and_the_run_folder_is_whole() {
     }
     let mut sample = samples.iter().find(|sample| sample["metric"] == "warm").unwrap().clone();
     assert!(sample["value"].take().as_f64().unwrap() > 0.0);
+    assert!(sample["telemetry"].take().is_object());
     let expected = json!({
         "target": "hyper", "layer": "native", "network": "local", "workload": "tpch",
         "case": "Q1", "metric": "warm", "unit": "ms", "value": null, "repetition": 1,
+        "telemetry": null,
     });
     assert_eq!(sample, expected);
     assert!(sandbox.list("run").contains(&"tpch-local-queries.svg".to_owned()));

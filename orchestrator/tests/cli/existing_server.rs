@@ -228,7 +228,7 @@ fn a_transaction_that_fails_is_an_error() {
     let Some(server) = UsersServer::start() else { return };
     server.after_each("CALL", "call_forwarding", "RAISE 'no more forwarding'");
     let sandbox = server.scenario_of("", "tatp: {subscribers: 100, duration: 200ms}");
-    sandbox.run().exits(3).says("on postgres: error: no more forwarding (SQLSTATE P0001)");
+    sandbox.run().exits(3).says("CallForwarding: no more forwarding (SQLSTATE P0001)");
 }
 
 #[test]
