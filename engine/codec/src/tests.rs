@@ -2,6 +2,7 @@
 
 use std::collections::HashSet;
 use std::fmt::Debug;
+use std::sync::LazyLock;
 
 use fastrand::Rng;
 use firn_types::StringView;
@@ -13,6 +14,11 @@ const GROUPS: usize = 5;
 const ROWS: usize = GROUPS * GROUP_ROWS;
 
 pub(crate) fn levels() -> Vec<Kernels> {
+    static LEVELS: LazyLock<Vec<Kernels>> = LazyLock::new(detect_levels);
+    LEVELS.clone()
+}
+
+fn detect_levels() -> Vec<Kernels> {
     #[cfg(target_arch = "x86_64")]
     let optional = [isa::Avx2::detect().map(Level::Avx2), isa::Avx512::detect().map(Level::Avx512)];
     #[cfg(not(target_arch = "x86_64"))]
